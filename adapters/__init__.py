@@ -1,0 +1,1 @@
+"""Fingerprinters behind one protocol: audio in, shortlist out."""

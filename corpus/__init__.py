@@ -1,0 +1,1 @@
+"""Collections of tracks, degradations, and synthetic music."""

@@ -1,0 +1,1 @@
+"""Identify badly degraded audio with an Audfprint or Panako database."""

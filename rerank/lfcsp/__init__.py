@@ -1,0 +1,1 @@
+"""The Longest Filled Common Subsequence problem."""

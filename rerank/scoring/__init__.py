@@ -1,0 +1,1 @@
+"""From profiles to LFCSP instances, and from their solutions to a ranking."""

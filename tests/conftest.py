@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of outside test files: instances, real databases, captured output, rooms."""
+    folder = os.environ.get("RERANK_TEST_DATA")
+    if not folder:
+        pytest.skip("RERANK_TEST_DATA does not name the folder of outside test files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep every test out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RERANK_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
