@@ -1,0 +1,34 @@
+"""The time that a solver has used and has left."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Clock:
+    """Wall time since it was made, less the time spent `paused`."""
+
+    def __init__(self, limit_s: float) -> None:
+        self.limit_s = limit_s
+        self._start_s = time.perf_counter()
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.perf_counter() - self._start_s
+
+    @property
+    def remaining_s(self) -> float:
+        return max(0.0, self.limit_s - self.elapsed_s)
+
+    @property
+    def expired(self) -> bool:
+        return self.elapsed_s >= self.limit_s
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave out what a process pays once: imports and compilation."""
+        before_s = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._start_s += time.perf_counter() - before_s
