@@ -1,0 +1,79 @@
+"""Write a database that audfprint2 opens as one of its own."""
+
+import gzip
+import logging
+import os
+import pickle
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
+from rerank.errors import DatabaseError
+from rerank.storage import atomic_write
+
+
+def build_database(
+    path: str | os.PathLike[str],
+    tracks: Iterable[tuple[str, NDArray[np.int32]]],
+    *,
+    rate_hz: int = DEFAULT_RATE_HZ,
+    depth: int = 100,
+) -> None:
+    """Write a `.pklz` of (name, `hashes_of` its audio) pairs, consumed one at a time.
+
+    `depth` is Audfprint's `--bucketsize`. The same tracks in the same order give the same bytes.
+    """
+    table = _empty_table(depth)
+    table.params["samplerate"] = rate_hz
+    max_tracks = (1 << (32 - table.maxtimebits)) - 1
+    random = np.random.default_rng(0)
+    ids: dict[str, int] = {}
+    totals = np.zeros(max_tracks, np.uint32)
+    for name, hashes in tracks:
+        track_id = ids.setdefault(name, len(ids))
+        if track_id == max_tracks:
+            raise DatabaseError(f"{path} cannot hold over {max_tracks:,} tracks: split them up")
+        _store(table, track_id, hashes, random)
+        totals[track_id] += len(hashes)
+    table.names, table.hashesperid = list(ids), totals[: len(ids)]
+    try:
+        with (
+            atomic_write(Path(path)) as file,
+            gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as zipped,
+        ):
+            pickle.dump(table, zipped, protocol=5)
+    except OSError as error:
+        raise DatabaseError(
+            f"{path} cannot be written ({error.strerror}): choose another place"
+        ) from None
+
+
+def _empty_table(depth: int) -> Any:
+    # Importing audfprint2 configures the root logger, unless that already has a handler.
+    placeholder = logging.NullHandler()
+    logging.root.addHandler(placeholder)
+    try:
+        from audfprint2 import HashTable
+    finally:
+        logging.root.removeHandler(placeholder)
+    return HashTable(depth=depth)
+
+
+def _store(
+    table: Any, track_id: int, hashes: NDArray[np.int32], random: np.random.Generator
+) -> None:
+    """`HashTable.store` for a whole track at once: a full bucket keeps a random sample."""
+    frames, buckets = np.asarray(hashes, np.int64).reshape(-1, 2).T
+    order = np.argsort(buckets % len(table.counts), kind="stable")
+    frames, buckets = frames[order], buckets[order] % len(table.counts)
+    slots = table.counts[buckets] + np.arange(len(buckets)) - np.searchsorted(buckets, buckets)
+    full = slots >= table.depth
+    slots[full] = random.integers(slots[full], endpoint=True)
+    kept = slots < table.depth
+    entries = (track_id + 1) << table.maxtimebits | frames % (1 << table.maxtimebits)
+    table.table[buckets[kept], slots[kept]] = entries[kept]
+    np.add.at(table.counts, buckets, np.int32(1))

@@ -1,0 +1,53 @@
+"""From a table's landmarks back to each track's spectral peaks."""
+
+import numpy as np
+
+from rerank.adapters.audfprint.table import PackedTable, readable_name, track_ids
+from rerank.peaks import PeakTable
+
+_ENTRIES_AT_ONCE = 1 << 21  # about 150 MiB of temporaries
+
+
+def invert(table: PackedTable, rate_hz: int) -> PeakTable:
+    """Both peaks of every landmark, once each. Ids that share a name are one track."""
+    numbers: dict[str, int] = {}
+    owners = np.full(len(table.names), -1)
+    for track_id, name in enumerate(map(readable_name, table.names)):
+        if name is not None:
+            owners[track_id] = numbers.setdefault(name, len(numbers))
+
+    # A group of neighbouring tracks at a time keeps memory bounded.
+    groups = min(len(table.entries) // _ENTRIES_AT_ONCE + 1, 255)
+    group_of_id = np.where(owners < 0, groups, owners * groups // max(len(numbers), 1))
+    group_of_entry = np.concatenate(
+        [
+            group_of_id.astype(np.uint8)[track_ids(entries, table.time_bits)]
+            for entries in np.array_split(table.entries, groups)
+        ]
+    )
+    last_frame = (1 << table.time_bits) - 1
+    sizes, all_frames, all_bins = np.zeros(len(numbers), np.int64), [], []
+    for group in range(groups):
+        places = np.flatnonzero(group_of_entry == group)
+        per_bucket = np.diff(np.searchsorted(places, table.ends), prepend=0)
+        hashes = np.repeat(np.arange(len(per_bucket), dtype=np.int32), per_bucket)
+        entries = table.entries[places]
+        tracks = owners[track_ids(entries, table.time_bits)] << 40
+        frames = (entries & last_frame).astype(np.int64)
+        bins = hashes >> 12
+        second_bins = bins + (((hashes >> 6) + 32) & 63) - 32
+        second = tracks | ((frames + (hashes & 63)) & last_frame) << 8 | second_bins
+        peaks = np.concatenate([tracks | frames << 8 | bins, second[second_bins >> 8 == 0]])
+        peaks.sort()
+        peaks = peaks[np.diff(peaks, prepend=-1) != 0]
+        sizes += np.bincount(peaks >> 40, minlength=len(sizes))
+        all_frames.append((peaks >> 8 & last_frame).astype(np.int32))
+        all_bins.append(peaks.astype(np.uint8))
+    return PeakTable(
+        names=list(numbers),
+        starts=np.concatenate([[0], sizes.cumsum()]),
+        frames=np.concatenate(all_frames),
+        bins=np.concatenate(all_bins),
+        rate_hz=rate_hz,
+        wrap_frames=last_frame + 1,
+    )

@@ -1,0 +1,41 @@
+"""Audfprint's log spectrogram, in blocks, so that memory does not grow with the audio's length."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rerank.peaks import HOP, WINDOW
+
+_TAPER = np.hanning(WINDOW + 2)[1:-1]
+_DYNAMIC_RANGE = 1e6
+_BLOCK_FRAMES = 32768  # 64 MiB, 12 minutes at 11,025 Hz; longer audio is transformed three times
+_FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
+
+
+def log_spectrogram(samples: NDArray[np.float32]) -> Iterator[NDArray[np.float64]]:
+    """Consecutive blocks (frames, 257) of log magnitude less its mean; none for silence."""
+    frames = sliding_window_view(np.pad(samples, WINDOW // 2, mode="reflect"), WINDOW)[::HOP]
+    blocks = [frames[at : at + _BLOCK_FRAMES] for at in range(0, len(frames), _BLOCK_FRAMES)]
+    kept = [_magnitudes(frames)] if len(blocks) == 1 else []
+    floor = max(block.max() for block in kept or map(_magnitudes, blocks)) / _DYNAMIC_RANGE
+    if not floor > 0:
+        return
+
+    def logs(block: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.log(np.maximum(block, floor, out=block), out=block)
+
+    total = sum(logs(block).sum() for block in kept or map(_magnitudes, blocks))
+    mean = total / (len(frames) * (WINDOW // 2 + 1))
+    for block in kept or map(logs, map(_magnitudes, blocks)):
+        block -= mean
+        yield block
+
+
+def _magnitudes(frames: NDArray[np.float32]) -> NDArray[np.float64]:
+    magnitudes = np.empty((len(frames), WINDOW // 2 + 1))
+    for start in range(0, len(frames), _FFT_FRAMES):
+        some = slice(start, start + _FFT_FRAMES)
+        np.abs(np.fft.rfft(frames[some] * _TAPER), out=magnitudes[some])
+    return magnitudes
