@@ -1,0 +1,112 @@
+"""What every evaluation leaves behind: results.csv, summary.json and report.html."""
+
+import base64
+import csv
+import html
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rerank.errors import RerankError
+from rerank.storage import atomic_write, remove_abandoned
+from rerank.text import printable, spreadsheet_cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem }
+p { max-width: 48rem } img { max-width: 100%; height: auto; display: block; margin: 1rem 0 }
+.table { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #dde2e8 }
+td { white-space: nowrap } th { border-bottom: 2px solid #1c2430; vertical-align: bottom }
+th:first-child, td:first-child { text-align: left }
+"""
+
+
+class Report:
+    """A self-contained page, built from top to bottom. All that it is given stays text."""
+
+    def __init__(self, title: str) -> None:
+        self._title = _escaped(title)
+        self._parts: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{_escaped(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{_escaped(text)}</p>")
+
+    def table(self, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+        """None shows as a dash; format numbers before passing them."""
+        lines = [_row("th", header), *(_row("td", row) for row in rows)]
+        self._parts.append('<div class="table"><table>\n' + "\n".join(lines) + "\n</table></div>")
+
+    def figure(self, figure: "Figure", description: str) -> None:
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=110, bbox_inches="tight")
+        encoded = base64.b64encode(image.getvalue()).decode()
+        self._parts.append(
+            f'<img alt="{_escaped(description)}" src="data:image/png;base64,{encoded}">'
+        )
+
+    def html(self) -> str:
+        return "\n".join(
+            [
+                '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+                '<meta name="viewport" content="width=device-width, initial-scale=1">',
+                f"<title>{self._title}</title><style>{_STYLE}</style></head><body>",
+                f"<h1>{self._title}</h1>",
+                *self._parts,
+                "</body></html>\n",
+            ]
+        )
+
+
+def write_outputs(
+    folder: Path,
+    columns: Sequence[str],
+    rows: Iterable[Mapping[str, Any]],
+    summary: Mapping[str, Any],
+    report: Report,
+) -> None:
+    """Write the three files, each atomically. `summary.json` carries the format's version."""
+    remove_abandoned(folder)
+    write_csv(folder / "results.csv", columns, rows)
+    versioned = {"version": FORMAT_VERSION, **summary}
+    _write(folder / "summary.json", json.dumps(versioned, indent=2, allow_nan=False) + "\n")
+    _write(folder / "report.html", report.html())
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([spreadsheet_cell(row.get(column)) for column in columns] for row in rows)
+    _write(path, text.getvalue())
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        with atomic_write(path) as file:
+            file.write(text.encode())
+    except OSError as error:
+        raise RerankError(
+            f"{path}: cannot be written ({error.strerror}); make room and run again"
+        ) from None
+
+
+def _row(tag: str, cells: Sequence[object]) -> str:
+    shown = ("–" if cell is None else _escaped(str(cell)) for cell in cells)
+    return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in shown) + "</tr>"
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))

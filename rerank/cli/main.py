@@ -1,0 +1,87 @@
+"""Pick the command, and turn expected failures into one line and an exit status."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from rerank.cli import console
+from rerank.errors import RerankError
+from rerank.threads import single_threaded_libraries
+
+# Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
+_COMMANDS = {
+    "index": "profile every track and build the rescue index",
+    "demo": "build a database, degrade some queries, and compare with Audfprint",
+    "solve": "solve LFCSP instance files",
+    "eval corpus": "prepare the stand-in corpus from Debian's music packages",
+    "eval conditions": "measure accuracy under each kind of degradation",
+    "eval sweep": "repeat the paper's sweep of removed seconds",
+    "eval batch": "evaluate your own queries against a truth file",
+    "eval solvers": "repeat the paper's study of LFCSP solvers",
+    "eval speed": "time rerank and Audfprint side by side",
+}
+_IDENTIFY = "Identify degraded recordings with an Audfprint or Panako database."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise RerankError(f"{message}; see `{self.prog} --help`")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. As with grep, 0 means a match, 1 none, and 2 an error."""
+    single_threaded_libraries()
+    try:
+        with console.attached():
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+            sys.stdout.flush()
+            return status
+    except RerankError as error:
+        console.complain(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        console.complain(
+            f"{error.filename or 'output'}: {error.strerror or error}; "
+            "check the path, its permissions and the free space"
+        )
+    except KeyboardInterrupt:
+        console.complain("interrupted")
+        return 130
+    return 2
+
+
+def _run(arguments: list[str]) -> int:
+    for command, summary in _COMMANDS.items():
+        words = command.split()
+        if arguments[: len(words)] == words:
+            parser = _Parser(f"rerank {command}", description=f"{summary[0].upper()}{summary[1:]}.")
+            return _dispatch("_".join(words), parser, arguments[len(words) :])
+    if arguments[:1] == ["eval"]:
+        if {"-h", "--help"} & set(arguments):
+            print(_listing("eval "))
+            return 0
+        raise RerankError("say which evaluation to run; see `rerank eval --help`")
+    parser = _Parser(
+        "rerank",
+        usage="rerank QUERY... --db FILE [options]\n       rerank COMMAND ...",
+        description=_IDENTIFY,
+        epilog=f"{_listing('')}\n\nexit status: 0 if a query matched, 1 if none did, 2 on an error",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    return _dispatch("identify", parser, arguments)
+
+
+def _dispatch(name: str, parser: argparse.ArgumentParser, arguments: list[str]) -> int:
+    module = importlib.import_module(f"rerank.cli.{name}")
+    module.add_arguments(parser)
+    return module.run(parser.parse_intermixed_args(arguments))
+
+
+def _listing(prefix: str) -> str:
+    rows = [f"  {name:<17}{text}" for name, text in _COMMANDS.items() if name.startswith(prefix)]
+    return "\n".join(["commands:", *rows])

@@ -1,0 +1,161 @@
+"""One way to run many tasks: in this process, in a local pool, or on a Dask cluster."""
+
+import concurrent.futures
+import itertools
+import logging
+import logging.handlers
+import multiprocessing
+import os
+import queue
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from rerank.errors import RerankError
+from rerank.threads import available_cores, single_threaded_libraries
+
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+# Tasks under way for each worker: enough to ride out a slow one, few enough to bound memory.
+_LOOKAHEAD = 8
+_CONNECT_TIMEOUT_S = 15
+
+
+class Executor:
+    """Maps a module-level function over tasks, and yields its outcomes in the tasks' order.
+
+    Workers start on first need and stop when the `with` block ends, at once after an exception.
+    What they log is logged again here. On a cluster, paths must mean the same on every machine.
+    """
+
+    def __init__(
+        self, jobs: int | None = None, scheduler: str | None = None, *, progress: bool = False
+    ) -> None:
+        self.workers = jobs or available_cores()
+        self._scheduler = scheduler
+        self._progress = progress
+        self._pool: concurrent.futures.Executor | None = None
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            self._pool = self._connect(self._scheduler)
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._cleanup.__exit__(*exception)
+        self._pool = None
+
+    @property
+    def is_remote(self) -> bool:
+        return bool(self._scheduler)
+
+    def map(
+        self,
+        function: Callable[[_Task], _Outcome],
+        tasks: Iterable[_Task],
+        description: str | None = None,
+    ) -> Iterator[_Outcome]:
+        """Run the tasks. With a `description`, long work shows a progress bar."""
+        tasks = list(tasks)
+        if self._pool is None and (self.workers == 1 or len(tasks) <= 1):
+            outcomes: Iterator[_Outcome] = map(function, tasks)
+        else:
+            outcomes = self._in_workers(function, tasks)
+        if description and self._progress:
+            return progress_bar(outcomes, len(tasks), description)
+        return outcomes
+
+    def _in_workers(
+        self, function: Callable[[_Task], _Outcome], tasks: list[_Task]
+    ) -> Iterator[_Outcome]:
+        pool = self._pool = self._pool or self._start_pool()
+        submitted = (pool.submit(_run_and_log, function, task) for task in tasks)
+        try:
+            under_way = deque(itertools.islice(submitted, self.workers * _LOOKAHEAD))
+            while under_way:
+                outcome, records = under_way.popleft().result()
+                under_way.extend(itertools.islice(submitted, 1))
+                for record in records:
+                    logging.getLogger(record.name).handle(record)
+                yield outcome
+        except concurrent.futures.BrokenExecutor:
+            raise RerankError(
+                "a worker was killed, perhaps for lack of memory; run again with fewer --jobs"
+            ) from None
+
+    def _start_pool(self) -> concurrent.futures.Executor:
+        # Not fork: a child would inherit the locks of BLAS and OpenMP threads that it lacks.
+        pool = concurrent.futures.ProcessPoolExecutor(
+            self.workers, multiprocessing.get_context("spawn"), initializer=_start_worker
+        )
+
+        def stop(failure: type[BaseException] | None, *_: object) -> None:
+            if failure:
+                for process in list(pool._processes.values()):
+                    process.terminate()
+            pool.shutdown(cancel_futures=True)
+
+        self._cleanup.push(stop)
+        return pool
+
+    def _connect(self, address: str) -> concurrent.futures.Executor:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise RerankError(
+                "--scheduler needs Dask; install rerank with its extra, as `.[cluster]`"
+            ) from None
+        try:
+            client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+            self._cleanup.callback(client.close)
+            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
+        except (OSError, ValueError):
+            raise RerankError(
+                f"{address}: no Dask scheduler with a worker answers there; start them first"
+            ) from None
+        self.workers = sum(client.nthreads().values())
+        return client.get_executor(pure=False)
+
+
+def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Iterator[_Outcome]:
+    """Show progress on standard error, once the work has taken long enough to need it."""
+    from tqdm import tqdm
+
+    # In a log file, a line now and then is enough.
+    delay_s, interval_s = (1.0, 0.2) if sys.stderr.isatty() else (20.0, 20.0)
+    yield from tqdm(
+        items, description, total, leave=False, delay=delay_s, mininterval=interval_s, unit=""
+    )
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
+    single_threaded_libraries()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _run_and_log(
+    function: Callable[[_Task], _Outcome], task: _Task
+) -> tuple[_Outcome, list[logging.LogRecord]]:
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    handler = logging.handlers.QueueHandler(records)
+    thread = threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)
+    logger = logging.getLogger("rerank")
+    logger.addHandler(handler)
+    try:
+        return function(task), [records.get() for _ in range(records.qsize())]
+    finally:
+        logger.removeHandler(handler)

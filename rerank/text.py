@@ -1,0 +1,176 @@
+"""Text files as people really save them, and names that stay text wherever they are shown."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rerank.errors import RerankError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp866", "latin-1"),
+)
+_DELIMITERS = ",;\t|"
+_TITLE_ROWS = 20
+_MAX_BYTES = 1 << 30
+
+Plausibility = Callable[[str], int]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A table's row: its cells by lower-case column name, and those beyond the last column."""
+
+    line: int
+    cells: dict[str, str]
+    extra: tuple[str, ...]
+
+
+def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
+    """A file's text, with `\\n` line ends.
+
+    Bytes that are not Unicode do not say which code page they are in. `plausibility` scores each
+    reading, for example by the number of files that it names; the default is Windows-1252.
+    """
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise RerankError(f"{path}: too large for a text file; check the path")
+        content = path.read_bytes()
+    except OSError as error:
+        raise RerankError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    readings = (re.sub("\r\n?", "\n", text).rstrip("\0\x1a") for text in _readings(content))
+    texts = [text for text in readings if "\0" not in text]
+    if not texts:
+        raise RerankError(f"{path}: not a text file; save it as UTF-8 text")
+    return max(texts, key=plausibility) if plausibility and len(texts) > 1 else texts[0]
+
+
+def _readings(content: bytes) -> list[str]:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.rstrip(b"\0").count(0) > len(content) // 8:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        return [content.decode(encoding).replace("\ufeff", "")]
+    except UnicodeError:
+        if not encoding.startswith("utf-8"):
+            return []
+    readings = []
+    for code_page in _CODE_PAGES:
+        try:
+            readings.append(content.removeprefix(codecs.BOM_UTF8).decode(code_page))
+        except UnicodeError:
+            continue
+    return readings
+
+
+def find_file(name: str, folders: Sequence[Path]) -> Path | None:
+    """The file that a name typed into a list stands for, in any Unicode form, with any slashes."""
+    spellings = [name, name.replace("\\", "/")]
+    spellings += [unicodedata.normalize(form, s) for s in spellings for form in ("NFC", "NFD")]
+    for folder in folders:
+        for spelling in dict.fromkeys(spellings):
+            try:
+                if (folder / spelling).exists():
+                    return folder / spelling
+            except OSError:  # too long for a name, or in a folder that is closed to us
+                continue
+    return None
+
+
+def read_file_list(path: Path) -> list[str]:
+    """The files that a list names, one a line, from the working directory or the list's folder.
+
+    A name that is not found is returned as it is, so that whoever opens it can report it.
+    """
+    folders = [Path(), path.parent]
+
+    def found(text: str) -> int:
+        return sum(find_file(name, folders) is not None for name in _list_entries(text))
+
+    files = []
+    for number, name in enumerate(_list_entries(read_text(path, found))):
+        file = find_file(name, folders) or find_file(name.strip("\"'"), folders)
+        is_title = file is None and number == 0 and not re.search(r"[/\\]|\.\w{2,4}$", name)
+        if file is not None:
+            files.append(name if file == Path(name) else str(file))
+        elif not is_title and not name.startswith("#"):
+            files.append(name)
+    return files
+
+
+def _list_entries(text: str) -> list[str]:
+    return [name for line in text.split("\n") if (name := line.strip().rstrip(";,").strip())]
+
+
+def read_table(
+    path: Path, columns: Sequence[str], plausibility: Plausibility | None = None
+) -> list[Row]:
+    """The rows under the header that has `columns`, whatever the delimiter and the case."""
+    return parse_table(read_text(path, plausibility), columns, str(path))
+
+
+def parse_table(text: str, columns: Sequence[str], name: str) -> list[Row]:
+    """`read_table` for text that is already decoded; `name` is for messages."""
+    lines = text.split("\n")
+    filled = [number for number, line in enumerate(lines) if line.strip()]
+    for number in filled[:_TITLE_ROWS]:
+        for delimiter in _DELIMITERS:
+            cells = lines[number].split(delimiter)
+            header = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').strip()) for cell in cells]
+            header = [cell.lower() for cell in header]
+            if set(columns) <= set(header):
+                return list(_rows(lines, number + 1, header, delimiter, name))
+    raise RerankError(f"{name}: no header row; add one with the columns {','.join(columns)}")
+
+
+def _rows(
+    lines: list[str], first: int, header: list[str], delimiter: str, name: str
+) -> Iterator[Row]:
+    body = io.StringIO("\n".join(lines[first:]))
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            if any(cells) and [cell.lower() for cell in cells] != header:
+                cells += [""] * (len(header) - len(cells))
+                named = dict(zip(header, cells, strict=False))
+                extra = tuple(cell for cell in cells[len(header) :] if cell)
+                yield Row(first + reader.line_num, named, extra)
+    except csv.Error as error:
+        raise RerankError(
+            f"{name}, line {first + reader.line_num}: {error}; check its quotes"
+        ) from None
+
+
+def printable(name: str) -> str:
+    """A name with everything escaped that could steer a terminal or break a line."""
+    return "".join(
+        character.encode("unicode_escape").decode() if _is_control(character) else character
+        for character in name
+    )
+
+
+def _is_control(character: str) -> bool:
+    overrides_direction = "\u202a" <= character <= "\u202e" or "\u2066" <= character <= "\u2069"
+    return overrides_direction or unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+
+
+def spreadsheet_cell(value: object) -> object:
+    """A value for a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    is_formula = text != "-" and text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if is_formula else text
