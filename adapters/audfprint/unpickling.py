@@ -18,13 +18,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.adapters.audfprint.packing import Refusal
+
 _MAX_OPCODES = 3_000_000  # a track's name takes two
 _MAX_TEXT_BYTES = 1 << 29  # all strings that are held whole, together
 _PAGE_BYTES = 1 << 20
-
-
-class Refusal(Exception):
-    """Why a file is not opened, and the fix, in words that can follow its name."""
 
 
 class _SparseBytes:
