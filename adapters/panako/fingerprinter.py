@@ -1,0 +1,133 @@
+"""A Panako database as a `Fingerprinter`."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rerank.adapters.panako import settings
+from rerank.adapters.panako.batch import query_all
+from rerank.adapters.panako.database import find_database
+from rerank.adapters.panako.installation import find_installation
+from rerank.adapters.panako.output import Row
+from rerank.adapters.panako.settings import RATE_HZ, Search
+from rerank.adapters.panako.workspace import Workspace, workspace
+from rerank.adapters.protocol import Hit
+from rerank.audio import Samples
+from rerank.errors import AudioError, EngineError, RerankError
+
+# Ten times what the longest piece of a query takes, start-up included.
+_TIME_LIMIT_S = 60.0
+# The path that Panako prints for prints left behind by an interrupted `store`.
+_NO_PATH = "metadata unavailable!"
+
+
+class Panako:
+    """Shortlists from the user's Panako, safe to use from many threads and processes at once.
+
+    `database` is the folder with `data.mdb`, or a parent such as `~/.panako`. `command` is a
+    launcher, a command line or a jar. Both default to where Panako installs them, the command
+    after `RERANK_PANAKO`. `time_limit_s` is the longest that Panako may go without an answer.
+    """
+
+    rate_hz = RATE_HZ
+    # A JVM takes as long to start as to answer a few queries.
+    batch_size = 64
+
+    def __init__(
+        self,
+        database: str | os.PathLike[str] | None = None,
+        *,
+        command: str | os.PathLike[str] | None = None,
+        strategy: str | None = None,
+        time_limit_s: float | None = None,
+    ) -> None:
+        self._time_limit_s = _TIME_LIMIT_S if time_limit_s is None else time_limit_s
+        if not self._time_limit_s > 0:
+            raise EngineError(f"{time_limit_s}: not a time limit for Panako; give seconds above 0")
+        self._installation = find_installation(command)
+        self._config = self._installation.config()
+        path = None if database is None else Path(os.path.expanduser(database)).absolute()  # noqa: PTH111
+        self._database = find_database(path, strategy, self._config)
+
+    @property
+    def location(self) -> Path:
+        """The folder that holds the database's file."""
+        return self._database.folder
+
+    @property
+    def strategy(self) -> str:
+        """`olaf` or `panako`."""
+        return self._database.strategy
+
+    def names(self) -> list[str]:
+        """The distinct stored paths, sorted."""
+        return sorted(set(self._paths.values()))
+
+    def shortlists(self, queries: Sequence[Samples], top: int) -> list[list[Hit] | RerankError]:
+        """Panako's best `top` tracks for each query, with no floor on their counts."""
+        return self._search(queries, top, settings.OPEN[self.strategy])
+
+    def stock_shortlists(
+        self, queries: Sequence[Samples], top: int = 16
+    ) -> list[list[Hit] | RerankError]:
+        """The tracks that `panako query` reports with the thresholds that it is configured with."""
+        return self._search(queries, top, settings.STOCK)
+
+    def peaks(self) -> None:
+        """None: Panako's hashes keep too little of their peaks."""
+
+    @cached_property
+    def _paths(self) -> dict[int, str]:
+        return self._database.tracks()
+
+    def _search(
+        self, queries: Sequence[Samples], top: int, search: Search
+    ) -> list[list[Hit] | RerankError]:
+        unusable = AudioError("<samples>: not mono audio; pass a 1-D array of finite numbers")
+        results: list[list[Hit] | RerankError] = [
+            [] if np.ndim(query) == 1 and np.isfinite(query).all() else unusable
+            for query in queries
+        ]
+        audible = [n for n, query in enumerate(queries) if results[n] == [] and np.any(query)]
+        if not audible or top < 1:
+            return results
+        try:
+            with workspace() as space:
+                files = [_write_pieces(space, f"q{n}", queries[n], search) for n in audible]
+                keys = settings.common(self.strategy, space.link(self._database), self._config)
+                keys += search.keys(self.strategy, top)
+                outcomes = query_all(self._installation, space, keys, files, self._time_limit_s)
+        except EngineError as error:
+            outcomes = [error] * len(audible)
+        for number, outcome in zip(audible, outcomes, strict=True):
+            results[number] = (
+                outcome if isinstance(outcome, EngineError) else self._hits(outcome, top)
+            )
+        return results
+
+    def _hits(self, rows: Sequence[Row], top: int) -> list[Hit]:
+        """Add up each track's rows. Names come from the database: Java may misprint them."""
+        totals: Counter[tuple[int, str]] = Counter()
+        for row in rows:
+            totals[row.identifier, self._paths.get(row.identifier, row.path)] += row.score
+        hits: dict[str, Hit] = {}
+        for (_, name), count in totals.most_common():
+            if name != _NO_PATH:
+                hits.setdefault(name, Hit(name, count))
+        return list(hits.values())[:top]
+
+
+def _write_pieces(space: Workspace, stem: str, query: Samples, search: Search) -> list[Path]:
+    """Write a query at full scale, in equal pieces no longer than the search allows."""
+    peak = max(query.max(), -query.min())
+    pieces = np.array_split(query, math.ceil(len(query) / (search.piece_s * RATE_HZ)))
+    silence = np.zeros(round(search.padding_s * RATE_HZ), np.float32)
+    return [
+        space.write_audio(f"{stem}-{number}", [piece / peak, silence])
+        for number, piece in enumerate(pieces)
+    ]

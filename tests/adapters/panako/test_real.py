@@ -1,0 +1,50 @@
+"""Against the Panako that RERANK_PANAKO names."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import soundfile
+
+from rerank.adapters.panako import STRATEGIES, Panako, build_database
+from rerank.corpus.synthesis import compose
+
+RATE_HZ = Panako.rate_hz
+NAMES = ["a ; b.wav", 'say "hi" for $5.wav', "99999999999.wav", "Björk\n音楽.wav"]
+
+
+@pytest.fixture(scope="module")
+def music(real_command, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("music")
+    tracks = {str(folder / name): compose(seed, 12, RATE_HZ) for seed, name in enumerate(NAMES)}
+    for path, samples in tracks.items():
+        soundfile.write(path, samples, RATE_HZ)
+    return tracks
+
+
+@pytest.fixture(scope="module", params=STRATEGIES)
+def panako(request, real_command, music, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("db=x y")
+    build_database(folder, music, command=real_command, strategy=request.param)
+    panako = Panako(folder, command=real_command)
+    assert panako.strategy == request.param
+    return panako
+
+
+def test_parallel_batches_find_weak_queries_and_change_nothing(panako, music, scratch, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "C")
+    before = {path: path.read_bytes() for path in panako.location.iterdir()}
+    queries = [samples[3 * RATE_HZ : 6 * RATE_HZ] for samples in music.values()]
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(panako.shortlists, [queries] * 2, [16] * 2)
+    assert first == second
+    assert [hits[0].name for hits in first] == list(music)
+    assert panako.names() == sorted(music)
+    assert {path: path.read_bytes() for path in panako.location.iterdir()} == before
+
+
+def test_stock_finds_only_strong_queries(panako, music, scratch):
+    name, samples = next(iter(music.items()))
+    queries = [samples, samples[3 * RATE_HZ : 5 * RATE_HZ], np.ones(1, np.float32)]
+    strong, weak, tiny = panako.stock_shortlists(queries)
+    assert (strong[0].name, weak, tiny) == (name, [], [])
