@@ -34,6 +34,11 @@ class Capped:
         """What a common subsequence adds to `base`."""
         return int(np.minimum(self.counts(pairs), self.cap).sum())
 
+    def as_counted(self) -> Counted:
+        """The same problem as an instance again, whose M is what the caps leave of A."""
+        in_a, in_b = (np.bincount(part, minlength=len(self.cap)) for part in (self.a, self.b))
+        return Counted(self.a, self.b, in_a, in_b, in_a - self.cap)
+
     def solution(self, pairs: Ints, gain_bound: int) -> Solution:
         """The solution of the whole instance that a common subsequence stands for."""
         placed = np.column_stack((self.a_positions[pairs[:, 0]], self.b_positions[pairs[:, 1]]))

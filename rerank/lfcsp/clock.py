@@ -24,6 +24,10 @@ class Clock:
     def expired(self) -> bool:
         return self.elapsed_s >= self.limit_s
 
+    def share(self, limit_s: float) -> "Clock":
+        """A clock for one part of the work, which runs out no later than this one."""
+        return Clock(min(limit_s, self.remaining_s))
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave out what a process pays once: imports and compilation."""

@@ -58,8 +58,8 @@ def warm_up() -> None:
 
 
 @kernel
-def advance(row: Bits, mask: Bits, following: Bits) -> None:
-    """Write the row that follows `row` when A's next symbol has this mask. They may be one."""
+def advance(row: Bits, mask: Bits, following: Bits) -> int:
+    """Write the row after `row`, for a symbol with this mask, and return 1 if the LCS grew."""
     carry = np.uint64(0)
     for word in range(len(row)):
         bits = row[word]
@@ -68,6 +68,7 @@ def advance(row: Bits, mask: Bits, following: Bits) -> None:
         total = partial + carry
         carry = np.uint64((partial < bits) | (total < partial))
         following[word] = total | (bits - matched)
+    return 1 if carry else 0
 
 
 @kernel
