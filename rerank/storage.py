@@ -13,7 +13,7 @@ import struct
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,8 +93,13 @@ def write_record(
             file.write(content)
 
 
-def read_record(path: Path, kind: str, version: int) -> Record | None:
-    """The record at `path`; None if it is missing, damaged, or of another kind or version."""
+def read_record(
+    path: Path, kind: str, version: int, *, unchecked: Collection[str] = ()
+) -> Record | None:
+    """The record at `path`; None if it is missing, damaged, or of another kind or version.
+
+    Checking an array reads all of it. The caller vouches for those named in `unchecked`.
+    """
     try:
         with path.open("rb") as file:
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -111,7 +116,7 @@ def read_record(path: Path, kind: str, version: int) -> Record | None:
             array = np.frombuffer(
                 content, dtype, math.prod(shape), _aligned(start + length) + offset
             )
-            if zlib.crc32(array.data) != checksum:
+            if name not in unchecked and zlib.crc32(array.data) != checksum:
                 return None
             arrays[name] = array.reshape(shape)
     except (OSError, ValueError, struct.error):

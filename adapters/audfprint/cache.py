@@ -1,9 +1,12 @@
 """The compact copy of a database, and of its peaks, that spares each run from unpacking it."""
 
+import functools
 import hashlib
 import os
 import zlib
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +14,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.adapters.audfprint.inversion import invert
-from rerank.adapters.audfprint.table import PackedTable
+from rerank.adapters.audfprint.table import PackedTable, Table
+from rerank.errors import DatabaseError
 from rerank.peaks import PeakTable
 from rerank.storage import Record, read_record, remove_abandoned, stamp, write_record
 
-_VERSION = 1
+_VERSION = 2
+_PAGE_BITS = 10  # 4 KiB of entries, the unit in which a file is mapped
+
+
+@dataclass(frozen=True, eq=False)
+class _MappedTable(PackedTable):
+    """A table whose pages are checked on first use: a query reads a hundredth of a full one."""
+
+    page_checksums: NDArray[np.uint32]
+    unchecked: NDArray[np.bool_]
+    rebuilt_entries: Callable[[], NDArray[np.uint32]]
+
+    def entries_at(self, places: NDArray[np.int64]) -> NDArray[np.uint32]:
+        wanted = np.zeros_like(self.unchecked)
+        wanted[places >> _PAGE_BITS] = True
+        return self._sound_entries(wanted)[places]
+
+    def packed(self) -> PackedTable:
+        return replace(self, entries=self._sound_entries(self.unchecked))
+
+    def _sound_entries(self, wanted: NDArray[np.bool_]) -> NDArray[np.uint32]:
+        pages = np.flatnonzero(wanted & self.unchecked)
+        if not np.array_equal(_checksums(self.entries, pages.tolist()), self.page_checksums[pages]):
+            return self.rebuilt_entries()
+        self.unchecked[pages] = False
+        return self.entries
+
+
+def _checksums(entries: NDArray[np.uint32], pages: Iterable[int]) -> NDArray[np.uint32]:
+    content = entries.data
+    spans = (content[page << _PAGE_BITS : (page + 1) << _PAGE_BITS] for page in pages)
+    return np.fromiter(map(zlib.crc32, spans), np.uint32)
 
 
 class CachedCopy:
@@ -32,7 +67,7 @@ class CachedCopy:
     def table(self) -> PackedTable:
         record = self._read("table") or self._write("table", *self._table_contents())
         meta, arrays = record.meta, record.arrays
-        return PackedTable(
+        return _MappedTable(
             meta["hash_bits"],
             meta["time_bits"],
             meta["rate_hz"],
@@ -40,12 +75,21 @@ class CachedCopy:
             arrays["hashes_per_track"],
             np.frombuffer(zlib.decompress(arrays["lengths"].data), meta["length_type"]),
             arrays["entries"],
+            arrays["page_checksums"],
+            np.ones(len(arrays["page_checksums"]), bool),
+            functools.cache(self._rebuilt_entries),
         )
 
-    def peaks(self, table: PackedTable, names: list[str], rate_hz: int) -> PeakTable:
+    def _rebuilt_entries(self) -> NDArray[np.uint32]:
+        contents = self._table_contents()
+        if stamp(self._database) != self._stamp:
+            raise DatabaseError(f"{self._database} changed while it was in use: run again")
+        return self._write("table", *contents).arrays["entries"]
+
+    def peaks(self, table: Table, names: list[str], rate_hz: int) -> PeakTable:
         record = self._read("peaks")
         if record is None or record.meta["names"] != names:
-            peaks = invert(table, rate_hz)
+            peaks = invert(table.packed(), rate_hz)
             arrays = {"starts": peaks.starts, "frames": peaks.frames, "bins": peaks.bins}
             record = self._write("peaks", {"names": names}, arrays)
         return PeakTable(names, rate_hz=rate_hz, wrap_frames=1 << table.time_bits, **record.arrays)
@@ -64,14 +108,17 @@ class CachedCopy:
         # Most buckets of a small database are empty, so their lengths deflate to almost nothing.
         deflater = zlib.compressobj(strategy=zlib.Z_RLE)
         lengths = deflater.compress(table.lengths.data) + deflater.flush()
+        pages = (len(table.entries) >> _PAGE_BITS) + 1
         return meta, {
             "hashes_per_track": table.hashes_per_track,
             "lengths": np.frombuffer(lengths, np.uint8),
+            "page_checksums": _checksums(table.entries, range(pages)),
             "entries": table.entries,
         }
 
     def _read(self, part: str) -> Record | None:
-        record = read_record(self._folder / f"{self._key}.{part}", f"audfprint {part}", _VERSION)
+        path = self._folder / f"{self._key}.{part}"
+        record = read_record(path, f"audfprint {part}", _VERSION, unchecked=["entries"])
         return record if record and record.meta["stamp"] == self._stamp else None
 
     def _write(self, part: str, meta: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Record:

@@ -93,7 +93,7 @@ class Audfprint:
         with self._lock:
             if self._peaks is None or self._peaks[0] != state:
                 if self._copy:
-                    peaks = self._copy.peaks(table.packed(), self.names(), self.rate_hz)
+                    peaks = self._copy.peaks(table, self.names(), self.rate_hz)
                 else:
                     peaks = invert(table.packed(), self.rate_hz)
                 self._peaks = state, peaks

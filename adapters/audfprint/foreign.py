@@ -21,13 +21,19 @@ from rerank.adapters.audfprint.table import PackedTable
 _HEADER_PATIENCE_S = 10.0  # the names and attributes, where the endless loops are, take under 1 s
 _TABLE_PATIENCE_S = 900.0  # enough for the largest table on a slow disk
 _STARTED = b"reading\n"
+# The package is entered without running its __init__, which would load numba for nothing.
+_PROGRAM = f"""
+import importlib.util as util, sys
+sys.modules["{__package__}"] = util.module_from_spec(util.find_spec("{__package__}"))
+from {__name__} import _serve
+_serve()
+"""
 
 
 def read_foreign(path: Path, kind: Literal["HDF5", "Matlab"]) -> PackedTable:
     """The file's table. Raises what reading it raised, and ValueError for a crash or a hang."""
-    program = f"from {__name__} import _serve; _serve()"
     child = subprocess.run(
-        [sys.executable, "-P", "-c", program, path, kind, str(_HEADER_PATIENCE_S)],
+        [sys.executable, "-P", "-c", _PROGRAM, path, kind, str(_HEADER_PATIENCE_S)],
         env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path)))},
         stdin=subprocess.DEVNULL,
         capture_output=True,

@@ -39,7 +39,10 @@ class PackedTable:
         lengths = self.lengths[buckets].astype(np.int64)
         places = np.repeat(self.ends[buckets] - np.cumsum(lengths), lengths)
         places += np.arange(len(places))
-        return self.entries[places], lengths
+        return self.entries_at(places), lengths
+
+    def entries_at(self, places: NDArray[np.int64]) -> NDArray[np.uint32]:
+        return self.entries[places]
 
     def packed(self) -> "PackedTable":
         return self

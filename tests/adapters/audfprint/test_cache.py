@@ -71,6 +71,29 @@ def test_a_damaged_copy_is_rebuilt(database, tmp_path, damage):
     assert {path: path.read_bytes() for path in tmp_path.glob("audfprint/*")} == copies
 
 
+def test_damage_is_found_in_whichever_page_a_query_reads(table, database, tmp_path):
+    buckets = np.flatnonzero(table.counts).astype(np.int32)
+    expected = cache.CachedCopy(database, tmp_path).table().look_up(buckets)[0]
+    (copy,) = tmp_path.glob("audfprint/*")
+    content = copy.read_bytes()
+    copy.write_bytes(content[:-1] + b"\xff")
+    mapped = cache.CachedCopy(database, tmp_path).table()
+    with mock.patch.object(formats, "read_table", side_effect=AssertionError):
+        assert mapped.look_up(buckets[:1])[0][0] == expected[0]  # its page is sound
+    np.testing.assert_array_equal(mapped.look_up(buckets)[0], expected)
+    assert copy.read_bytes() == content
+
+
+def test_a_damaged_copy_is_not_mended_from_another_database(database, tmp_path):
+    cache.CachedCopy(database, tmp_path).table()
+    (copy,) = tmp_path.glob("audfprint/*")
+    copy.write_bytes(copy.read_bytes()[:-1] + b"\xff")
+    mapped = cache.CachedCopy(database, tmp_path).table()
+    save(their_table({"other": [(1, 2)]}, hashbits=3), database)
+    with pytest.raises(DatabaseError, match="changed while it was in use"):
+        mapped.packed()
+
+
 def test_a_cache_that_cannot_be_written_still_answers(table, database, tmp_path):
     expected = answers(Audfprint.from_table(table))
     assert answers(Audfprint.open(database, cache_dir=database / "not a folder")) == expected

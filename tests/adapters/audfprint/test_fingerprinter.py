@@ -142,13 +142,15 @@ def test_names_are_repaired_only_where_they_are_broken(tmp_path, monkeypatch, st
 
 
 def test_the_warm_path_is_light_and_nothing_prints_or_configures_logging(tmp_path):
-    Audfprint.open(save(tiny_table(), tmp_path / "fp.hdf"), cache_dir=tmp_path)
+    database = save(tiny_table(), tmp_path / "fp.hdf")
+    noise = np.random.default_rng(0).random(50_000, "float32")
+    Audfprint.open(database, cache_dir=tmp_path).shortlists([noise], 16)  # compiles the kernels
     program = """
 import logging, sys, numpy
 from rerank.adapters.audfprint import Audfprint, build_database
 noise = numpy.random.default_rng(0).random(50_000, "float32")
 assert Audfprint.open("fp.hdf", cache_dir=".").shortlists([noise], 16)[0]
-assert not {"audfprint2", "h5py", "scipy.io", "scipy.signal"} & set(sys.modules)
+assert not {"audfprint2", "h5py", "scipy"} & set(sys.modules)
 build_database("new.pklz", [], depth=1)
 assert (logging.root.handlers, logging.root.level) == ([], logging.WARNING)
 """
