@@ -2,7 +2,7 @@
 
 A state is a chain in the rows so far: its last column, and the room that is left under each cap.
 At each row it passes or takes the first match beyond its column. A state is dropped for good when
-its bound is below the target, or when another has the same room, no later column and no fewer
+a bound on it is below the target, or when another has the same room, no later column and no fewer
 symbols. Only a full beam drops others, so a search that never fills its beam is a proof.
 
 Few caps bind, so only the `watched` ones are enforced. That relaxes the problem: the bound holds,
@@ -32,6 +32,12 @@ _FIELDS_PER_LOOK = 2_000_000
 _MAX_BYTES = 200_000_000
 # A full beam is cut by a histogram of its ranks, which is quicker than sorting them.
 _BUCKETS = 1024
+# Further bounds move one watched weight up or down by so much. They see early that a state has
+# too much or too little room for that symbol, and make the hardest proofs about ten times quicker.
+_REACHES = (UNIT, UNIT // 4)
+_MAX_TABLES = 64
+# A state costs as much as several cells of a table, so a wide beam can afford many tables.
+_CELLS_PER_STATE = 8
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,14 @@ class _Rows(NamedTuple):
     offset: Ints
 
 
+class _Tables(NamedTuple):
+    """A column of `to_come` for each bound: the weights, with that of `field` less `shift`."""
+
+    to_come: Shorts
+    field: Ints
+    shift: Ints
+
+
 class Beam:
     """The searches for one set of matches and weights."""
 
@@ -71,7 +85,7 @@ class Beam:
         rng: np.random.Generator,
     ) -> None:
         """There must be a match, and each symbol with less than full weight must be watched."""
-        self._matches, self._weights = matches, weights
+        self._matches, self._weights, self._watched = matches, weights, watched.nonzero()[0]
         self._index = index = np.diff(matches.starts).nonzero()[0]
         symbol = matches.a[index]
         start, stop = matches.starts[index], matches.starts[index + 1]
@@ -117,10 +131,7 @@ class Beam:
         A full beam keeps the states with the highest bound less `pull` times their drift.
         """
         rows, columns, count = self._rows, self._matches.columns, len(self._index)
-        to_come = np.empty(self._table_size, np.int32)
-        heaviest = np.zeros(self._matches.width + 1, np.int32)
-        _tabulate(rows, columns, self._matches.suffix_weights(self._weights), heaviest, to_come)
-
+        tables = self._tables(width, clock)
         states = np.empty((2, 2 * width, len(self._root)), np.int64)
         states[0, 0] = self._root
         history = np.empty(count * width, np.int32)
@@ -132,7 +143,7 @@ class Beam:
             if clock.expired:
                 return None
             size, dropped = _advance(
-                rows, columns, to_come, first, min(first + step, count), target * UNIT, pull,
+                rows, columns, tables, first, min(first + step, count), target * UNIT, pull,
                 states, size, scratch, history, marks,
             )  # fmt: skip
             bound = max(bound, dropped // UNIT)
@@ -140,6 +151,28 @@ class Beam:
                 return Outcome(np.empty((0, 2), np.int64), bound)
         pairs = self._chain(int(states[count & 1, :size, _CREDIT].argmax()), history, marks)
         return Outcome(pairs, max(bound, len(pairs)))
+
+    def _tables(self, width: int, clock: Clock) -> _Tables:
+        """As many tables as the beam's own work makes affordable."""
+        variants = [(0, 0)]
+        for reach in _REACHES:
+            for number, weight in enumerate(self._weights[self._watched].tolist()):
+                shifts = min(reach, weight), -min(reach, UNIT - weight)
+                variants += [(number, shift) for shift in shifts if shift]
+        affordable = min(_MAX_BYTES // 4, _CELLS_PER_STATE * width * len(self._index))
+        affordable //= self._table_size
+        variants = list(dict.fromkeys(variants))[: max(1, min(affordable, _MAX_TABLES))]
+        to_come = np.empty((self._table_size, len(variants)), np.int32)
+        for table, (number, shift) in enumerate(variants):
+            if clock.expired:
+                break
+            weights = self._weights.copy()
+            weights[self._watched[number : number + 1]] -= shift
+            suffix = self._matches.suffix_weights(weights)
+            heaviest = np.zeros(self._matches.width + 1, np.int32)
+            _tabulate(self._rows, self._matches.columns, suffix, heaviest, to_come, table)
+        numbers, shifts = np.array(variants).T.copy()
+        return _Tables(to_come, _ROOM + np.where(shifts, numbers + 1, 0), shifts)
 
     def _chain(self, state: int, history: Shorts, marks: Ints) -> Ints:
         taken = np.zeros(len(self._matches.a), np.bool_)
@@ -159,14 +192,14 @@ def _later_sums(symbols: Ints, values: Ints) -> Ints:
 
 @kernel
 def _tabulate(
-    rows: _Rows, columns: Shorts, suffix: Shorts, heaviest: Shorts, to_come: Shorts
+    rows: _Rows, columns: Shorts, suffix: Shorts, heaviest: Shorts, to_come: Shorts, table: int
 ) -> None:
-    """`to_come[offset + j]` becomes the weight of the heaviest chain below the row, from j on."""
+    """Write at `offset + j` the weight of the heaviest chain below the row, from column j on."""
     left = len(heaviest) - 1
     for row in range(len(rows.start) - 1, -1, -1):
         offset = rows.offset[row]
         for j in range(rows.left[row], rows.right[row] + 1):
-            to_come[offset + j] = heaviest[j]
+            to_come[offset + j, table] = heaviest[j]
         while left > columns[rows.start[row]]:
             left -= 1
             heaviest[left] = heaviest[left + 1]
@@ -181,7 +214,7 @@ def _tabulate(
 def _advance(
     rows: _Rows,
     columns: Shorts,
-    to_come: Shorts,
+    tables: _Tables,
     first: int,
     last: int,
     least_bound: int,
@@ -196,7 +229,7 @@ def _advance(
     width, dropped = states.shape[1] // 2, 0
     for row in range(first, last):
         parents, beam = states[row & 1], states[(row + 1) & 1]
-        size = _expand(rows, row, columns, to_come, least_bound, pull, parents, size, beam, scratch)
+        size = _expand(rows, row, columns, tables, least_bound, pull, parents, size, beam, scratch)
         if size > width:
             dropped = max(dropped, _truncate(beam, size, width, scratch))
             size = width
@@ -211,7 +244,7 @@ def _expand(
     rows: _Rows,
     row: int,
     columns: Shorts,
-    to_come: Shorts,
+    tables: _Tables,
     least_bound: int,
     pull: float,
     parents: Ints,
@@ -225,6 +258,7 @@ def _expand(
     """
     field, weight, later = rows.field[row], rows.weight[row], rows.later[row]
     expected = rows.expected_later[row]
+    to_come, fields, shifts = tables
     mask = 3
     while mask < 4 * parent_count - 1:
         mask = 2 * mask + 1
@@ -247,12 +281,17 @@ def _expand(
         before = parents[parent, field]
         room = min(before - took, later)
         credit = parents[parent, _CREDIT] + took * UNIT - (UNIT - weight) * (before - room)
-        bound = credit + to_come[rows.offset[row] + max(column + 1, rows.left[row])]
-        if room < 0 or bound < least_bound:
+        cell = rows.offset[row] + max(column + 1, rows.left[row])
+        if room < 0 or credit + to_come[cell, 0] < least_bound:
             continue
         for k in range(_ROOM, beam.shape[1]):
             beam[size, k] = parents[parent, k]
         beam[size, field] = room
+        bound = credit + to_come[cell, 0]
+        for k in range(1, len(shifts)):
+            bound = min(bound, credit + shifts[k] * beam[size, fields[k]] + to_come[cell, k])
+        if bound < least_bound:
+            continue
         key = parents[parent, _KEY] + rows.key[row] * (before - room)
 
         slot = key & mask

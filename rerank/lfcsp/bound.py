@@ -22,16 +22,16 @@ _TOLERANCE = 0.01
 
 
 class Relaxation:
-    """The best `weights` so far and their `bound`, both in UNITs."""
+    """The best `weights` so far, from `least_weight` to 1, and their `bound`; both in UNITs."""
 
-    def __init__(self, a: Ints, cap: Ints, longest: Ints) -> None:
+    def __init__(self, a: Ints, cap: Ints, longest: Ints, least_weight: float = 0) -> None:
         """Start from full weights, whose heaviest chain is a longest common subsequence."""
         from ortools.linear_solver import pywraplp
 
         self.weights = np.full(len(cap), UNIT)
         self.bound = len(longest) * UNIT
         self.converged = False
-        self._a, self._cap = a, cap
+        self._a, self._cap, self._most_discount = a, cap, 1 - least_weight
         self._lp = pywraplp.Solver("bound", pywraplp.Solver.GLOP_LINEAR_PROGRAMMING)
         self._lp.SetSolverSpecificParametersAsString(
             "use_preprocessing:false use_dual_simplex:true"
@@ -40,6 +40,8 @@ class Relaxation:
         self._lp.Minimize(self._height)
         self._discounts: dict[int, Any] = {}  # 1 - w, for the symbols that ever passed their cap
         self._planes: list[tuple[Any, Ints, Ints]] = []  # the constraint, its rows, their surplus
+        self._lowest_height, self._lowest_discounts = 0.0, np.zeros(len(cap))
+        self._shares = [1.0]
         self._stride = _STRIDE
         self._add_plane(longest)
 
@@ -76,7 +78,7 @@ class Relaxation:
         surplus = self._surplus(chain)
         for symbol in (surplus > 0).nonzero()[0].tolist():
             if symbol not in self._discounts:
-                discount = self._discounts[symbol] = self._lp.NumVar(0, 1, "")
+                discount = self._discounts[symbol] = self._lp.NumVar(0, self._most_discount, "")
                 for plane, _, earlier in self._planes:
                     plane.SetCoefficient(discount, float(earlier[symbol]))
         plane = self._lp.RowConstraint(len(chain), self._lp.infinity(), "")
@@ -91,7 +93,6 @@ class Relaxation:
             self.converged = True  # any weights give a true bound, so the best so far will do
             return
         self._lowest_height = self._height.solution_value()
-        self._lowest_discounts = np.zeros(len(self._cap))
         values = [discount.solution_value() for discount in self._discounts.values()]
         self._lowest_discounts[list(self._discounts)] = np.clip(values, 0, 1)
         self._shares = [plane.dual_value() for plane, _, _ in self._planes]

@@ -22,27 +22,31 @@ from rerank.lfcsp.matches import MAX_LISTED, UNIT, Matches, all_matches, count_m
 # Pruning costs about three steps of the bound.
 _STEPS_PER_PRUNING = 6
 # Instances with hundreds of binding caps converge slowly, and the beam needs its turn.
-_BOUND_TIME_SHARE = 0.5
+_BOUND_TIME_SHARE = 0.4
 _FIRST_WIDTH = 16
-# The beam's (pull, blend), taken in turn, since each wins on some instances. The blend moves the
-# weights that far towards 1: where they are 0, nothing else makes a state sparing with B.
-_STYLES = ((0.6, 0.0), (1.0, 0.2), (0.2, 0.0), (0.5, 0.05))
+# How strongly a beam is drawn to the relaxation's counts. Each value wins on some instances.
+_PULLS = (0.3, 0.6, 0.15)
+# Under weights of 0, nothing makes a beam sparing with B. So every other beam follows the best
+# weights that are at least this.
+_LEAST_GUIDING_WEIGHT = 0.15
+# Importing CP-SAT alone can take a second.
+_LEAST_FINISH_S = 2.0
 _STALLED_REFILLS = 200
 
 
 def close_gap(problem: Capped, longest: Ints, clock: Clock, seed: int) -> tuple[Ints, int]:
     """The best chain found, and a bound on the gain, starting from a longest chain."""
-    gap = _Gap(problem, longest, clock)
-    rng = np.random.default_rng(seed)
-    if not gap.open:
-        pass
-    elif count_matches(problem.a, problem.b, len(problem.cap)) > MAX_LISTED:
+    gap, rng = _Gap(problem, longest, clock), np.random.default_rng(seed)
+    if count_matches(problem.a, problem.b, len(problem.cap)) > MAX_LISTED:
         _refill(gap, rng)
-    else:
-        relaxation = Relaxation(problem.a, problem.cap, longest)
-        matches = _relax(gap, relaxation)
-        matches = _search(gap, relaxation, matches, rng)
-        _finish(gap, relaxation, matches, seed)
+    elif gap.open:
+        gap.matches = all_matches(problem.a, problem.b, len(problem.cap))
+        relaxation = _relax(gap, longest)
+        guide = relaxation
+        if gap.open and relaxation.weights.min() < _LEAST_GUIDING_WEIGHT * UNIT:
+            guide = _relax(gap, longest, _LEAST_GUIDING_WEIGHT)
+        _search(gap, relaxation, guide, rng)
+        _finish(gap, relaxation, seed)
     return gap.chain, gap.bound
 
 
@@ -58,7 +62,9 @@ def warm_up() -> None:
 
 
 class _Gap:
-    """The best chain so far, its gain, and the least bound."""
+    """The best chain so far, its gain, the least bound, and the matches still in play."""
+
+    matches: Matches
 
     def __init__(self, problem: Capped, longest: Ints, clock: Clock) -> None:
         self.problem, self.clock = problem, clock
@@ -79,70 +85,63 @@ class _Gap:
         self.bound = max(self.gain, min(self.bound, bound))
 
 
-def _relax(gap: _Gap, relaxation: Relaxation) -> Matches:
-    """Minimise the bound, and return the matches that remain."""
-    matches = all_matches(gap.problem.a, gap.problem.b, len(gap.problem.cap))
+def _relax(gap: _Gap, longest: Ints, least_weight: float = 0) -> Relaxation:
+    """Minimise the bound, pruning on the way."""
+    relaxation = Relaxation(gap.problem.a, gap.problem.cap, longest, least_weight)
     clock = gap.clock.share(_BOUND_TIME_SHARE * gap.clock.remaining_s)
-    for step in count(1):
-        if relaxation.converged or clock.expired or not gap.open:
-            break
-        if step % _STEPS_PER_PRUNING == 2:
-            matches = relaxation.promising(matches, gap.gain + 1)
+    turns = count(1)
+    while gap.open and not relaxation.converged and not clock.expired:
+        if next(turns) % _STEPS_PER_PRUNING == 2:
+            gap.matches = relaxation.promising(gap.matches, gap.gain + 1)
         else:
-            gap.offer(relaxation.step(matches))
+            gap.offer(relaxation.step(gap.matches))
             gap.lower_to(relaxation.bound // UNIT)
-    return matches
+    return relaxation
 
 
-def _search(
-    gap: _Gap, relaxation: Relaxation, matches: Matches, rng: np.random.Generator
-) -> Matches:
-    """Run ever wider beams, up to what memory allows, and return the matches that remain."""
-    problem, usage = gap.problem, relaxation.usage()
-    watched = relaxation.weights < UNIT
-    for width, pull, blend, bold in _attempts():
-        while gap.open:
-            matches = relaxation.promising(matches, gap.gain + 1)
-            target = gap.bound if bold else gap.gain + 1
-            in_play = relaxation.promising(matches, target) if target > gap.gain + 1 else matches
-            if not len(in_play):
-                gap.lower_to(target - 1)
-                continue
-            weights = relaxation.weights + (blend * (UNIT - relaxation.weights)).astype(np.int64)
-            beam = Beam(in_play, problem.cap, weights, watched, usage, rng)
-            if width > beam.max_width:
-                return matches
-            if outcome := beam.search(target, width, pull, gap.clock):
-                gap.offer(outcome.pairs)
-                gap.lower_to(outcome.gain_bound)
-                passed = problem.counts(outcome.pairs) > problem.cap
-                watched |= passed
-                if not passed.any():
-                    break
-        else:
-            break
-    return matches
+def _search(gap: _Gap, relaxation: Relaxation, guide: Relaxation, rng: np.random.Generator) -> None:
+    """Run ever wider beams, up to what memory allows."""
+    problem = gap.problem
+    watched = {leader: leader.weights < UNIT for leader in (relaxation, guide)}
+    attempts = _attempts(relaxation, guide)
+    width, pull, leader, bold = next(attempts)
+    while gap.open:
+        gap.matches = relaxation.promising(gap.matches, gap.gain + 1)
+        target = gap.bound if bold else gap.gain + 1
+        matches = relaxation.promising(gap.matches, target) if bold else gap.matches
+        if not len(matches):
+            gap.lower_to(target - 1)
+            continue
+        beam = Beam(matches, problem.cap, leader.weights, watched[leader], leader.usage(), rng)
+        if width > beam.max_width or not (outcome := beam.search(target, width, pull, gap.clock)):
+            return
+        gap.offer(outcome.pairs)
+        gap.lower_to(outcome.gain_bound)
+        passed = problem.counts(outcome.pairs) > problem.cap
+        watched[leader] |= passed
+        if not passed.any():
+            width, pull, leader, bold = next(attempts)
 
 
-def _attempts() -> Iterator[tuple[int, float, float, bool]]:
-    """Each search's width, pull and blend, and whether it aims at the bound itself."""
-    styles = cycle(_STYLES)
+def _attempts(
+    relaxation: Relaxation, guide: Relaxation
+) -> Iterator[tuple[int, float, Relaxation, bool]]:
+    """Each beam's width and pull, whose weights it follows, and whether it aims at the bound."""
+    pulls = cycle(_PULLS)
     for doubling in count():
         width = _FIRST_WIDTH << doubling
-        yield width, *next(styles), doubling % 4 == 2
-        yield width, *next(styles), False
+        yield width, next(pulls), guide, False
+        yield width, next(pulls), relaxation, doubling % 2 == 1
 
 
-def _finish(gap: _Gap, relaxation: Relaxation, matches: Matches, seed: int) -> None:
+def _finish(gap: _Gap, relaxation: Relaxation, seed: int) -> None:
     """Ask CP-SAT for a chain that reaches the bound, and lower the bound while there is none."""
     whole = gap.problem.as_counted()
     base = int(whole.in_m.sum())
-    while gap.open:
-        in_play = relaxation.promising(matches, gap.bound)
+    while gap.open and gap.clock.remaining_s > _LEAST_FINISH_S:
+        in_play = relaxation.promising(gap.matches, gap.bound)
         if len(in_play) > model.MAX_MATCHES:
             return
-        with gap.clock.paused():
-            model.warm_up()
         program = model.Program(whole.a, whole.in_m, in_play.pairs(), np.ones(len(whole.a), bool))
         answer = model.optimise(
             program, gap.clock, seed, above=base + gap.bound - 1, first_only=True
