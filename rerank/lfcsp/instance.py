@@ -26,13 +26,18 @@ class Instance:
     """Sequences `a` and `b` and the multiset `m`, held as read-only arrays of integers.
 
     Each is given as integers, or as a string whose characters are the symbols. Any may be empty.
+    `alphabet_size` is what a file or the generator declared, if anything. No solver reads it.
     """
 
     a: Ints
     b: Ints
     m: Ints
+    alphabet_size: int | None
 
-    def __init__(self, a: Symbols, b: Symbols, m: Symbols) -> None:
+    def __init__(
+        self, a: Symbols, b: Symbols, m: Symbols, *, alphabet_size: int | None = None
+    ) -> None:
+        object.__setattr__(self, "alphabet_size", alphabet_size)
         for name, symbols in (("a", a), ("b", b), ("m", m)):
             object.__setattr__(self, name, _as_array(name.upper(), symbols))
         if len(self.a) * len(self.b) > MAX_CELLS:
@@ -40,6 +45,10 @@ class Instance:
                 f"A and B have {len(self.a):,} and {len(self.b):,} symbols, and the product may "
                 f"not pass {MAX_CELLS:,}; split the instance"
             )
+
+    def symbols(self) -> Ints:
+        """The distinct symbols, in rising order."""
+        return np.unique(np.concatenate((self.a, self.b, self.m)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self._content() == other._content()
