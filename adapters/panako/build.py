@@ -23,8 +23,6 @@ _LEDGER, _KIND, _VERSION = "rerank-tracks", "panako tracks", 1
 # Two hours of audio for each JVM: its start-up is then negligible, and so is the disk space.
 _BATCH_BYTES = 2 * 3600 * 2 * settings.RATE_HZ
 _TRACK_TIME_LIMIT_S = 1800
-# PANAKO holds a track's whole spectrogram, 15 MB a minute; upstream's launcher allows 256 MB.
-_HEAP = "-Xmx4g"
 
 
 def build_database(
@@ -110,6 +108,6 @@ def _store_some(installation: Installation, database: Database, names: dict[int,
                 break
         keys = settings.common(database.strategy, space.link(database), installation.config())
         arguments = ["store", *keys, space.write_list(files.values())]
-        result = run(installation, space, arguments, _TRACK_TIME_LIMIT_S, [_HEAP])
+        result = run(installation, space, arguments, _TRACK_TIME_LIMIT_S)
     if not files.keys() & _stored(database):
         raise result.error

@@ -14,6 +14,9 @@ from rerank.adapters.panako.workspace import Workspace
 from rerank.errors import EngineError
 from rerank.text import printable
 
+# A ceiling, not a reservation. The 256 MB of upstream's launcher hold neither the spectrogram of a
+# long track (15 MB a minute) nor every chance hit in a large database.
+_HEAP = "-Xmx4g"
 _POLL_S = 0.02
 _TAIL_BYTES = 1 << 16
 _CAUSE_CHARACTERS = 200
@@ -44,7 +47,6 @@ def run(
     space: Workspace,
     arguments: Sequence[str],
     time_limit_s: float,
-    java_options: Sequence[str] = (),
 ) -> Run:
     """Run Panako until it ends, throws, or goes `time_limit_s` without finishing a file."""
     stdout, stderr = space.folder / "stdout", space.folder / "stderr"
@@ -52,7 +54,7 @@ def run(
     log = home() / "log" / "panako_stderr.log"
     logged = _size(log)
     command = [*installation.command, *arguments]
-    with space.start(command, _environment(space, java_options), stdout, stderr) as process:
+    with space.start(command, _environment(space), stdout, stderr) as process:
         hung = _wait(process, stdout, stderr, time_limit_s)
         status = process.poll()
     check_decoder(space.folder)
@@ -91,15 +93,15 @@ def _wait(process: subprocess.Popen[bytes], stdout: Path, stderr: Path, limit_s:
     return False
 
 
-def _environment(space: Workspace, java_options: Sequence[str]) -> dict[str, str]:
-    """Keep the JVM's own litter in the workspace, and put our decoder first."""
+def _environment(space: Workspace) -> dict[str, str]:
+    """Keep the JVM's litter in the workspace and put our decoder first. The user's options win."""
     options = [
-        os.environ.get("_JAVA_OPTIONS", ""),
+        _HEAP,
         "-XX:-UsePerfData",
         f"-XX:ErrorFile={space.folder}/crash.log",
         f"-Djava.io.tmpdir={space.folder}",
         f"-Djava.util.prefs.userRoot={space.folder}",
-        *java_options,
+        os.environ.get("_JAVA_OPTIONS", ""),
     ]
     path = install_decoder(space.folder)
     return {**os.environ, "_JAVA_OPTIONS": " ".join(options).strip(), "PATH": path}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 RATE_HZ = 16_000
+_JAVA_INT_MAX = 2**31 - 1
 # Rows to ask for beyond `top`, since they are added up over pieces and names may repeat.
 _SPARE_ROWS = 100
 
@@ -19,21 +20,40 @@ class Search:
 
     def keys(self, strategy: str, top: int) -> list[str]:
         """The keys as Panako's arguments."""
-        rows = min(top + _SPARE_ROWS, 2**31 - 1)
+        rows = min(top + _SPARE_ROWS, _JAVA_INT_MAX)
         return [f"NUMBER_OF_QUERY_RESULTS={rows}", *_keys(strategy, self.values)]
 
 
-# Five minutes fit well in the 256 MB that upstream's launcher gives Java.
+# The user's own thresholds. Only a query too long to answer within the time limit is cut.
 STOCK = Search({}, piece_s=300, padding_s=0)
+
+# Panako fits one line through a track's first and last hits, which in a weak or spliced query are
+# chance. Both searches below make it count the hits at the commonest offset instead. They also pick
+# peaks more densely than `store` does, so that the stored ones are among them despite noise. Short
+# pieces let each part of a query have its own offset, which absorbs splices and tempo.
 _NO_FLOORS = {"MIN_HITS_FILTERED": 0, "MIN_MATCH_DURATION": 0, "MIN_SEC_WITH_MATCH": 0}
+_PIECE_S = 5
+_OLAF = {
+    "MIN_HITS_UNFILTERED": 0,  # the histogram's peak has to exceed this
+    "MATCH_FALLBACK_TO_HIST": "TRUE",
+    "MIN_TIME_FACTOR": 2,  # above the maximum, so that every query falls back
+    "MAX_TIME_FACTOR": 1,
+    "TIME_MAX_FILTER_SIZE": 13,
+}
+_PANAKO = {
+    "MIN_HITS_UNFILTERED": 1,
+    "HIT_PART_DIVIDER": 1,  # the first and the last hits are then all hits, and the line is level
+    "HIT_PART_MAX_SIZE": _JAVA_INT_MAX,
+    "MIN_FREQ_FACTOR": 0,
+    "MAX_FREQ_FACTOR": 1000,
+    "QUERY_RANGE": 4,
+    "TIME_MAX_FILTER_SIZE": 17,
+    "FREQ_MAX_FILTER_SIZE": 61,
+}
+# The padding flushes out the end of the audio, which each strategy's analysis holds back.
 OPEN = {
-    "olaf": Search(
-        _NO_FLOORS
-        | {"MIN_HITS_UNFILTERED": 0, "MATCH_FALLBACK_TO_HIST": "TRUE", "MIN_TIME_FACTOR": 2},
-        30,
-        0.2,
-    ),
-    "panako": Search(_NO_FLOORS | {"MIN_HITS_UNFILTERED": 1}, 30, 2.5),
+    "olaf": Search(_NO_FLOORS | _OLAF, _PIECE_S, padding_s=0.125),
+    "panako": Search(_NO_FLOORS | _PANAKO, _PIECE_S, padding_s=2.5),
 }
 
 
