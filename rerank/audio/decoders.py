@@ -3,6 +3,7 @@
 Both are handed an open file and never a name, so no name can act as a URL or a protocol.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -10,8 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCK_FRAMES = 1 << 17
+_BLOCK_SAMPLES = 1 << 17  # over all channels; few enough to stay in the processor's cache
 _PCM_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"FORM")
+_INTEGER_SCALES = {"s16": 2.0**-15, "s32": 2.0**-31}
 # Containers that hold their own sound. Playlists (hls, concat, sdp) would make FFmpeg open others.
 _CONTAINERS = (
     "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,loas,ac3,eac3,dts,mov,matroska,avi,asf,flv,mpeg,mpegts,"
@@ -33,8 +35,8 @@ class Block:
 
 
 def decode(file: BinaryIO) -> Iterator[Block]:
-    """Decode a file. Where one decoder gives up, the other goes on from the same sample."""
-    # libsndfile loads faster and FFmpeg decodes compressed audio faster.
+    """Decode an unbuffered file. Where one decoder gives up, the other goes on from there."""
+    # libsndfile is the faster on uncompressed audio, and FFmpeg on all else.
     file.seek(0)
     decoders: list[Callable[[BinaryIO], Iterator[Block]]] = [_ffmpeg, _libsndfile]
     if file.read(4) in _PCM_MAGIC:
@@ -61,10 +63,16 @@ def decode(file: BinaryIO) -> Iterator[Block]:
 def _libsndfile(file: BinaryIO) -> Iterator[Block]:
     import soundfile
 
+    # Given a Python file, it would call back into Python, where Ctrl-C passes for the file's end.
     try:
-        with soundfile.SoundFile(_Nameless(file)) as sound:
+        with soundfile.SoundFile(os.dup(file.fileno())) as sound:
             claimed_s = sound.frames / sound.samplerate if sound.frames < 1 << 60 else None
-            while len(samples := sound.read(_BLOCK_FRAMES, dtype="float32", always_2d=True)):
+            # NumPy turns 16-bit samples into floats several times faster than libsndfile does.
+            dtype = "int16" if sound.subtype == "PCM_16" else "float32"
+            frames = _BLOCK_SAMPLES // sound.channels
+            while len(samples := sound.read(frames, dtype=dtype, always_2d=True)):
+                if dtype == "int16":
+                    samples = np.multiply(samples, _INTEGER_SCALES["s16"], dtype=np.float32)
                 yield Block(samples, sound.samplerate, claimed_s)
     except soundfile.SoundFileError as error:
         raise Undecodable from error
@@ -81,39 +89,54 @@ def _ffmpeg(file: BinaryIO) -> Iterator[Block]:
             if sound is None or sound.codec_context is None:
                 raise Undecodable
             claimed_s = container.duration / av.time_base if container.duration else None
-            for frame in _joined(_frames(container, sound)):
-                samples = frame.to_ndarray().reshape(frame.samples, -1)
-                yield Block(samples, frame.sample_rate, claimed_s)
+            for frame in _joined_frames(container.demux(sound)):
+                yield Block(_samples_of(frame), frame.sample_rate, claimed_s)
     except (av.FFmpegError, ValueError) as error:
         raise Undecodable from error
 
 
-def _frames(container: Any, sound: Any) -> Iterator[Any]:
-    """Decoded frames. Like a player, this steps over a damaged packet."""
+def _joined_frames(packets: Iterator[Any]) -> Iterator[Any]:
+    """Decode, and join the codec's tiny frames into large ones, across changes of format.
+
+    The inner loop runs hundreds of times for each second of sound, so it does nothing else.
+    """
     import av
 
-    for packet in container.demux(sound):
-        try:
-            yield from packet.decode()
-        except av.InvalidDataError:
-            continue
+    queue, failure = av.AudioFifo(), None
+    try:
+        for packet in packets:
+            try:
+                frames = packet.decode()
+            except av.InvalidDataError:  # like a player, step over a damaged packet
+                continue
+            for frame in frames:
+                frame.pts = None
+                try:
+                    queue.write(frame)
+                except ValueError:  # another rate or other channels from here on
+                    yield from filter(None, [queue.read()])
+                    queue = av.AudioFifo()
+                    queue.write(frame)
+                if queue.samples >= _BLOCK_SAMPLES // 2:
+                    yield queue.read()
+    except av.FFmpegError as error:
+        failure = error
+    yield from filter(None, [queue.read()])
+    if failure:
+        raise failure
 
 
-def _joined(frames: Iterator[Any]) -> Iterator[Any]:
-    """Join a codec's tiny frames into large interleaved float ones, across changes of format."""
+def _samples_of(frame: Any) -> NDArray[np.float32]:
     import av
 
-    joiner, current = None, None
-    for frame in frames:
-        shape = (frame.sample_rate, frame.layout.name, frame.format.name)
-        if joiner is None or shape != current:
-            if joiner is not None:
-                yield from joiner.resample(None)
-            joiner, current = av.AudioResampler(format="flt", frame_size=_BLOCK_FRAMES), shape
-        frame.pts = None
-        yield from joiner.resample(frame)
-    if joiner is not None:
-        yield from joiner.resample(None)
+    if frame.format.name == "fltp" and frame.layout.nb_channels <= 2:  # nearly all lossy audio
+        return frame.to_ndarray().T
+    if scale := _INTEGER_SCALES.get(frame.format.name):  # FLAC
+        whole = frame.to_ndarray().reshape(frame.samples, -1)
+        return np.multiply(whole, scale, dtype=np.float32)
+    (interleaved,) = av.AudioResampler(format="flt").resample(frame)
+    samples: Any = interleaved.to_ndarray()
+    return samples.reshape(interleaved.samples, -1)
 
 
 class _Nameless:

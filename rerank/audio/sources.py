@@ -25,6 +25,7 @@ MAX_GIGABYTES = 64
 _RATES_HZ = (1_000, 768_000)
 # Wide stereo is rarely this far out of phase; a miswired channel usually is.
 _INVERTED_BELOW = -0.5
+_PHASE_STRIDE = 61  # the channels are compared on a sample; a prime, so that no test tone hides
 # Above any integer scale, and low enough that a float32 power spectrum cannot overflow.
 _LARGEST_SAMPLE = 2.0**32
 _ARRAY_BLOCK_FRAMES = 1 << 18
@@ -79,16 +80,29 @@ class _Mixer:
         self._products = np.zeros((channels, channels))
 
     def mix(self, samples: NDArray[np.float32]) -> Samples:
-        if not (samples.min() >= -_LARGEST_SAMPLE and samples.max() <= _LARGEST_SAMPLE):
-            samples = np.where(np.abs(samples) <= _LARGEST_SAMPLE, samples, np.float32(0))
         if samples.shape[1] == 1:
-            return np.ascontiguousarray(samples[:, 0])
-        sparse = samples[::16].astype(np.float64)
+            return _finite(np.ascontiguousarray(samples[:, 0]))
+        sparse = _finite(samples[::_PHASE_STRIDE].copy()).astype(np.float64)
         self._products += sparse.T @ sparse
         levels = np.sqrt(np.diag(self._products))
         loudest = levels.argmax()
         inverted = self._products[loudest] < _INVERTED_BELOW * levels * levels[loudest]
-        return samples @ (np.where(inverted, -1, 1) / len(levels)).astype(np.float32)
+        # The first channel keeps its sign, so that the mix does not flip when the loudest changes.
+        weights = np.where(inverted == inverted[0], 1, -1) / len(levels)
+        with np.errstate(all="ignore"):
+            mixed = samples @ weights.astype(np.float32)
+        return mixed if _is_finite(mixed) else _finite(samples) @ weights.astype(np.float32)
+
+
+def _is_finite(samples: NDArray[np.float32]) -> bool:
+    return bool(samples.min() >= -_LARGEST_SAMPLE and samples.max() <= _LARGEST_SAMPLE)
+
+
+def _finite(samples: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The samples, with silence in place of NaN and of values that no recording has."""
+    if _is_finite(samples):
+        return samples
+    return np.where(np.abs(samples) <= _LARGEST_SAMPLE, samples, np.float32(0))
 
 
 def _blocks(source: Source) -> Iterator[Block]:
@@ -124,7 +138,10 @@ def _array_blocks(recording: Recording) -> Iterator[Block]:
         return
     centre, scale = 0.0, 1.0
     if samples.dtype.kind != "f":
-        scale = 2.0 ** (8 * samples.dtype.itemsize - 1)
+        bits = 8 * samples.dtype.itemsize
+        if samples.dtype == np.int64:  # what a list of ints becomes, whatever their real width
+            bits = 16 if -(2**15) <= samples.min() <= samples.max() < 2**15 else 32
+        scale = 2.0 ** (bits - 1)
         centre = scale if samples.dtype.kind == "u" else 0.0
     for start in range(0, len(samples), _ARRAY_BLOCK_FRAMES):
         with np.errstate(over="ignore"):
@@ -146,7 +163,7 @@ def _file_blocks(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterat
             yield from decode(file)
     except Undecodable:
         raise AudioError(
-            f"{name}: not audio, or holds no sound that can be decoded; "
+            f"{name}: not audio, cut short, or holds no sound that can be decoded; "
             "give a WAV, FLAC, MP3, Ogg, Opus, M4A, AIFF or video file"
         ) from None
     except FileNotFoundError:
@@ -161,11 +178,13 @@ def _seekable(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterator[
     if isinstance(source, str | os.PathLike):
         if "\0" in name:
             raise FileNotFoundError
-        with Path(source).open("rb") as file:
+        with Path(source).open("rb", buffering=0) as file:
             status = os.fstat(file.fileno())
             if stat.S_ISREG(status.st_mode):
                 _check_size(status.st_size, name)
                 yield file
+            elif stat.S_ISCHR(status.st_mode):
+                raise AudioError(f"{name}: is a device; record it to a file or a pipe first")
             else:
                 with _seekable(file, name) as copy:
                     yield copy
@@ -174,8 +193,9 @@ def _seekable(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterator[
         while chunk := source.read(1 << 20):
             temporary.write(chunk)
             _check_size(temporary.tell(), name)
-        temporary.seek(0)
-        yield cast(BinaryIO, temporary)
+        temporary.flush()
+        temporary.raw.seek(0)
+        yield cast(BinaryIO, temporary.raw)
 
 
 def _check_size(size: int, name: str) -> None:

@@ -1,0 +1,32 @@
+"""A test signal, and files of it in the formats that people have."""
+
+import av
+import numpy as np
+
+
+def tones(rate_hz, seconds=2.0):
+    """Three glides under 3 kHz: the same sound at every rate, and unlike any shift of itself."""
+    time_s = np.arange(round(seconds * rate_hz)) / rate_hz
+    glides = (np.sin(2 * np.pi * (hz + 40 * np.sin(time_s)) * time_s) for hz in (300, 830, 1900))
+    return (0.2 * sum(glides)).astype(np.float32)
+
+
+def encode(path, codec, *, rate_hz=48000, layout="stereo", picture=None, seconds=2.0, **options):
+    """Write `tones` with FFmpeg. `picture` is a codec for cover art (png) or for a video."""
+    with av.open(str(path), "w", **options) as container:
+        if picture:
+            video = container.add_stream(picture, 5, width=32, height=32)
+            video.pix_fmt = "rgb24" if picture == "png" else "yuv420p"
+        if codec:
+            sound = container.add_stream(codec, rate_hz, {"strict": "-2"}, layout=layout)
+        if picture:
+            image = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8), "rgb24")
+            for _ in range(1 if picture == "png" else 10):
+                container.mux(video.encode(image))
+            container.mux(video.encode(None))
+        if codec:
+            samples = np.repeat(tones(rate_hz, seconds), av.AudioLayout(layout).nb_channels)
+            frame = av.AudioFrame.from_ndarray(samples[None], "flt", layout)
+            frame.sample_rate, frame.pts = rate_hz, 0
+            container.mux([*sound.encode(frame), *sound.encode(None)])
+    return path
