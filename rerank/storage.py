@@ -26,11 +26,13 @@ _MAGIC = b"rerank record\n"
 _PREFIX = struct.Struct("<II")
 _ALIGNMENT = 64
 _ABANDONED_AFTER_S = 3600
+# Each mapping keeps a file open, and a process may hold thousands of small records.
+_MAPPED_FROM_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
 class Record:
-    """Metadata, and read-only arrays mapped from the file."""
+    """Metadata, and read-only arrays, which are mapped from the file if it is large."""
 
     meta: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
@@ -102,7 +104,10 @@ def read_record(
     """
     try:
         with path.open("rb") as file:
-            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            is_large = os.fstat(file.fileno()).st_size >= _MAPPED_FROM_BYTES
+            content = (
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_large else file.read()
+            )
         start = len(_MAGIC) + _PREFIX.size
         length, checksum = _PREFIX.unpack(content[len(_MAGIC) : start])
         encoded = content[start : start + length]

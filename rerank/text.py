@@ -47,6 +47,8 @@ def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise RerankError(f"{path}: too large for a text file; check the path")
+        if path.is_char_device():
+            raise RerankError(f"{path}: is a device; give a text file or a pipe")
         content = path.read_bytes()
     except OSError as error:
         raise RerankError(f"{path}: cannot be read ({error.strerror}); check the path") from None
@@ -64,7 +66,7 @@ def _readings(content: bytes) -> list[str]:
     try:
         return [content.decode(encoding).replace("\ufeff", "")]
     except UnicodeError:
-        if not encoding.startswith("utf-8"):
+        if not encoding.startswith("utf-8") or b"\0" in content.rstrip(b"\0\x1a"):
             return []
     readings = []
     for code_page in _CODE_PAGES:
@@ -72,7 +74,8 @@ def _readings(content: bytes) -> list[str]:
             readings.append(content.removeprefix(codecs.BOM_UTF8).decode(code_page))
         except UnicodeError:
             continue
-    return readings
+    # A list made by `ls` or `find` holds the names' own bytes, whatever those are.
+    return [*readings, content.decode("utf-8-sig", "surrogateescape")]
 
 
 def find_file(name: str, folders: Sequence[Path]) -> Path | None:
@@ -82,7 +85,7 @@ def find_file(name: str, folders: Sequence[Path]) -> Path | None:
     for folder in folders:
         for spelling in dict.fromkeys(spellings):
             try:
-                if (folder / spelling).exists():
+                if spelling and (folder / spelling).exists():
                     return folder / spelling
             except OSError:  # too long for a name, or in a folder that is closed to us
                 continue
@@ -138,20 +141,23 @@ def parse_table(text: str, columns: Sequence[str], name: str) -> list[Row]:
 def _rows(
     lines: list[str], first: int, header: list[str], delimiter: str, name: str
 ) -> Iterator[Row]:
-    body = io.StringIO("\n".join(lines[first:]))
+    body = io.StringIO("\n".join([*lines[first:], "\n"]))
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    raw: list[str] = []
+    start = end = first
     try:
         for raw in reader:
+            start, end = end + 1, first + reader.line_num
             cells = [cell.strip() for cell in raw]
             if any(cells) and [cell.lower() for cell in cells] != header:
                 cells += [""] * (len(header) - len(cells))
                 named = dict(zip(header, cells, strict=False))
                 extra = tuple(cell for cell in cells[len(header) :] if cell)
-                yield Row(first + reader.line_num, named, extra)
+                yield Row(start, named, extra)
     except csv.Error as error:
-        raise RerankError(
-            f"{name}, line {first + reader.line_num}: {error}; check its quotes"
-        ) from None
+        raise RerankError(f"{name}, line {end + 1}: {error}; check its quotes") from None
+    if raw:  # the empty line that was added at the end is inside a cell
+        raise RerankError(f"{name}, line {start}: a quote is never closed; close or remove it")
 
 
 def printable(name: str) -> str:
