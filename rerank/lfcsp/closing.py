@@ -19,6 +19,8 @@ from rerank.lfcsp.clock import Clock
 from rerank.lfcsp.instance import Instance, Ints, count_symbols
 from rerank.lfcsp.matches import MAX_LISTED, UNIT, Matches, all_matches, count_matches
 
+# Listing, weighing and pruning the matches once cannot be interrupted, and goes about this fast.
+_MATCHES_PER_S = 15_000_000
 # Pruning costs about three steps of the bound.
 _STEPS_PER_PRUNING = 6
 # Instances with hundreds of binding caps converge slowly, and the beam needs its turn.
@@ -37,7 +39,8 @@ _STALLED_REFILLS = 200
 def close_gap(problem: Capped, longest: Ints, clock: Clock, seed: int) -> tuple[Ints, int]:
     """The best chain found, and a bound on the gain, starting from a longest chain."""
     gap, rng = _Gap(problem, longest, clock), np.random.default_rng(seed)
-    if count_matches(problem.a, problem.b, len(problem.cap)) > MAX_LISTED:
+    affordable = min(MAX_LISTED, _MATCHES_PER_S * clock.remaining_s)
+    if count_matches(problem.a, problem.b, len(problem.cap)) > affordable:
         _refill(gap, rng)
     elif gap.open:
         gap.matches = all_matches(problem.a, problem.b, len(problem.cap))

@@ -75,15 +75,15 @@ def optimise(
     model, started_s = cp_model.CpModel(), clock.elapsed_s
     taken = _free_of_conflict(program.matches)  # taking one gains 1, and costs a fill at most
     contested = (~taken).nonzero()[0]
-    chosen = _add_chain(model, program.matches[contested], clock)
+    chosen = _add_chain(model, program.matches[contested], clock.share(clock.remaining_s / 4))
     if chosen is None:
         return Answer()
     objective = _add_fills(model, program, taken, chosen)
     model.maximize(objective)
     model.add(objective > above)
 
-    # CP-SAT loads and frees a model without a look at the time, about as quickly as we build it.
-    limit_s = clock.remaining_s - (clock.elapsed_s - started_s)
+    # CP-SAT can pass its limit, by up to twice the time that the model took to build.
+    limit_s = clock.remaining_s - 2 * (clock.elapsed_s - started_s)
     if limit_s <= 0:
         return Answer()
     solver = cp_model.CpSolver()
