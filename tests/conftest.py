@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from dask_loopback import Cluster
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -30,3 +31,17 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RERANK_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session")
+def _shared_cluster(tmp_path_factory, private_cache):
+    pytest.importorskip("distributed")
+    with Cluster(tmp_path_factory.mktemp("dask")) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def dask_cluster(_shared_cluster):
+    """A real scheduler and two workers on loopback: `.address`, and `.kill_worker()`."""
+    _shared_cluster.restore()
+    return _shared_cluster

@@ -1,0 +1,44 @@
+"""Functions for the executor's tests, in a module that workers can import."""
+
+import logging
+import os
+import signal
+import time
+
+from rerank.errors import AudioError
+
+
+def echo(task):
+    return task
+
+
+def nap(task):
+    number, seconds = task
+    time.sleep(seconds)
+    return number, os.getpid()
+
+
+def talk(number):
+    logger = logging.getLogger("rerank.tasks")
+    logger.debug("too quiet")
+    logger.info("starting %d", number)
+    logger.warning("task %d", number)
+
+
+def fail_on_three(number):
+    if number == 3:
+        raise AudioError("3.wav: not audio")
+    return number
+
+
+def die(_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def hang(folder):
+    (folder / str(os.getpid())).touch()
+    time.sleep(600)
+
+
+def flood(size):
+    return bytes(size)
