@@ -80,8 +80,11 @@ def write_outputs(
     """Write the three files, each atomically. `summary.json` carries the format's version."""
     remove_abandoned(folder)
     write_csv(folder / "results.csv", columns, rows)
-    versioned = {"version": FORMAT_VERSION, **summary}
-    _write(folder / "summary.json", json.dumps(versioned, indent=2, allow_nan=False) + "\n")
+    # JSON has no NaN or infinity, so the mean of nothing becomes null.
+    versioned = json.loads(
+        json.dumps({"version": FORMAT_VERSION, **summary}), parse_constant=lambda _: None
+    )
+    _write(folder / "summary.json", json.dumps(versioned, indent=2) + "\n")
     _write(folder / "report.html", report.html())
 
 
