@@ -1,8 +1,11 @@
 """audfprint2's own code, called the slow and obvious way, and small tables made with it."""
 
 import gzip
+import importlib
+import os
 import pickle
 import random
+import sys
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -31,6 +34,16 @@ def music(seconds=30):
         samples, _ = soundfile.read(path, seconds * rate_hz, 40 * rate_hz, dtype="float32")
         tracks[path.name] = soxr.resample(samples.mean(axis=1), rate_hz, 11025)
     return tracks
+
+
+def original_program():
+    """The analyser, table and matcher modules of dpwe/audfprint, which is not on PyPI."""
+    folder = os.environ.get("RERANK_AUDFPRINT_SOURCE")
+    if not folder:
+        pytest.skip("RERANK_AUDFPRINT_SOURCE does not name a checkout of the original Audfprint")
+    with mock.patch.object(sys, "path", [folder, *sys.path]):
+        names = ("audfprint_analyze", "hash_table", "audfprint_match")
+        return [importlib.import_module(name) for name in names]
 
 
 def their_hashes(samples, analysis):

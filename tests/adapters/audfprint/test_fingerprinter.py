@@ -2,12 +2,21 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 import soundfile
 import soxr
-from audfprint_twin import music, save, their_hashes, their_shortlist, their_table, tiny_table
+from audfprint_twin import (
+    music,
+    original_program,
+    save,
+    their_hashes,
+    their_shortlist,
+    their_table,
+    tiny_table,
+)
 
 from rerank.adapters.audfprint import Analysis, Audfprint, hashes_of
 from rerank.errors import AudioError, DatabaseError
@@ -49,6 +58,27 @@ def test_shortlists_of_real_music_are_audfprints_own(table, queries, tmp_path):
     for ours in opened, Audfprint.from_table(table):
         assert ours.shortlists(queries, 16) == tuned
         assert ours.stock_shortlists(queries) == stock
+
+
+def test_shortlists_are_the_original_programs_too_live_and_saved(queries, tmp_path):
+    analyze, hash_table, match = original_program()
+    analyzer, table, matcher = analyze.Analyzer(), hash_table.HashTable(depth=4), match.Matcher()
+    for name, samples in music().items():
+        table.store(name, hashes_of(samples))
+    analyzer.shifts, matcher.window, matcher.threshcount = 4, 2, 0
+    expected = []
+    for query in queries:
+        with mock.patch("audio_read.audio_read", return_value=(query, 11025)):
+            hits = {}
+            for track_id, count, *_ in matcher.match_hashes(
+                table, analyzer.wavfile2hashes("q.wav")
+            ):
+                hits.setdefault(table.names[track_id], count)
+        expected.append(list(hits.items()))
+    opened = Audfprint.open(save(table, tmp_path / "fp.pklz"), cache_dir=tmp_path)
+    for ours in opened, Audfprint.from_table(table):
+        shortlists = ours.shortlists(queries, 16)
+        assert [[(hit.name, hit.count) for hit in hits] for hits in shortlists] == expected
 
 
 def test_settings_reach_the_analyser_and_the_matcher(table, queries):
