@@ -103,7 +103,7 @@ class Beam:
             stop,
             weights[symbol],
             _ROOM + field,
-            rng.integers(2**40, size=len(index) + len(cap))[field],
+            rng.integers(2**40, size=1 + len(cap))[field],
             _later_sums(field, np.ones_like(field)),
             _later_sums(field, expected),
             expected,

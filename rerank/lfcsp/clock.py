@@ -1,8 +1,8 @@
 """The time that a solver has used and has left."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import perf_counter
 
 
 class Clock:
@@ -10,11 +10,11 @@ class Clock:
 
     def __init__(self, limit_s: float) -> None:
         self.limit_s = limit_s
-        self._start_s = time.perf_counter()
+        self._start_s = perf_counter()
 
     @property
     def elapsed_s(self) -> float:
-        return time.perf_counter() - self._start_s
+        return perf_counter() - self._start_s
 
     @property
     def remaining_s(self) -> float:
@@ -31,8 +31,8 @@ class Clock:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave out what a process pays once: imports and compilation."""
-        before_s = time.perf_counter()
+        before_s = perf_counter()
         try:
             yield
         finally:
-            self._start_s += time.perf_counter() - before_s
+            self._start_s += perf_counter() - before_s
