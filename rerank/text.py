@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +29,8 @@ _MAX_BYTES = 1 << 30
 
 Plausibility = Callable[[str], int]
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -42,7 +45,8 @@ def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
     """A file's text, with `\\n` line ends.
 
     Bytes that are not Unicode do not say which code page they are in. `plausibility` scores each
-    reading, for example by the number of files that it names; the default is Windows-1252.
+    reading, for example by the number of files that it names; where that does not decide, the
+    reading is Windows-1252, with a warning.
     """
     try:
         if path.stat().st_size > _MAX_BYTES:
@@ -56,7 +60,14 @@ def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
     texts = [text for text in readings if "\0" not in text]
     if not texts:
         raise RerankError(f"{path}: not a text file; save it as UTF-8 text")
-    return max(texts, key=plausibility) if plausibility and len(texts) > 1 else texts[0]
+    if len(texts) == 1:
+        return texts[0]
+    scores = [plausibility(text) if plausibility else 0 for text in texts]
+    if min(scores) == max(scores):
+        _log.warning(
+            "%s: its encoding had to be guessed; if names look wrong, save it as UTF-8", path
+        )
+    return texts[scores.index(max(scores))]
 
 
 def _readings(content: bytes) -> list[str]:
@@ -74,8 +85,11 @@ def _readings(content: bytes) -> list[str]:
             readings.append(content.removeprefix(codecs.BOM_UTF8).decode(code_page))
         except UnicodeError:
             continue
-    # A list made by `ls` or `find` holds the names' own bytes, whatever those are.
-    return [*readings, content.decode("utf-8-sig", "surrogateescape")]
+    # UTF-8 with stray bytes, as when `ls` lists names that were made in several encodings.
+    mixed = content.decode("utf-8-sig", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    is_mostly_utf8 = len(re.findall("[^\0-\x7f]", mixed)) > 2 * strays
+    return [mixed, *readings] if is_mostly_utf8 else [*readings, mixed]
 
 
 def find_file(name: str, folders: Sequence[Path]) -> Path | None:
