@@ -94,7 +94,8 @@ def _babble(length: int, random: Generator) -> Samples:
     base_hz = random.uniform(95, 210)
     while sum(map(len, syllables)) < length:
         size = int(random.uniform(0.12, 0.3) * RATE_HZ)
-        pitch_hz = base_hz * np.linspace(*random.uniform(0.85, 1.2, 2), size)
+        first, last = random.uniform(0.85, 1.2, 2)
+        pitch_hz = base_hz * np.linspace(first, last, size)
         sound = np.diff(np.floor(np.cumsum(pitch_hz / RATE_HZ)), prepend=0)
         sound = signal.lfilter([1], [1, -0.9], sound - sound.mean())
         formants = _VOWEL_FORMANTS_HZ[random.integers(len(_VOWEL_FORMANTS_HZ))]

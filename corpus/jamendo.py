@@ -67,7 +67,7 @@ def select(folder: Path, metadata: Path, *, seed: int = 0) -> list[Track]:
             f"{metadata}: none of its rock or classical tracks of 3 to 4 minutes is in {folder}; "
             "give the folder that holds 00/ to 99/"
         )
-    chosen = {}
+    chosen: dict[str, Track] = {}
     for genre, tracks in eligible.items():
         if len(tracks) < TRACKS_PER_GENRE:
             _log.warning(

@@ -46,7 +46,8 @@ class Analysis:
             if name == "samplerate" and value is None:
                 continue
             whole = isinstance(least, int)
-            if not (isinstance(value, Integral if whole else Real) and least <= value <= most):
+            is_number = isinstance(value, Integral if whole else Real)
+            if not (is_number and least <= value <= most):
                 raise RerankError(
                     f"--{name.replace('_', '-')} is {value!r}: "
                     f"give a {'whole ' if whole else ''}number from {least} to {most}"

@@ -90,7 +90,7 @@ class CachedCopy:
         record = self._read("peaks")
         if record is None or record.meta["names"] != names:
             peaks = invert(table.packed(), rate_hz)
-            arrays = {"starts": peaks.starts, "frames": peaks.frames, "bins": peaks.bins}
+            arrays = {name: getattr(peaks, name) for name in ("starts", "frames", "bins")}
             record = self._write("peaks", {"names": names}, arrays)
         return PeakTable(names, rate_hz=rate_hz, wrap_frames=1 << table.time_bits, **record.arrays)
 

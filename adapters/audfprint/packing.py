@@ -78,7 +78,8 @@ def pack(fields: Mapping[str, Any]) -> PackedTable:
 
 
 def _whole(value: Any, what: str, least: int, most: int) -> int:
-    if isinstance(value, int | float | np.number) and least <= value <= most and value % 1 == 0:
+    is_number = isinstance(value, int | float | np.number)
+    if is_number and least <= value <= most and value % 1 == 0:
         return int(value)
     raise ValueError(f"its {what} is not a whole number from {least} to {most}")
 

@@ -37,7 +37,7 @@ class PackedTable:
     def look_up(self, buckets: NDArray[np.int32]) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
         """The entries of these buckets, end to end, and how many each gave."""
         lengths = self.lengths[buckets].astype(np.int64)
-        places = np.repeat(self.ends[buckets] - np.cumsum(lengths), lengths)
+        places = np.repeat(self.ends[buckets].astype(np.int64) - np.cumsum(lengths), lengths)
         places += np.arange(len(places))
         return self.entries_at(places), lengths
 
