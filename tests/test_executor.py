@@ -64,8 +64,9 @@ def test_a_killed_local_worker_is_one_clear_line():
         list(pool.map(tasks.die, range(4)))
 
 
-def test_ctrl_c_stops_busy_workers_quietly(tmp_path):
-    with running(HANGING, tmp_path) as process:
+@pytest.mark.parametrize("task", ["hang", "hang_while_sending"])
+def test_ctrl_c_stops_busy_workers_quietly(tmp_path, task):
+    with running(HANGING.replace("tasks.hang", f"tasks.{task}"), tmp_path) as process:
         wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
         os.killpg(process.pid, signal.SIGINT)
         # The pipes close only when the workers, which share them, have gone too.
@@ -90,23 +91,6 @@ process.BaseProcess.terminate = lambda self: (time.sleep(0.2), terminate(self)) 
         wait_until(lambda: len(list(marks.iterdir())) == 2)
         os.killpg(run.pid, signal.SIGINT)
         assert run.communicate(timeout=60) == ("interrupted\n", "")
-
-
-def test_stopping_does_not_wait_for_an_outcome_that_is_half_sent():
-    program = """
-import time, worker_tasks
-from rerank.executor import Executor
-for delay_s in 0.03, 0.05, 0.08:
-    try:
-        with Executor(2) as executor:
-            for _ in executor.map(worker_tasks.flood, [0] + [30_000_000] * 15):
-                time.sleep(delay_s)
-                raise KeyboardInterrupt
-    except KeyboardInterrupt:
-        print("stopped")
-"""
-    with running(program) as process:
-        assert process.communicate(timeout=60) == ("stopped\n" * 3, "")
 
 
 def test_workers_do_not_outlive_a_killed_parent(tmp_path):

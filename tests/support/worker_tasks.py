@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import time
+import traceback
 
 from rerank.errors import AudioError
 
@@ -40,5 +41,12 @@ def hang(folder):
     time.sleep(600)
 
 
-def flood(size):
-    return bytes(size)
+def hang_while_sending(folder):
+    """Leave the pool's pipe as a worker does that is stopped in the middle of a large outcome."""
+    (queue,) = [
+        frame.f_locals["result_queue"]
+        for frame, _ in traceback.walk_stack(None)
+        if "result_queue" in frame.f_locals
+    ]
+    os.write(queue._writer.fileno(), (1000).to_bytes(4) + b"half")
+    hang(folder)
