@@ -100,9 +100,11 @@ def _add_set(report: Report, cases: Sequence[Case], seed: int) -> dict[str, Any]
     report.table(["solver", "model", "5-fold RMSE", "5-fold R²", "test RMSE", "test R²"], rows)
 
     for solver, prediction in predictions.items():
-        explainer = shap.TreeExplainer(prediction.model, feature_names=list(named[0]))
+        explainer = shap.TreeExplainer(prediction.model)
         effects = explainer(features[prediction.test])
         effects.feature_names = list(named[0])
+        # In single precision, the two labels of a waterfall's total land on one another.
+        effects.values = effects.values.astype(np.float64)
         report.text(
             f"{solver}: each feature's effect on the prediction (SHAP value) over the test split, "
             f"then for the test instance {cases[prediction.test[0]].stem}."

@@ -19,7 +19,8 @@ def add_totals(report: Report, cases: Sequence[Case]) -> dict[str, Any]:
     known = sum(case.optimum is not None for case in cases)
     report.text(
         f"The optimum is proved for {known:,} of them. The last two columns are medians over the "
-        "instances; only cmsa records when it first had its final value."
+        "instances. The time to the optimum is when cmsa first had it, and otherwise the whole "
+        "run, even if that fell short."
     )
     formats = {
         "mean_objective": ("mean objective", "{:.2f}"),
@@ -28,7 +29,7 @@ def add_totals(report: Report, cases: Sequence[Case]) -> dict[str, Any]:
         "total_seconds": ("total seconds", "{:.2f}"),
         "median_seconds": ("median seconds", "{:.4f}"),
         "time_over_exact": ("time / exact's", "{:,.1f}"),
-        "time_to_best_over_exact": ("time to best / exact's", "{:,.1f}"),
+        "time_to_optimum_over_exact": ("time to optimum / exact's", "{:,.1f}"),
     }
     rows = [
         [
@@ -54,7 +55,7 @@ def add_groups(report: Report, cases: Sequence[Case]) -> dict[str, Any]:
         groups.append((sizes, totals))
     for title, key, form in (
         ("Mean objective by group.", "mean_objective", "{:.2f}"),
-        ("Instances solved to a proved optimum, by group.", "optima_reached", "{}"),
+        ("Optima reached, by group.", "optima_reached", "{}"),
         (
             "Mean seconds by group; for cmsa, until its final value.",
             "mean_seconds_to_best",
@@ -97,9 +98,7 @@ def _group(case: Case) -> tuple[int, int]:
 
 def _totals(cases: Sequence[Case], solver: str) -> dict[str, Any]:
     runs = [case.runs[solver] for case in cases]
-    timed = [
-        (case.runs[solver], case.runs["exact"].seconds) for case in cases if "exact" in case.runs
-    ]
+    timed = [case for case in cases if "exact" in case.runs]
     return {
         "mean_objective": fmean(run.objective for run in runs),
         "optima_reached": sum(case.runs[solver].objective == case.optimum for case in cases),
@@ -107,11 +106,19 @@ def _totals(cases: Sequence[Case], solver: str) -> dict[str, Any]:
         "total_seconds": sum(run.seconds for run in runs),
         "median_seconds": median(run.seconds for run in runs),
         "mean_seconds_to_best": fmean(run.seconds_to_best for run in runs),
-        "time_over_exact": _median([run.seconds / exact_s for run, exact_s in timed]),
-        "time_to_best_over_exact": _median(
-            [run.seconds_to_best / exact_s for run, exact_s in timed]
+        "time_over_exact": _median(
+            [case.runs[solver].seconds / case.runs["exact"].seconds for case in timed]
+        ),
+        "time_to_optimum_over_exact": _median(
+            [_seconds_to_optimum(case, solver) / case.runs["exact"].seconds for case in timed]
         ),
     }
+
+
+def _seconds_to_optimum(case: Case, solver: str) -> float:
+    """A run that missed the optimum would need at least as long as it took."""
+    run = case.runs[solver]
+    return run.seconds_to_best if run.objective == case.optimum else run.seconds
 
 
 def _median(values: list[float]) -> float | None:

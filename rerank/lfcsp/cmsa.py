@@ -1,6 +1,9 @@
 """Adapt-CMSA: construct solutions near the best, merge them, solve over their parts, and adapt.
 
 `keep` is the paper's alpha: the probability that a filled position stays where it is.
+
+The paper starts from a random fill. That often aligns B with the wrong stretch of A, which takes
+minutes of ever larger sub-problems to undo, so the search starts from a plain LCS instead.
 """
 
 from dataclasses import dataclass, replace
@@ -64,7 +67,8 @@ def solve_cmsa(instance: Instance, clock: Clock, seed: int) -> Solution:
     parameters = SMALL if len(whole.a) < _LARGE_FROM else LARGE
     solve_s = max(_LEAST_SOLVE_S, parameters.solve_s * min(1, clock.limit_s / _TUNED_FOR_S))
 
-    best, ceiling = filler.best_of(1), filler.ceiling()
+    unfilled = filler.aligned(np.zeros(len(whole.a), np.bool_))
+    best, ceiling = filler.around(unfilled.pairs), filler.ceiling()
     adaptation, idle_rounds = Adaptation(parameters.most_keep), 0
     trace = []
     while best.objective < ceiling and idle_rounds < PATIENCE and not clock.expired:
@@ -76,16 +80,15 @@ def solve_cmsa(instance: Instance, clock: Clock, seed: int) -> Solution:
             best = max(best, pool[-1], key=lambda filled: filled.objective)
 
         program, timer = _merged(whole, pool), clock.share(solve_s)
+        sizes = len(program.matches), int(program.fillable.sum())
+        trace.append(SubProblem(clock.elapsed_s, *sizes, best.objective))
         answer = model.optimise(program, timer, seed, above=best.objective, first_only=True)
         gained = -1 if answer.bound is None else 0
         if answer.pairs is not None:
             best, gained = filler.around(answer.pairs), 1
         quick = timer.elapsed_s < parameters.quick_share * solve_s
         adaptation = adaptation.after(gained, quick, parameters)
-
         idle_rounds = 0 if best.objective > before else idle_rounds + 1
-        sizes = len(program.matches), int(program.fillable.sum())
-        trace.append(SubProblem(clock.elapsed_s, *sizes, best.objective))
     return replace(best.solution(), trace=tuple(trace))
 
 

@@ -59,7 +59,8 @@ class _CheckedCache(FunctionCache):
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
-        _log.info("compiling for this machine; later runs start faster")
+        # Not `info`: importing audfprint2 makes the root logger print that level.
+        _log.debug("compiling for this machine; later runs start faster")
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -23,7 +23,7 @@ from rerank.lfcsp.lcs import Flags
 if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel
 
-# CP-SAT needs up to 15 kB for each match, so this keeps it under 1 GB.
+# CP-SAT takes about 8 kB for each match within the default time, so this keeps it under 1 GB.
 MAX_MATCHES = 50_000
 
 # The linear relaxation is nearly exact, so CP-SAT does best by solving all of it at once and

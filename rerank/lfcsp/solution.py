@@ -9,7 +9,7 @@ from rerank.lfcsp.instance import Instance, Ints, LfcspError
 
 @dataclass(frozen=True)
 class SubProblem:
-    """One round of Adapt-CMSA: the variables of its restricted model, and the best value so far."""
+    """A restricted model of Adapt-CMSA: when it was made, its size, and the value to beat."""
 
     seconds: float
     pair_variables: int

@@ -20,7 +20,7 @@ def test_only_a_proved_optimum_counts_and_times_are_paired():
     totals = tables.add_totals(Report(""), cases)
     cmsa = totals["solvers"]["cmsa"]
     assert (totals["optima_known"], cmsa["optima_reached"], cmsa["optima_proved"]) == (1, 1, 0)
-    assert (cmsa["time_over_exact"], cmsa["time_to_best_over_exact"]) == (7, 3)
+    assert (cmsa["time_over_exact"], cmsa["time_to_optimum_over_exact"]) == (7, 3)
 
 
 def test_the_wilcoxon_matrix_is_one_sided_from_row_to_column():
