@@ -20,7 +20,7 @@ def instance_features(instance: Instance, alphabet_size: int) -> dict[str, float
         "length of B": len(b),
         "size of M": len(instance.m),
         "overlap of M and A": _ratio(np.minimum(whole.in_m, whole.in_a).sum(), len(a)),
-        "match density": _ratio(whole.in_a @ whole.in_b, len(a) * len(b)),
+        "match density": _ratio(int(whole.in_a @ whole.in_b), len(a) * len(b)),
         "entropy of A and B": (entropy_a + entropy_b) / 2,
         "entropy of M": entropy_m,
         "commonest symbol": (_ratio(whole.in_a.max(), len(a)) + _ratio(whole.in_b.max(), len(b)))
@@ -36,7 +36,7 @@ def _ratio(part: float | np.number, whole: float) -> float:
 
 def _entropy(counts: Ints, alphabet_size: int) -> float:
     shares = counts[counts > 0] / max(1, counts.sum())
-    return _ratio(-(shares @ np.log2(shares)), np.log2(max(1, alphabet_size)))
+    return _ratio(-float(shares @ np.log2(shares)), np.log2(max(1, alphabet_size)))
 
 
 def _adjacent_repeats(symbols: Ints) -> float:

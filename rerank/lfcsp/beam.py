@@ -194,12 +194,12 @@ def _later_sums(symbols: Ints, values: Ints) -> Ints:
 def _tabulate(
     rows: _Rows, columns: Shorts, suffix: Shorts, heaviest: Shorts, to_come: Shorts, table: int
 ) -> None:
-    """Write at `offset + j` the weight of the heaviest chain below the row, from column j on."""
+    """Write, for each row and column, the weight of the heaviest chain below and from there on."""
     left = len(heaviest) - 1
     for row in range(len(rows.start) - 1, -1, -1):
         offset = rows.offset[row]
-        for j in range(rows.left[row], rows.right[row] + 1):
-            to_come[offset + j, table] = heaviest[j]
+        for column in range(rows.left[row], rows.right[row] + 1):
+            to_come[offset + column, table] = heaviest[column]
         while left > columns[rows.start[row]]:
             left -= 1
             heaviest[left] = heaviest[left + 1]

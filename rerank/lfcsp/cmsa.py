@@ -2,8 +2,8 @@
 
 `keep` is the paper's alpha: the probability that a filled position stays where it is.
 
-The paper starts from a random fill. That often aligns B with the wrong stretch of A, which takes
-minutes of ever larger sub-problems to undo, so the search starts from a plain LCS instead.
+The paper starts from a random fill. That often aligns B with the wrong stretch of A, which a
+run of seconds does not undo, so the search starts from a plain LCS instead.
 """
 
 from dataclasses import dataclass, replace

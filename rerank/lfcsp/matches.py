@@ -135,11 +135,11 @@ def _weigh(
 def _trace(
     row_weights: Ints, starts: Ints, columns: Shorts, suffix: Shorts, total: int, pairs: Ints
 ) -> int:
-    length, column = 0, np.int64(-1)
+    length, column = 0, -1
     for i in range(len(row_weights)):
         match = first_after(columns, starts[i], starts[i + 1], column)
         if match < starts[i + 1] and suffix[match] == total:
-            column = np.int64(columns[match])
+            column = columns[match]
             pairs[length, 0], pairs[length, 1] = i, column
             length += 1
             total -= row_weights[i]
