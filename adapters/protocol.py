@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerank.errors import RerankError
-from rerank.peaks import PeakTable
+from rerank.library import Catalogue
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Hit:
     count: int
 
 
-class Fingerprinter(Protocol):
+class Fingerprinter(Catalogue, Protocol):
     """A database that can be asked for the tracks most like a piece of audio."""
 
     @property
@@ -31,10 +30,6 @@ class Fingerprinter(Protocol):
     def batch_size(self) -> int:
         """How many queries are worth gathering for one call of `shortlists`."""
 
-    @property
-    def location(self) -> Path | None:
-        """The database's file or folder; None for a table that is only in memory."""
-
     def names(self) -> list[str]:
         """The distinct names of its tracks, as stored."""
 
@@ -43,5 +38,14 @@ class Fingerprinter(Protocol):
     ) -> list[list[Hit] | RerankError]:
         """For each mono query, at most `top` distinct tracks, best first, or why it failed."""
 
-    def peaks(self) -> PeakTable | None:
-        """The tracks' spectral peaks, if the database can be inverted into them."""
+    def stock_shortlists(
+        self, queries: Sequence[NDArray[np.float32]], top: int = 16
+    ) -> list[list[Hit] | RerankError]:
+        """The same, with only the tracks that the fingerprinter's own defaults would report."""
+
+
+def counts(shortlist: list[Hit] | RerankError) -> dict[str, int] | RerankError:
+    """A shortlist in the form that the core takes."""
+    if isinstance(shortlist, RerankError):
+        return shortlist
+    return {hit.name: hit.count for hit in shortlist}

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from rerank.audio import audio_files
@@ -12,7 +12,7 @@ from rerank.corpus.track import Track
 from rerank.errors import RerankError
 from rerank.text import find_file, read_file_list
 
-__all__ = ["Track", "load_corpus"]
+__all__ = ["Track", "half_of", "load_corpus"]
 
 _log = logging.getLogger(__name__)
 
@@ -38,6 +38,11 @@ def load_corpus(source: Path, *, metadata: Path | None = None, seed: int = 0) ->
         return jamendo.select(source.parent, source, seed=seed)
     files = _listed_files(source)
     return _named(files, Path(os.path.commonpath([file.parent for file in files])), source)
+
+
+def half_of(tracks: Sequence[Track], half: str) -> list[Track]:
+    """`all` tracks, or every other one: constants are fitted on `tuning`, never on `held-out`."""
+    return list(tracks if half == "all" else tracks[half == "held-out" :: 2])
 
 
 def _listed_files(source: Path) -> list[Path]:

@@ -1,9 +1,11 @@
+import functools
 import os
 from pathlib import Path
 
 import pytest
 from dask_loopback import Cluster
 from hypothesis import HealthCheck, settings
+from music import Collection, command, pieces
 
 settings.register_profile(
     "seeded",
@@ -45,3 +47,30 @@ def dask_cluster(_shared_cluster):
     """A real scheduler and two workers on loopback: `.address`, and `.kill_worker()`."""
     _shared_cluster.restore()
     return _shared_cluster
+
+
+@pytest.fixture(scope="session")
+def collection(tmp_path_factory):
+    """24 indexed tracks that tests may read but not change."""
+    built = Collection.build(tmp_path_factory.mktemp("collection"), pieces(24))
+    built.open().build_index()
+    return built
+
+
+@pytest.fixture
+def small(tmp_path):
+    """Five tracks with no index, for a test to do with as it likes."""
+    return Collection.build(tmp_path / "small", pieces(5, 20))
+
+
+@pytest.fixture
+def run(capsys):
+    return functools.partial(command, capsys)
+
+
+@pytest.fixture(scope="session")
+def singularity():
+    folder = Path("/usr/share/games/singularity/music")
+    if not folder.is_dir():
+        pytest.skip("Debian's singularity-music is not installed")
+    return folder

@@ -1,7 +1,9 @@
 """The settings that an Audfprint database does not remember."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from rerank.errors import RerankError
 
@@ -56,3 +58,9 @@ class Analysis:
 
 FOR_QUERIES = Analysis()
 FOR_REFERENCES = Analysis(shifts=1)
+
+
+def split_settings(settings: Mapping[str, Any]) -> tuple[Analysis, dict[str, Any]]:
+    """The analysis that some keywords describe, and the keywords that are not about it."""
+    own = {name: value for name, value in settings.items() if name in _RANGES}
+    return Analysis(**own), {name: value for name, value in settings.items() if name not in own}

@@ -27,7 +27,7 @@ def build_database(
 
     `depth` is Audfprint's `--bucketsize`. The same tracks in the same order give the same bytes.
     """
-    table = _empty_table(depth)
+    table = import_audfprint2().HashTable(depth=depth)
     table.params["samplerate"] = rate_hz
     max_tracks = (1 << (32 - table.maxtimebits)) - 1
     random = np.random.default_rng(0)
@@ -52,15 +52,15 @@ def build_database(
         ) from None
 
 
-def _empty_table(depth: int) -> Any:
-    # Importing audfprint2 configures the root logger, unless that already has a handler.
+def import_audfprint2() -> Any:
+    """The package. Left to itself, it would configure a root logger that has no handler yet."""
     placeholder = logging.NullHandler()
     logging.root.addHandler(placeholder)
     try:
-        from audfprint2 import HashTable
+        import audfprint2
     finally:
         logging.root.removeHandler(placeholder)
-    return HashTable(depth=depth)
+    return audfprint2
 
 
 def _store(

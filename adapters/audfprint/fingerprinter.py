@@ -20,6 +20,8 @@ from rerank.errors import DatabaseError, RerankError
 from rerank.peaks import PeakTable
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
+_INVERTING = threading.Lock()
+_last_live_peaks: dict[object, PeakTable] = {}
 
 
 class Audfprint:
@@ -37,8 +39,7 @@ class Audfprint:
         self.analysis = analysis
         self.location = location
         self._table, self._copy = table, copy
-        self._lock = threading.Lock()
-        self._peaks: tuple[object, PeakTable] | None = None
+        self._peaks: PeakTable | None = None
 
     @classmethod
     def open(
@@ -67,6 +68,15 @@ class Audfprint:
         """The distinct names of the tracks, in the table's order."""
         return list(dict.fromkeys(filter(None, map(readable_name, self._table().names))))
 
+    def signatures(self) -> dict[str, int]:
+        """How many hashes each track was stored with."""
+        table = self._table()
+        counts: dict[str, int] = {}
+        for stored, count in zip(table.names, table.hashes_per_track.tolist(), strict=False):
+            if name := readable_name(stored):
+                counts.setdefault(name, count)
+        return counts
+
     def name_of(self, track_id: int) -> str | None:
         """The name for an id in Audfprint's match rows; None if it is removed or unknown."""
         names = self._table().names
@@ -89,15 +99,11 @@ class Audfprint:
         table = self._table()
         if table.hash_bits < LANDMARK_BITS:
             return None
-        state = None if self._copy else (list(table.names), table.hashes_per_track.tobytes())
-        with self._lock:
-            if self._peaks is None or self._peaks[0] != state:
-                if self._copy:
-                    peaks = self._copy.peaks(table, self.names(), self.rate_hz)
-                else:
-                    peaks = invert(table.packed(), self.rate_hz)
-                self._peaks = state, peaks
-            return self._peaks[1]
+        with _INVERTING:
+            if self._copy is None:
+                return _live_peaks(table, self.rate_hz)
+            self._peaks = self._peaks or self._copy.peaks(table, self.names(), self.rate_hz)
+            return self._peaks
 
     def _shortlist(
         self, query: NDArray[np.float32], top: int, floor: int
@@ -121,3 +127,12 @@ class Audfprint:
             if name := readable_name(table.names[track_id]):
                 hits.setdefault(name, Hit(name, count))
         return list(hits.values())
+
+
+def _live_peaks(table: Table, rate_hz: int) -> PeakTable:
+    """The hook meets the same table call after call, so the last inversion is kept."""
+    state = (repr(table.names), table.hashes_per_track.tobytes(), table.time_bits, rate_hz)
+    if state not in _last_live_peaks:
+        _last_live_peaks.clear()
+        _last_live_peaks[state] = invert(table.packed(), rate_hz)
+    return _last_live_peaks[state]

@@ -68,6 +68,10 @@ class Panako:
         """The distinct stored paths, sorted."""
         return sorted(set(self._paths.values()))
 
+    def signatures(self) -> dict[str, int]:
+        """Each track's id, which Panako takes from its file's content."""
+        return dict(sorted((path, identifier) for identifier, path in self._paths.items()))
+
     def shortlists(self, queries: Sequence[Samples], top: int) -> list[list[Hit] | RerankError]:
         """Panako's best `top` tracks for each query, with no floor on their counts."""
         return self._search(queries, top, settings.OPEN[self.strategy])

@@ -1,12 +1,22 @@
 """Any audio file, or array of samples, as finite mono float32 at the rate that is asked for."""
 
 from rerank.audio.folders import audio_files
-from rerank.audio.sources import Samples, Source, duration_s, label, read_audio, resample, stream
+from rerank.audio.sources import (
+    Samples,
+    Source,
+    blocks,
+    duration_s,
+    label,
+    read_audio,
+    resample,
+    stream,
+)
 
 __all__ = [
     "Samples",
     "Source",
     "audio_files",
+    "blocks",
     "duration_s",
     "label",
     "read_audio",

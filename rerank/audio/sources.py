@@ -4,7 +4,7 @@ import itertools
 import os
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
@@ -45,17 +45,32 @@ def read_audio(source: Source, rate_hz: int) -> Samples:
 
 def stream(source: Source, rate_hz: int) -> Iterator[Samples]:
     """A source's sound in consecutive pieces, in bounded memory."""
-    for (native_hz, channels), blocks in itertools.groupby(
-        _blocks(source), lambda block: (block.rate_hz, block.samples.shape[1])
+    for (native_hz, channels), alike in itertools.groupby(
+        _decoded(source), lambda block: (block.rate_hz, block.samples.shape[1])
     ):
         mixer = _Mixer(channels)
-        pieces = (mixer.mix(block.samples) for block in blocks)
+        pieces = (mixer.mix(block.samples) for block in alike)
         if native_hz == rate_hz:
             yield from pieces
             continue
         resampler = soxr.ResampleStream(native_hz, rate_hz, 1, dtype="float32")
         yield from map(resampler.resample_chunk, pieces)
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
+
+
+def blocks(pieces: Iterable[Samples], size: int, overlap: int = 0) -> Iterator[Samples]:
+    """Pieces of any length as blocks that start `size` apart. The last is never a mere sliver."""
+    held: list[Samples] = []
+    length = 0
+    for piece in pieces:
+        held.append(piece)
+        length += len(piece)
+        while length > size * 3 // 2:
+            samples = np.concatenate(held)
+            yield samples[: size + overlap]
+            held, length = [samples[size:]], length - size
+    if length:
+        yield np.concatenate(held)
 
 
 def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
@@ -66,7 +81,7 @@ def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
 def duration_s(source: Source) -> float:
     """A source's length: what its header says, or else what decoding it finds."""
     seconds = 0.0
-    for block in _blocks(source):
+    for block in _decoded(source):
         if block.claimed_s:
             return block.claimed_s
         seconds += len(block.samples) / block.rate_hz
@@ -105,7 +120,7 @@ def _finite(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.where(np.abs(samples) <= _LARGEST_SAMPLE, samples, np.float32(0))
 
 
-def _blocks(source: Source) -> Iterator[Block]:
+def _decoded(source: Source) -> Iterator[Block]:
     name = label(source)
     seconds = 0.0
     for block in _array_blocks(source) if isinstance(source, tuple) else _file_blocks(source, name):

@@ -37,9 +37,12 @@ def attached() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     logger, handler = logging.getLogger("rerank"), _EachMessageOnce()
     propagate, logger.propagate = logger.propagate, False
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
         logger.propagate = propagate

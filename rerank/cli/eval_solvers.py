@@ -5,6 +5,7 @@ import argparse
 from rerank.cli import console, options
 from rerank.cli.solve import read_instances
 from rerank.errors import RerankError
+from rerank.options import SOLVERS
 from rerank.text import printable
 
 
@@ -18,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser)
     parser.add_argument(
         "--solvers",
-        type=_solver_names,
-        default=options.SOLVER_NAMES,
+        type=options.names_among(SOLVERS),
+        default=SOLVERS,
         metavar="NAMES",
-        help=f"separated by commas (default: {','.join(options.SOLVER_NAMES)})",
+        help=f"separated by commas (default: {','.join(SOLVERS)})",
     )
     parser.add_argument(
         "--time-limit",
@@ -70,13 +71,3 @@ def run(args: argparse.Namespace) -> int:
             )
     print(f"report: {printable(str(args.out / 'report.html'))}")
     return status
-
-
-def _solver_names(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
-    for name in names:
-        if name not in options.SOLVER_NAMES:
-            raise argparse.ArgumentTypeError(
-                f"{name!r} is not one of {', '.join(options.SOLVER_NAMES)}"
-            )
-    return names

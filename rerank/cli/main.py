@@ -22,6 +22,7 @@ _COMMANDS = {
     "eval batch": "evaluate your own queries against a truth file",
     "eval solvers": "repeat the paper's study of LFCSP solvers",
     "eval speed": "time rerank and Audfprint side by side",
+    "eval scale": "measure accuracy, time and memory among thousands of distractors",
 }
 _IDENTIFY = "Identify degraded recordings with an Audfprint or Panako database."
 

@@ -1,11 +1,13 @@
 """Flags and value types that several commands share."""
 
 import argparse
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-SOLVER_NAMES = ("exact", "cmsa", "ilp", "ls2", "ls4", "sample", "approx")
+from rerank.options import SCORERS, SOLVERS, THRESHOLD, TOP, Options
 
 
 def _checked(
@@ -26,6 +28,19 @@ positive_int = _checked(int, lambda value: value > 0, "a whole number above 0")
 natural_int = _checked(int, lambda value: value >= 0, "a whole number, 0 or more")
 positive_float = _checked(float, lambda value: 0 < value < math.inf, "a number above 0")
 fraction = _checked(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+decibels = _checked(float, lambda value: abs(value) <= 200, "a number from -200 to 200")
+
+_ANALYSIS = {
+    "density": positive_float,
+    "fanout": positive_int,
+    "pks-per-frame": positive_int,
+    "freq-sd": positive_float,
+    "shifts": positive_int,
+    "samplerate": positive_int,
+    "match-win": natural_int,
+    "search-depth": positive_int,
+    "min-count": natural_int,
+}
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
@@ -49,3 +64,80 @@ def add_out(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="folder for results.csv, summary.json and report.html; a second run resumes",
     )
+
+
+def add_solver(parser: argparse.ArgumentParser, *, default_s: float) -> None:
+    group = parser.add_argument_group("solving")
+    group.add_argument("--solver", choices=SOLVERS, default="exact", help="default: exact")
+    group.add_argument(
+        "--time-limit",
+        type=positive_float,
+        metavar="S",
+        help=f"seconds for each instance, then the best solution so far (default: {default_s})",
+    )
+
+
+def add_engine(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("fingerprinter")
+    group.add_argument("--engine", choices=["audfprint", "panako"], help="default: audfprint")
+    group.add_argument("--panako", metavar="COMMAND", help="Panako's launcher or jar")
+    group.add_argument("--strategy", choices=["olaf", "panako"], type=str.lower, help="Panako's")
+
+
+def add_database(parser: argparse.ArgumentParser) -> None:
+    """Where the database, its audio and the cache are."""
+    parser.add_argument("--db", "--dbase", metavar="FILE", help="Audfprint's, or Panako's folder")
+    parser.add_argument(
+        "--audio-root",
+        action="append",
+        metavar="DIR",
+        help="where the reference audio is, if it has moved; may be repeated",
+    )
+    parser.add_argument(
+        "--cache-dir", metavar="DIR", help="default: RERANK_CACHE_DIR, or the user's cache folder"
+    )
+    add_engine(parser)
+
+
+def add_scoring(parser: argparse.ArgumentParser) -> None:
+    """All that decides an answer."""
+    group = parser.add_argument_group("scoring")
+    group.add_argument(
+        "--top", type=positive_int, metavar="N", help=f"size of the shortlist (default: {TOP})"
+    )
+    group.add_argument(
+        "--scorer", choices=SCORERS, help="default: bands, or landmarks for tracks with no audio"
+    )
+    group.add_argument(
+        "--threshold",
+        type=fraction,
+        metavar="P",
+        help=f"the confidence that a match needs (default: {THRESHOLD})",
+    )
+    group.add_argument("--no-rescue", action="store_true", help="score the shortlist alone")
+    add_solver(parser, default_s=2)
+    add_seed(parser)
+    group = parser.add_argument_group("Audfprint's settings, which its database does not store")
+    for flag, kind in _ANALYSIS.items():
+        group.add_argument(f"--{flag}", type=kind, metavar="N")
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords of `Reranker.open`."""
+    names = [field.name for field in dataclasses.fields(Options)]
+    names += ["engine", "panako", "strategy", "no_rescue"]
+    names += [flag.replace("-", "_") for flag in _ANALYSIS]
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def names_among(choices: Sequence[str]) -> Callable[[str], tuple[str, ...]]:
+    """The type of a flag that takes some of these names, separated by commas."""
+
+    def parse(text: str) -> tuple[str, ...]:
+        names = tuple(dict.fromkeys(name.strip() for name in text.split(",")))
+        for name in names:
+            if name not in choices:
+                raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(choices)}")
+        return names
+
+    return parse

@@ -22,15 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="instance files, or folders of *.txt"
     )
-    parser.add_argument(
-        "--solver", choices=options.SOLVER_NAMES, default="exact", help="default: exact"
-    )
-    parser.add_argument(
-        "--time-limit",
-        type=options.positive_float,
-        metavar="S",
-        help="seconds for each instance, then the best solution so far (default: 30)",
-    )
+    options.add_solver(parser, default_s=30)
     options.add_seed(parser)
     parser.add_argument("--json", action="store_true", help="one object a file, with its witness")
 

@@ -14,7 +14,7 @@ def total(x):
 PROGRAM = """
 import logging, sys, numpy
 logging.basicConfig(stream=sys.stdout, format="%(message).9s")
-logging.getLogger("rerank").setLevel("INFO")
+logging.getLogger("rerank").setLevel("DEBUG")
 from kernels import total
 print(total(numpy.array([3.0, 4.0])), "scipy" in sys.modules)
 """
@@ -44,7 +44,7 @@ def kernel_from(folder, caplog):
     """Define a plain kernel afresh, as a new process would; say whether calling it compiled it."""
     path = folder / "plain.py"
     path.write_text("from rerank.lfcsp.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n")
-    caplog.set_level("INFO", "rerank")
+    caplog.set_level("DEBUG", "rerank")
 
     def call(value):
         caplog.clear()

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given
 from lfcsp_twin import brute_force, tiny_instances, unrelated
 
-from rerank.cli.options import SOLVER_NAMES
+from rerank import options
 from rerank.lfcsp import SOLVERS, Instance, LfcspError, clock, generate, parse_instance, solve
 
 PAPER = Instance("EGHGBCBEGECEEHDA", "EGGHHD", "EDBCBEGEEAG")
@@ -18,7 +18,7 @@ each_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 
 def test_the_command_line_offers_every_solver():
-    assert SOLVER_NAMES == SOLVERS
+    assert options.SOLVERS == SOLVERS
 
 
 @pytest.mark.parametrize("solver", ["exact", "ilp", "cmsa", "sample"])

@@ -1,0 +1,47 @@
+"""Re-rank the rows that the user's own Audfprint code has just produced."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rerank.adapters.audfprint.analysis import split_settings
+from rerank.adapters.audfprint.fingerprinter import Audfprint
+from rerank.adapters.protocol import counts
+from rerank.audio import Samples, Source
+from rerank.errors import RerankError
+from rerank.library import Library
+from rerank.options import Options
+from rerank.pipeline import Pipeline
+from rerank.results import Result
+
+
+def rerank_matches(
+    query: Source, table: Any, rows: Iterable[Sequence[int]] | None = (), **options: Any
+) -> Result:
+    """Identify a query with a live `HashTable`, starting from the rows of `match_file`.
+
+    The rows' tracks head the shortlist, and the table tops it up. The keywords are those of
+    `Reranker.open`. Rescue is on if `rerank index` has indexed these tracks; `rescue=True` also
+    allows it from the table's landmarks, which takes a few seconds the first time.
+    """
+    analysis, settings = split_settings(options)
+    engine, chosen = Audfprint.from_table(table, analysis=analysis), Options.of(settings)
+    library = Library(engine, chosen)
+    if "rescue" not in settings and not library.has_index:
+        chosen = dataclasses.replace(chosen, rescue=False)
+    given: dict[str, int] = {}
+    for row in () if rows is None else rows:
+        if name := engine.name_of(int(row[0])):
+            given.setdefault(name, int(row[1]))
+
+    def topped_up(block: Samples) -> dict[str, int] | RerankError:
+        found = counts(engine.shortlists([block], chosen.top)[0])
+        if isinstance(found, RerankError):
+            return found
+        return dict(itertools.islice((given | found).items(), chosen.top))
+
+    pipeline = Pipeline(
+        library, chosen, lambda blocks: list(map(topped_up, blocks)), engine.rate_hz
+    )
+    return pipeline.identify(query)

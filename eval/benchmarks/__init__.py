@@ -1,0 +1,1 @@
+"""Time, memory and storage, always as ratios from one run."""

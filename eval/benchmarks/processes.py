@@ -1,0 +1,86 @@
+"""Whole commands, timed from outside, and the query files that they are given."""
+
+import os
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import soundfile
+
+from rerank.audio import read_audio
+from rerank.corpus.acoustics import RATE_HZ
+from rerank.corpus.conditions import conditions
+from rerank.corpus.track import Track
+from rerank.errors import RerankError
+from rerank.eval.conditions import seeds
+from rerank.executor import Executor
+
+CORE = tuple(name for name, each in conditions().items() if each.group == "core")
+RERANK = (sys.executable, "-m", "rerank")
+
+# A child starts with its parent's peak memory on record, so a small process starts the command.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+_RSS_PER_MIB = 2**20 if sys.platform == "darwin" else 2**10
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Wall time, and the peak memory of the command's largest process."""
+
+    seconds: float
+    mebibytes: float
+
+
+def measure(*command: object, worst_status: int = 0) -> Cost:
+    words = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
+    done = subprocess.run(words, capture_output=True, text=True, errors="replace", check=False)
+    status, seconds, memory = done.stdout.split() or ("-1", "0", "0")
+    if not 0 <= int(status) <= worst_status:
+        cause = done.stderr.strip().rpartition("\n")[2]
+        raise RerankError(f"{command[0]}: failed ({cause}); check that it runs by itself")
+    return Cost(float(seconds), int(memory) / _RSS_PER_MIB)
+
+
+def measure_rerank(*arguments: object) -> Cost:
+    return measure(*RERANK, *arguments, worst_status=1)  # 1 is "no match"
+
+
+def median(costs: Sequence[Cost]) -> Cost:
+    return Cost(
+        statistics.median(cost.seconds for cost in costs),
+        statistics.median(cost.mebibytes for cost in costs),
+    )
+
+
+def bytes_below(folder: Path) -> int:
+    return sum(
+        Path(top, name).stat().st_size for top, _, names in os.walk(folder) for name in names
+    )
+
+
+def core_queries(
+    tracks: Sequence[Track], count: int, folder: Path, executor: Executor
+) -> list[Path]:
+    """WAV files that go through the core conditions, track after track."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rounds = range(-(-count // len(CORE)))
+    tasks = [(tracks[number % len(tracks)], number, folder) for number in rounds]
+    written: Iterable[list[Path]] = executor.map(_write_queries, tasks, "degrading")
+    return [path for paths in written for path in paths][:count]
+
+
+def _write_queries(task: tuple[Track, int, Path]) -> list[Path]:
+    track, number, folder = task
+    samples, named = read_audio(track.path, RATE_HZ), conditions()
+    paths = [folder.absolute() / f"{number:03}-{name}.wav" for name in CORE]
+    for name, path in zip(CORE, paths, strict=True):
+        soundfile.write(path, named[name].query(samples, *seeds(track, number)), RATE_HZ)
+    return paths

@@ -1,0 +1,107 @@
+"""`rerank` and Audfprint side by side: the same files, the same cores, turn and turn about."""
+
+import itertools
+import logging
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rerank.adapters.audfprint import rerank_matches
+from rerank.adapters.audfprint.building import import_audfprint2
+from rerank.corpus.track import Track
+from rerank.eval.benchmarks.processes import bytes_below, measure, measure_rerank, median
+from rerank.eval.testbed import Testbed
+from rerank.spectra import FRAME_S
+
+_SINGLE_QUERIES, _HOOK_QUERIES = 5, 30
+_INDEXED_TRACKS = 40
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Figure:
+    measure: str
+    unit: str
+    ours: float
+    baseline: float | None = None
+
+    @property
+    def ratio(self) -> float | None:
+        return self.ours / self.baseline if self.baseline else None
+
+
+def run(
+    testbed: Testbed,
+    tracks: Sequence[Track],
+    queries: Sequence[Path],
+    audfprint: Sequence[str],
+    cores: int,
+) -> Iterator[Figure]:
+    cache = dict(testbed.keywords)["cache_dir"]
+    ours = ("--db", testbed.database, "--cache-dir", cache)
+    theirs = (*audfprint, "--dbase", testbed.database)
+    ten_seconds = [query for query in queries if query.stem.endswith("noisy")] or queries
+
+    _log.info("timing single queries")
+    measure_rerank(*queries[:12], *ours, "--jobs", 1)  # warms every cache
+    pairs = [
+        (measure_rerank(query, *ours), measure(*theirs, "match", query))
+        for query in ten_seconds[:_SINGLE_QUERIES]
+    ]
+    mine, other = (median(costs) for costs in zip(*pairs, strict=True))
+    yield Figure("one query against audfprint match: time", "s", mine.seconds, other.seconds)
+    yield Figure(
+        "one query against audfprint match: memory", "MiB", mine.mebibytes, other.mebibytes
+    )
+
+    _log.info("timing the hook")
+    yield from _hook(testbed.database, cache, ten_seconds[:_HOOK_QUERIES])
+
+    _log.info("timing batches")
+    title = f"{len(queries)} queries"
+    parallel = measure_rerank(*queries, *ours, "--jobs", cores).seconds
+    rival = measure(*theirs, "--ncores", cores, "match", *queries).seconds
+    yield Figure(f"{title} against audfprint match, {cores} cores", "s", parallel, rival)
+    serial = measure_rerank(*queries, *ours, "--jobs", 1).seconds
+    rival = measure(*theirs, "match", *queries).seconds
+    yield Figure(f"{title} against audfprint match, 1 core", "s", serial, rival)
+    yield Figure(f"{title}: 1 worker against {cores}", "s", serial, parallel)
+
+    _log.info("timing the index")
+    files = [track.path for track in tracks[:: -(-len(tracks) // _INDEXED_TRACKS)]]
+    with tempfile.TemporaryDirectory() as folder:
+        database = Path(folder, "new.pklz")
+        rival = measure(*audfprint, "--dbase", database, "--ncores", cores, "new", *files).seconds
+        index = measure_rerank("index", "--db", database, "--cache-dir", folder, "--jobs", cores)
+    yield Figure(f"index of {len(files)} tracks against audfprint new", "s", index.seconds, rival)
+
+    testbed.fingerprinter().peaks()  # which the cache holds too, once a track has lacked audio
+    entries = index_of.entries if (index_of := testbed.library().index()) else []
+    hours = sum(entry.frames for entry in entries if entry) * FRAME_S / 3600
+    yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / hours)
+
+
+def _hook(database: Path, cache: Path, queries: Sequence[Path]) -> Iterator[Figure]:
+    audfprint2 = import_audfprint2()
+    table, analyzer, matcher = (
+        audfprint2.HashTable(str(database)),
+        audfprint2.Analyzer(),
+        audfprint2.Matcher(),
+    )
+    analyzer.shifts, matcher.window = 4, 2  # as `audfprint match` sets them
+    spans: list[list[float]] = []
+    for query in [queries[0], *queries]:
+        marks = [time.perf_counter()]
+        rows = matcher.match_file(analyzer, table, str(query))[0]
+        for rescue in (False, True):
+            marks.append(time.perf_counter())
+            rerank_matches(query, table, rows, cache_dir=cache, rescue=rescue)
+        marks.append(time.perf_counter())
+        spans.append([later - earlier for earlier, later in itertools.pairwise(marks)])
+    own, listed, rescued = (1000 * statistics.fmean(each) for each in zip(*spans[1:], strict=True))
+    yield Figure("the hook on 16 candidates against match_file", "ms", listed, own)
+    yield Figure("the hook with rescue against match_file", "ms", rescued, own)

@@ -1,0 +1,39 @@
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+
+from rerank.corpus.acoustics import Acoustics
+from rerank.corpus.collection import half_of, load_corpus
+from rerank.eval import fitting
+from rerank.eval.fitting import confidence, landmarks
+from rerank.eval.journal import open_journal
+from rerank.eval.testbed import prepare
+from rerank.executor import Executor
+from rerank.threads import single_threaded_libraries
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=fitting.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("model", choices=["landmarks", "confidence"])
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--noise", type=Path)
+    args = parser.parse_args()
+    single_threaded_libraries()
+    acoustics = Acoustics(args.noise)
+    with open_journal(args.out) as journal, Executor(progress=True) as executor:
+        testbed, tracks = prepare(half_of(load_corpus(args.corpus), "tuning"), args.out, executor)
+        if args.model == "landmarks":
+            model = landmarks.fit(testbed, tracks, acoustics, executor)
+        else:
+            model = confidence.fit(testbed, tracks, acoustics, executor, journal)
+    lines = [f'"{name}": {json.dumps(np.round(model[name], 4).tolist())}' for name in model]
+    (args.out / f"{args.model}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

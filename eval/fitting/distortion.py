@@ -1,0 +1,21 @@
+"""Degradations drawn from a wide range, so that a model is not fitted to named conditions alone."""
+
+from numpy.random import Generator
+
+from rerank.audio import Samples
+from rerank.corpus import degrade
+from rerank.corpus.acoustics import Acoustics, pink_noise, voice
+
+
+def distorted(samples: Samples, acoustics: Acoustics, random: Generator) -> Samples:
+    """Perhaps a room, some interference, and perhaps a codec. Every sample keeps its time."""
+    if random.random() < 0.4:
+        samples = degrade.room(acoustics)(samples, random)
+    interference, lowest_db, highest_db = [
+        *[(pink_noise, -8, 12)] * 5,
+        (pink_noise, 12, 50),
+        (voice, -12, 0),
+        (acoustics.ambience, -3, 8),
+    ][random.integers(8)]
+    samples = degrade.under(interference, random.uniform(lowest_db, highest_db))(samples, random)
+    return degrade.gsm(samples, random) if random.random() < 0.08 else samples

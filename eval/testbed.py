@@ -1,0 +1,200 @@
+"""A corpus made ready for experiments: its database, its profiles and its index."""
+
+import functools
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.adapters import audfprint
+from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
+from rerank.adapters.protocol import Fingerprinter
+from rerank.audio import Samples, read_audio, resample
+from rerank.corpus import acoustics
+from rerank.corpus.track import Track
+from rerank.errors import AudioError, RerankError
+from rerank.executor import Executor
+from rerank.indexing import build_index
+from rerank.library import Library
+from rerank.options import Options
+from rerank.pipeline import Pipeline
+from rerank.reranker import Reranker, open_fingerprinter
+from rerank.results import Result
+from rerank.storage import cache_folder, read_record, stamp, write_record
+from rerank.store import origin_of
+
+_HASHES, _CONTENTS, _VERSION = "track hashes", "database contents", 1
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Testbed:
+    """All that a worker needs to open the database. `contents` changes when any track does."""
+
+    __test__ = False  # whatever its name tells pytest
+
+    database: Path
+    keywords: tuple[tuple[str, Any], ...]
+    contents: str
+    folder: Path = field(default_factory=Path.cwd)
+
+    @property
+    def engine(self) -> str:
+        return dict(self.keywords).get("engine", "audfprint")
+
+    def fingerprinter(self, **changes: Any) -> Fingerprinter:
+        return _opened(self, tuple(changes.items()))[0]
+
+    def options(self) -> Options:
+        return _opened(self, ())[1]
+
+    def reranker(self) -> Reranker:
+        return _reranker(self)
+
+    def library(self, scorer: str | None = None) -> Library:
+        return _library(self, scorer)
+
+    def identify(
+        self,
+        samples: Samples,
+        shortlist: Mapping[str, int],
+        *,
+        without: str | None = None,
+        **changes: Any,
+    ) -> Result:
+        """What `rerank` makes of a query and its shortlist, perhaps `without` one track."""
+        options = replace(self.options(), **changes)
+        library = self.library(options.scorer)
+        if without:
+            library = library.only(name for name in library.signatures if name != without)
+        listed = dict([hit for hit in shortlist.items() if hit[0] != without][: options.top])
+        pipeline = Pipeline(library, options, lambda blocks: [listed] * len(blocks))
+        try:
+            return pipeline.identify((samples, acoustics.RATE_HZ))
+        except RerankError as error:
+            return Result("<samples>", error=str(error))
+
+
+def shortlists(
+    fingerprinter: Fingerprinter, queries: Sequence[Samples], top: int, *, stock: bool = False
+) -> list[dict[str, int]]:
+    """Each query's tracks and their counts. A failure gives none, and so counts as wrong."""
+    audio = [resample(query, acoustics.RATE_HZ, fingerprinter.rate_hz) for query in queries]
+    found = (fingerprinter.stock_shortlists if stock else fingerprinter.shortlists)(audio, top)
+    return [
+        {} if isinstance(hits, RerankError) else {h.name: h.count for h in hits} for hits in found
+    ]
+
+
+def prepare(
+    tracks: Sequence[Track], folder: Path, executor: Executor, **keywords: Any
+) -> tuple[Testbed, list[Track]]:
+    """Build in `folder` whatever is missing. Returns the tracks that could be read, too.
+
+    The database names each track by its path. `keywords` are those of `Reranker.open`.
+    """
+    folder = folder.absolute()
+    keywords = {key: value for key, value in keywords.items() if value is not None}
+    if keywords.get("engine") == "panako":
+        from rerank.adapters import panako
+
+        strategy = keywords.setdefault("strategy", "olaf")
+        database = folder / f"panako-{strategy}"
+        paths = [track.path for track in tracks]
+        panako.build_database(database, paths, command=keywords.get("panako"), strategy=strategy)
+    else:
+        database = folder / "audfprint.pklz"
+        tracks = _build_audfprint(database, tracks, executor)
+    keywords = {"cache_dir": folder / "cache", **keywords, "jobs": 1}
+    testbed = Testbed(database, tuple(sorted(keywords.items())), _contents(tracks), folder)
+    build_index(testbed.library(), executor)
+    return testbed, list(tracks)
+
+
+def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
+    """A user's own database. Its index is brought up to date, if rescue will use one."""
+    fingerprinter, options = open_fingerprinter(db, **keywords)
+    library, database = Library(fingerprinter, options), fingerprinter.location
+    assert database is not None
+    if options.rescue and options.scorer in (None, "bands"):
+        build_index(library, executor)
+    index = library.index()
+    state = [library.signatures, index and sorted(map(repr, filter(None, index.entries)))]
+    places = {
+        "cache_dir": cache_folder(options.cache_dir),
+        "audio_root": tuple(options.audio_roots),
+    }
+    keywords = {**keywords, **places, "jobs": 1, "scheduler": None}
+    return Testbed(database, tuple(sorted(keywords.items())), _digest(state))
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
+
+
+def _contents(tracks: Iterable[Track]) -> str:
+    return _digest([(str(track.path), origin_of(track.path)) for track in tracks])
+
+
+def _build_audfprint(database: Path, tracks: Sequence[Track], executor: Executor) -> list[Track]:
+    """Each track's hashes are saved as they come, so that an interrupted build resumes."""
+    files = {track: _hashes_file(database.parent, track) for track in tracks}
+    pending = [track for track in tracks if not read_record(files[track], _HASHES, _VERSION)]
+    found = executor.map(_hashes, [track.path for track in pending], "fingerprinting tracks")
+    for track, hashes in zip(pending, found, strict=True):
+        if hashes is None:
+            del files[track]
+        else:
+            write_record(files[track], _HASHES, _VERSION, {}, {"hashes": hashes})
+    if not files:
+        raise RerankError(f"{tracks[0].path.parent}: no track can be read; check the corpus")
+    ledger = database.with_suffix(".contents")
+    built = read_record(ledger, _CONTENTS, _VERSION) if database.exists() else None
+    if not built or built.meta != {"tracks": _contents(files), "database": stamp(database)}:
+        audfprint.build_database(database, stored_hashes(database.parent, files))
+        meta = {"tracks": _contents(files), "database": stamp(database)}
+        write_record(ledger, _CONTENTS, _VERSION, meta, {})
+    return list(files)
+
+
+def stored_hashes(folder: Path, tracks: Iterable[Track]) -> Iterator[tuple[str, NDArray[np.int32]]]:
+    """The names and hashes that `prepare` left in a folder."""
+    for track in tracks:
+        if record := read_record(_hashes_file(folder, track), _HASHES, _VERSION):
+            yield str(track.path), record.arrays["hashes"]
+
+
+def _hashes_file(folder: Path, track: Track) -> Path:
+    return folder / "hashes" / _contents([track])
+
+
+def _hashes(path: Path) -> NDArray[np.int32] | None:
+    try:
+        return audfprint.hashes_of(read_audio(path, DEFAULT_RATE_HZ))
+    except AudioError as error:
+        _log.warning("%s (left out of the corpus)", error)
+        return None
+
+
+@functools.lru_cache(maxsize=4)
+def _opened(
+    testbed: Testbed, changes: tuple[tuple[str, Any], ...]
+) -> tuple[Fingerprinter, Options]:
+    return open_fingerprinter(testbed.database, **dict(testbed.keywords + changes))
+
+
+@functools.lru_cache(maxsize=4)
+def _library(testbed: Testbed, scorer: str | None) -> Library:
+    fingerprinter, options = _opened(testbed, ())
+    return Library(fingerprinter, replace(options, scorer=scorer), testbed.folder)
+
+
+@functools.lru_cache(maxsize=1)
+def _reranker(testbed: Testbed) -> Reranker:
+    return Reranker(*_opened(testbed, ()), testbed.folder)

@@ -1,0 +1,103 @@
+"""Truth files: `query,truth` columns, or the annotations of the Pex benchmark toolkit."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from rerank.errors import AudioError, RerankError
+from rerank.locating import AudioFinder, likest, stem_of
+from rerank.results import Result
+from rerank.text import Row, find_file, parse_table, read_text
+
+PEX_COLUMNS = (
+    *("reference_id", "query_id"),
+    *("reference_begin", "reference_end", "query_begin", "query_end"),
+)
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A query as the file names it, its audio, and its tracks as the database names them."""
+
+    query: str
+    path: Path
+    truths: tuple[str, ...]
+
+
+def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) -> list[Labelled]:
+    """A query may have several rows, or one with no truth if the database lacks its track."""
+    folders = [folder.absolute() for folder in (query_dir, path.parent, Path()) if folder]
+    by_stem = defaultdict(list)
+    for name in names:
+        by_stem[stem_of(name)].append(name)
+
+    def recognised(text: str) -> int:
+        try:
+            pairs = _pairs(text, str(path))[0]
+        except RerankError:
+            return -1
+        return sum(bool(find_file(q, folders)) + (stem_of(t) in by_stem) for _, q, t in pairs)
+
+    pairs, is_pex = _pairs(read_text(path, recognised), str(path))
+    truths: dict[str, dict[str, None]] = {}
+    for line, query, truth in pairs:
+        found = (
+            [truth]
+            if truth in by_stem.get(stem_of(truth), [])
+            else likest(truth, by_stem[stem_of(truth)])
+        )
+        if truth and len(found) > 1:
+            raise RerankError(
+                f"{path}, line {line}: {truth} could be {found[0]} or {found[1]}; "
+                "give its folder too"
+            )
+        if truth and not found:
+            _log.warning(
+                "%s, line %d: %s is not in the database, so it counts as missed", path, line, truth
+            )
+        truths.setdefault(query, {}).update(dict.fromkeys(found or [truth] if truth else []))
+    finder = AudioFinder(truths, folders, folders[:1] if is_pex or query_dir else [])
+    return [
+        Labelled(query, _audio(query, folders, finder), tuple(own)) for query, own in truths.items()
+    ]
+
+
+def pex_rows(results: Iterable[Result]) -> Iterator[dict[str, object]]:
+    """Each segment of each match, in whole seconds with the end exclusive."""
+    for result in results:
+        for candidate in (each for each in result.candidates if each.name in result.matches):
+            for s in candidate.segments:
+                times = (
+                    *(math.floor(s.reference_start), math.ceil(s.reference_end)),
+                    *(math.floor(s.query_start), math.ceil(s.query_end)),
+                )
+                ids = (stem_of(name, fold=False) for name in (candidate.name, result.query))
+                yield dict(zip(PEX_COLUMNS, (*ids, *times), strict=True))
+
+
+def _pairs(text: str, name: str) -> tuple[list[tuple[int, str, str]], bool]:
+    """(line, query, truth) for each row, and whether they are Pex annotations."""
+    is_pex = "reference_id" in text[:4096].lower().replace(" ", "_")
+    query, truth = ("query_id", "reference_id") if is_pex else ("query", "truth")
+    rows: list[Row] = parse_table(text, (query, truth), name)
+    for row in rows:
+        if not row.cells[query]:
+            raise RerankError(f"{name}, line {row.line}: names no query; fill in its {query}")
+        if row.extra:
+            raise RerankError(f"{name}, line {row.line}: too many cells; quote names with commas")
+    if not rows:
+        raise RerankError(f"{name}: has no rows under its header; add one for each query")
+    return [(row.line, row.cells[query], row.cells[truth]) for row in rows], is_pex
+
+
+def _audio(query: str, folders: Sequence[Path], finder: AudioFinder) -> Path:
+    """A query that is not found keeps its name, so that its trial reports it."""
+    try:
+        return find_file(query, folders) or finder.find(query) or folders[0] / query
+    except AudioError as error:
+        raise RerankError(str(error).replace("an --audio-root", "a --query-dir")) from None

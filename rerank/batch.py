@@ -1,0 +1,80 @@
+"""Many query files against one database, in this process or spread over workers."""
+
+import os
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from rerank.audio import Source
+from rerank.executor import Executor, progress_bar
+from rerank.options import AnyPath
+from rerank.reranker import Reranker, open_fingerprinter
+from rerank.results import Result
+from rerank.storage import cache_folder
+
+# A worker takes as long to start as this many queries do.
+_QUERIES_WORTH_A_WORKER = 6
+
+
+@dataclass(frozen=True)
+class Batch:
+    """How to open the database from any process. A worker opens it once for each `run`."""
+
+    db: AnyPath | None = field(compare=False)
+    keywords: Mapping[str, Any] = field(compare=False)
+    folder: Path = field(default_factory=Path.cwd, compare=False)
+    run: uuid.UUID = field(default_factory=uuid.uuid4)
+
+    def identify(self, queries: Sequence[Source], *, progress: bool = False) -> Iterator[Result]:
+        """Results in order. A database that cannot be opened raises at once."""
+        fingerprinter, options = open_fingerprinter(self.db, **self.keywords)
+        reranker = Reranker(fingerprinter, options)
+        executor = Executor(options.jobs, options.scheduler)
+        files = [query for query in queries if isinstance(query, str)]
+        enough = max(fingerprinter.batch_size, executor.workers * _QUERIES_WORTH_A_WORKER)
+        is_worth_it = executor.is_remote or (executor.workers > 1 and len(files) > enough)
+        if is_worth_it and len(files) == len(queries):
+            places = {
+                "cache_dir": cache_folder(options.cache_dir),
+                "audio_root": options.audio_roots,
+            }
+            keywords = {**self.keywords, **places, "jobs": 1}
+            anywhere = replace(self, db=fingerprinter.location, keywords=keywords)
+            results = anywhere._in_workers(files, fingerprinter.batch_size, executor)
+        else:
+            results = reranker.identify_many(queries)
+        is_long = progress and len(queries) > 1
+        return progress_bar(results, len(queries), "identifying") if is_long else results
+
+    def _in_workers(self, files: list[str], size: int, executor: Executor) -> Iterator[Result]:
+        with executor:
+            count = max(-(-len(files) // size), min(len(files), executor.workers))
+            bounds = [len(files) * part // count for part in range(count + 1)]
+            tasks = [(self, files[bounds[part] : bounds[part + 1]]) for part in range(count)]
+            for results in executor.map(_identify_files, tasks):
+                yield from results
+
+
+@lru_cache(maxsize=1)
+def _reranker(batch: Batch) -> Reranker:
+    return Reranker(*open_fingerprinter(batch.db, **batch.keywords), batch.folder)
+
+
+def _identify_files(task: tuple[Batch, list[str]]) -> list[Result]:
+    """A cluster's workers have their own working directories, but results keep the given names."""
+    batch, names = task
+    paths = [os.path.join(batch.folder, name) for name in names]  # noqa: PTH118
+    return [
+        replace(
+            result,
+            query=name,
+            error=result.error and result.error.replace(path, name),
+            notices=tuple(notice.replace(path, name) for notice in result.notices),
+        )
+        for name, path, result in zip(
+            names, paths, _reranker(batch).identify_many(paths), strict=True
+        )
+    ]

@@ -1,0 +1,128 @@
+"""Results on standard output: a table for people, JSON lines, or CSV."""
+
+import csv
+import json
+import sys
+from collections.abc import Sequence
+
+from rerank.results import Candidate, Result
+from rerank.text import printable, spreadsheet_cell
+
+_COLUMNS = (
+    *("query", "match", "confidence", "name", "rank", "original_rank", "score", "offset_s"),
+    *("query_start", "query_end", "pitch", "tempo", "error"),
+)
+_ROWS_IN_A_BATCH = 3
+_SAME_FACTOR = 0.012
+
+
+def write(result: Result, form: str, queries: int) -> None:
+    """Write one result at once, so that a pipe sees it. A batch gets shorter tables."""
+    if sys.stderr.isatty() and sys.platform != "win32":
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # the progress bar
+    if form == "json":
+        print(json.dumps(result.to_dict()))
+    elif form == "csv":
+        csv.writer(sys.stdout, lineterminator="\n").writerows(_csv_rows(result))
+    elif not result.error:
+        shown = max(_ROWS_IN_A_BATCH, len(result.matches)) if queries > 1 else None
+        print("\n".join([*_headline(result), *_table(result.candidates[:shown])]))
+        print(end="\n" if queries > 1 else "")
+    sys.stdout.flush()
+
+
+def write_csv_header() -> None:
+    print(",".join(_COLUMNS))
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Sequence[int]) -> list[str]:
+    """Rows as lines of text. Columns are flush right, but for those in `left`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if number in left else cell.rjust(width)
+            for number, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def change(candidate: Candidate) -> str:
+    """How the query's speed differs, if it does."""
+    pitch, tempo = candidate.pitch, candidate.tempo
+    if pitch != 1 and abs(pitch - tempo) < _SAME_FACTOR:
+        return f"speed {pitch - 1:+.1%}"
+    factors = {"pitch": pitch, "tempo": tempo}
+    return ", ".join(f"{name} {value - 1:+.1%}" for name, value in factors.items() if value != 1)
+
+
+def _headline(result: Result) -> list[str]:
+    query = printable(result.query)
+    found = [each for each in result.candidates if each.name in result.matches and each.segments]
+    if len(found) > 1:
+        rows = [
+            (f"{start:.1f}", "to", f"{end:.1f} s", printable(name), f"from {place:.1f} s")
+            for start, end, place, name in _timeline(found)
+        ]
+        return [f"{query}: {len(found)} tracks", *(f"  {line}" for line in aligned(rows, [3])), ""]
+    if result.match is None:
+        return [f"{query}: no match"]
+    first = result.candidates[0]
+    place = "" if first.offset_s is None else f" at {first.offset_s:.1f} s"
+    if len(first.segments) > 1:
+        place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
+    details = ", ".join(filter(None, [f"confidence {_percent(first)}", change(first)]))
+    return [f"{query}: {printable(first.name)}{place} ({details})"]
+
+
+def _timeline(found: list[Candidate]) -> list[tuple[float, float, float, str]]:
+    """(start, end, place in the reference, name) for each run of one track's segments."""
+    runs: list[tuple[float, float, float, str]] = []
+    for start, end, place, name in sorted(
+        (segment.query_start, segment.query_end, segment.reference_start, each.name)
+        for each in found
+        for segment in each.segments
+    ):
+        if runs and runs[-1][3] == name and start - runs[-1][1] < 10:
+            start, _, place, _ = runs.pop()
+        runs.append((start, end, place, name))
+    return runs
+
+
+def _table(candidates: Sequence[Candidate]) -> list[str]:
+    rows = [
+        (
+            str(each.rank),
+            "rescued" if each.rescued else str(each.original_rank),
+            "-" if each.score is None else f"{each.score:.1f}",
+            "-" if each.offset_s is None else f"{each.offset_s:.1f} s",
+            _percent(each),
+            printable(each.name) + (" (tie: the same recording)" if each.tied_with else ""),
+        )
+        for each in candidates
+    ]
+    header = ("rank", "old rank", "score", "offset", "confidence", "track")
+    return [f"  {line}" for line in aligned([header, *rows], [5])] if rows else []
+
+
+def _percent(candidate: Candidate) -> str:
+    return "-" if candidate.confidence is None else f"{min(candidate.confidence, 0.999):.1%}"
+
+
+def _csv_rows(result: Result) -> list[list[object]]:
+    shown = [each for each in result.candidates if each.rank == 1 or each.name in result.matches]
+    rows: list[dict[str, object]] = [
+        {
+            **{column: getattr(each, column, None) for column in _COLUMNS},
+            "match": each.name if each.name in result.matches else None,
+            "confidence": each.confidence or 0.0,
+            "query_start": each.segments[0].query_start if each.segments else None,
+            "query_end": each.segments[-1].query_end if each.segments else None,
+        }
+        for each in shown
+    ]
+    shared = {"query": result.query, "error": result.error}
+    return [
+        [spreadsheet_cell((row | shared).get(column)) for column in _COLUMNS]
+        for row in rows or [{"confidence": 0.0}]
+    ]

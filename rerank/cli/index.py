@@ -1,0 +1,35 @@
+"""`rerank index`: profile every track and build the rescue index."""
+
+import argparse
+
+from rerank.cli import console, options
+from rerank.errors import RerankError
+
+_PROBLEMS_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_database(parser)
+    options.add_workers(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from rerank.reranker import Reranker
+    from rerank.threads import available_cores
+
+    keywords = {"jobs": available_cores(), **options.keywords(args)}
+    summary = Reranker.open(args.db, **keywords).build_index(progress=True)
+    problems = list(summary.problems.values())
+    if not summary.tracks:
+        cause = f"no track could be indexed; {problems[0]}" if problems else "holds no tracks"
+        raise RerankError(f"{args.db or 'the database'}: {cause}")
+    for problem in problems[:_PROBLEMS_SHOWN]:
+        console.complain(problem)
+    if len(problems) > _PROBLEMS_SHOWN:
+        console.complain(f"and {len(problems) - _PROBLEMS_SHOWN:,} more like these")
+    left_out = f", {len(problems):,} left out" if problems else ""
+    print(
+        f"{summary.tracks:,} tracks indexed ({summary.hours:,.1f} hours): "
+        f"{summary.profiled:,} profiled, {summary.tracks - summary.profiled:,} unchanged{left_out}"
+    )
+    return 0

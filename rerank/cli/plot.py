@@ -1,0 +1,130 @@
+"""The picture behind `--plot`: the ranks, the two profiles, and the alignment."""
+
+import io
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rerank import bands, landmarks, peaks
+from rerank.audio import Source, stream
+from rerank.cli.display import change
+from rerank.errors import RerankError
+from rerank.library import Library
+from rerank.profile import Profile
+from rerank.reranker import open_fingerprinter
+from rerank.results import Candidate, Result
+from rerank.spectra import BAND_HZ, BANDS, FRAME_S, HOP, RATE_HZ, WINDOW, Floats, power_spectra
+from rerank.storage import atomic_write
+from rerank.text import printable
+
+_SHOWN_S, _SHOWN_CANDIDATES, _NAME_LENGTH = 30, 20, 34
+_ORDERED, _FILLED, _OTHER = "#1f6fb2", "#e07b00", "#a5adb8"
+_TICKS_HZ = (100, 300, 1000, 3000)
+
+
+def save(
+    path: Path, query: Source, result: Result, db: str | None, keywords: Mapping[str, Any]
+) -> None:
+    first = result.candidates[0]
+    profile = Library(*open_fingerprinter(db, **keywords)).reference(first.name).profile
+    figure = Figure(figsize=(13, 7.5), layout="constrained")
+    axes = figure.subplot_mosaic("RQ;RP;RA", width_ratios=[2, 3])
+    verdict = _short(result.match) if result.match else "no match"
+    details = ", ".join(filter(None, [f"confidence {result.confidence:.1%}", change(first)]))
+    figure.suptitle(f"{_short(result.query)}: {verdict} ({details})", fontweight="bold")
+    _draw_ranks(axes["R"], result)
+    start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
+    heard = bands.query_features(
+        power_spectra(_excerpt(query, start_s), WINDOW, HOP // 2), first.pitch
+    )
+    _draw_profile(axes["Q"], heard[::2], start_s, "The query's profile")
+    if profile:
+        laid = _laid_on_query(profile, first, start_s, len(heard[::2]))
+        _draw_profile(axes["P"], laid, start_s, f"The first candidate's {profile.kind}, aligned")
+    _draw_alignment(axes["A"], first, start_s + len(heard) * FRAME_S / 2)
+    try:
+        with atomic_write(path) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)
+    except OSError as error:
+        raise RerankError(f"{path}: cannot be written ({error.strerror}); check --plot") from None
+
+
+def _draw_ranks(axes: Axes, result: Result) -> None:
+    shown = result.candidates[:_SHOWN_CANDIDATES]
+    bottom = len(shown) + 1
+    for each in reversed(shown):
+        colour = _ORDERED if each.rank == 1 or each.name in result.matches else _OTHER
+        before = min(each.original_rank or bottom, bottom)
+        axes.plot([0, 1], [before, each.rank], "o:" if each.rescued else "o-", color=colour)
+        score = "not scored" if each.score is None else f"{each.score:.0f}"
+        axes.text(1.1, each.rank, f"{score}  {_short(each.name)}", va="center", fontsize=8.5)
+    axes.set_yticks(range(1, bottom + 1), [*map(str, range(1, bottom)), "not listed"])
+    axes.set_xticks([0, 1], ["before", "after"])
+    axes.set(xlim=(-0.15, 3.3), ylim=(bottom + 0.5, 0.5), title="Ranks, and LFCSP objectives")
+    axes.spines[["top", "right", "bottom"]].set_visible(False)
+
+
+def _draw_profile(axes: Axes, values: Floats, start_s: float, title: str) -> None:
+    extent = (start_s, start_s + len(values) * FRAME_S, 0, BANDS)
+    darkest = max(float(np.quantile(values, 0.997)), float(values.max()) / 4, 1e-6)
+    axes.imshow(
+        values.T, "Greys", aspect="auto", vmin=0, vmax=darkest, origin="lower", extent=extent
+    )
+    axes.set_yticks(np.searchsorted(BAND_HZ, _TICKS_HZ), [f"{hz:,}" for hz in _TICKS_HZ])
+    axes.set(title=title, ylabel="Hz")
+
+
+def _draw_alignment(axes: Axes, candidate: Candidate, end_s: float) -> None:
+    for segment in candidate.segments:
+        axes.plot(
+            [segment.query_start, segment.query_end],
+            [segment.reference_start, segment.reference_end],
+            color=_FILLED if segment.filled else _ORDERED,
+            linewidth=3,
+        )
+    for colour, label in ((_ORDERED, "matched in order (B)"), (_FILLED, "filled in (M)")):
+        axes.plot([], [], color=colour, linewidth=3, label=label)
+    axes.legend(fontsize=8.5, loc="upper right", bbox_to_anchor=(1, -0.1), ncols=2, frameon=False)
+    axes.set_xlim(0, max([end_s, *(segment.query_end for segment in candidate.segments)]))
+    axes.set(title="The alignment", ylabel="reference (s)")
+    axes.set_xlabel("query (s)", loc="left")
+
+
+def _excerpt(query: Source, start_s: float) -> Floats:
+    if isinstance(query, io.BytesIO):
+        query.seek(0)
+    start, kept = round(start_s * RATE_HZ), []
+    stop = start + _SHOWN_S * RATE_HZ
+    for piece in stream(query, RATE_HZ):
+        kept.append(piece[max(0, start) : stop].copy())
+        start, stop = start - len(piece), stop - len(piece)
+        if stop <= 0:
+            break
+    return np.concatenate(kept)
+
+
+def _laid_on_query(profile: Profile, candidate: Candidate, start_s: float, frames: int) -> Floats:
+    """The reference's frame under each of the query's, and nothing where none matches."""
+    times = start_s + np.arange(frames) * FRAME_S
+    places = np.full(frames, -1)
+    for each in candidate.segments:
+        inside = (times >= each.query_start) & (times < each.query_end)
+        ends = [each.query_start, each.query_end], [each.reference_start, each.reference_end]
+        places[inside] = np.rint(np.interp(times[inside], *ends) / FRAME_S)
+    if profile.kind == "bands":
+        return profile.taken(places).dense(BANDS)
+    by_tick = profile.taken(places).dense(landmarks.TICKS * landmarks.BINS)
+    by_bin = by_tick.reshape(frames, landmarks.TICKS, -1).max(axis=1)
+    return by_bin[:, np.rint(BAND_HZ * peaks.WINDOW / RATE_HZ).astype(int)]
+
+
+def _short(name: str) -> str:
+    text = printable(name)
+    text = text if len(text) <= _NAME_LENGTH else f"…{text[1 - _NAME_LENGTH :]}"
+    return text.replace("$", r"\$")  # or matplotlib would read a formula

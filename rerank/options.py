@@ -1,0 +1,64 @@
+"""The options of a `Reranker`, named as the command line's flags are."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from rerank.errors import RerankError
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+SCORERS = ("bands", "paper", "landmarks")
+SOLVERS = ("exact", "cmsa", "ilp", "ls2", "ls4", "sample", "approx")
+THRESHOLD = 0.9
+TOP = 16
+
+
+@dataclass(frozen=True)
+class Options:
+    top: int = TOP
+    audio_root: AnyPath | Sequence[AnyPath] | None = None
+    cache_dir: AnyPath | None = None
+    scorer: str | None = None
+    solver: str = "exact"
+    time_limit: float | None = None
+    seed: int = 0
+    rescue: bool = True
+    threshold: float = THRESHOLD
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """From keywords, among which `no_rescue=True` means `rescue=False`, as the flag does."""
+        given = dict(keywords)
+        if given.pop("no_rescue", False):
+            given["rescue"] = False
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        def is_whole(value: object, least: int) -> bool:
+            return isinstance(value, Integral) and int(value) >= least
+
+        limit, threshold = self.time_limit, self.threshold
+        checks = {
+            "top": (is_whole(self.top, 1), "a whole number above 0"),
+            "jobs": (self.jobs is None or is_whole(self.jobs, 1), "a whole number above 0"),
+            "seed": (is_whole(self.seed, 0), "a whole number, 0 or more"),
+            "scorer": (self.scorer in (None, *SCORERS), f"one of {', '.join(SCORERS)}"),
+            "solver": (self.solver in SOLVERS, f"one of {', '.join(SOLVERS)}"),
+            "time_limit": (limit is None or (isinstance(limit, Real) and limit > 0), "seconds"),
+            "threshold": (isinstance(threshold, Real) and 0 <= threshold <= 1, "from 0 to 1"),
+        }
+        for name, (is_valid, wanted) in checks.items():
+            if not is_valid:
+                raise RerankError(f"{name} is {getattr(self, name)!r}; give {wanted}")
+
+    @property
+    def audio_roots(self) -> list[Path]:
+        given = self.audio_root or []
+        roots = [given] if isinstance(given, str | os.PathLike) else given
+        return [Path(root).expanduser().absolute() for root in roots]

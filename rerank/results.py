@@ -1,0 +1,105 @@
+"""What an identification returns. Times are in seconds."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of the query, and the stretch of the reference that it is."""
+
+    query_start: float
+    query_end: float
+    reference_start: float
+    reference_end: float
+    filled: bool = False
+    """True if it was placed from M, out of order; false if it was matched in order, from B."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The solved LFCSP instance. The optimum is proven where the two are equal."""
+
+    objective: int
+    upper_bound: int | None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One track, with the evidence for it."""
+
+    name: str
+    rank: int
+    original_rank: int | None
+    """The fingerprinter's rank; None for a rescued track."""
+    score: float | None = None
+    """The objective, plus a fraction that breaks ties; None if the track could not be scored."""
+    lfcs: Bounds | None = None
+    segments: tuple[Segment, ...] = ()
+    confidence: float | None = None
+    """How likely it is that the query holds this track; None unless it leads or ties somewhere."""
+    scorer: str | None = None
+    pitch: float = 1.0
+    """The query's frequencies over the reference's."""
+    tempo: float = 1.0
+    """The query's tempo over the reference's. A change of speed moves both factors alike."""
+    tied_with: str | None = None
+    """A better-ranked track that sounds the same wherever the query matches."""
+
+    @property
+    def rescued(self) -> bool:
+        """Whether the track was found outside the fingerprinter's shortlist."""
+        return self.original_rank is None
+
+    @property
+    def offset_s(self) -> float | None:
+        """Where the query starts in the reference, going by the longest segment."""
+        if not self.segments:
+            return None
+        longest = max(self.segments, key=lambda each: each.query_end - each.query_start)
+        return round(longest.reference_start - longest.query_start * self.tempo, 2) + 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer for one query. `candidates` are listed, best first, even with no match."""
+
+    query: str
+    candidates: tuple[Candidate, ...] = ()
+    matches: tuple[str, ...] = ()
+    """The tracks that pass the threshold, best first: several for a broadcast, and no ties."""
+    error: str | None = None
+    notices: tuple[str, ...] = ()
+    """What would make the answer better, such as audio that was not found."""
+
+    @property
+    def match(self) -> str | None:
+        """The first candidate's name, if its confidence reaches the threshold."""
+        return self.matches[0] if self.matches else None
+
+    @property
+    def confidence(self) -> float:
+        """The first candidate's, from 0 to 1."""
+        return (self.candidates[0].confidence or 0.0) if self.candidates else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `rerank --json` prints."""
+        candidates = [
+            {
+                **dataclasses.asdict(candidate),
+                "segments": [dataclasses.asdict(segment) for segment in candidate.segments],
+                "offset_s": candidate.offset_s,
+                "rescued": candidate.rescued,
+            }
+            for candidate in self.candidates
+        ]
+        return {
+            "query": self.query,
+            "match": self.match,
+            "confidence": self.confidence,
+            "error": self.error,
+            "matches": list(self.matches),
+            "notices": list(self.notices),
+            "candidates": candidates,
+        }

@@ -1,0 +1,87 @@
+"""One reference, aligned with one window of the query."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profile import Profile
+from rerank.results import Segment
+from rerank.scoring.paths import Piece
+from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
+from rerank.scoring.symbols import Spelling, spell
+from rerank.spectra import FRAME_S
+
+# What it costs to start a piece in a track of ordinary length: about what chance alone can earn.
+JUMP = 12.0
+# A piece this much weaker than the others is more likely a resemblance than a part of the track.
+_SOLID_SHARE = 0.5
+# Pieces that drift by fewer places than this are taken to keep the reference's tempo.
+_LEAST_DRIFT = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The `pieces` of a window of `cells` cells. Their gains add up to the evidence."""
+
+    profile: Profile
+    pitch: float
+    pieces: list[Piece]
+    cells: int
+    landmarks: Callable[[], Profile | None] = lambda: None
+    """The same track's landmarks, on which it can be compared with one that has no audio."""
+
+    @cached_property
+    def evidence(self) -> float:
+        return sum(piece.gain for piece in self.pieces)
+
+    @cached_property
+    def spelling(self) -> Spelling:
+        return spell(self.pieces)
+
+    @cached_property
+    def by_cell(self) -> NDArray[np.float64]:
+        """The evidence, spread evenly over each piece."""
+        gains = np.zeros(self.cells)
+        for piece in self.pieces:
+            gains[piece.cells] = max(0, piece.gain) / len(piece.places)
+        return gains
+
+    @cached_property
+    def solid(self) -> list[Piece]:
+        """The pieces that are not much weaker, cell for cell, than the bulk of the evidence."""
+        gains = np.array([max(1e-3, piece.gain) for piece in self.pieces])
+        paid = np.where(gains == gains.max(), 0, JUMP)
+        strengths = (gains + paid) / [len(piece.places) for piece in self.pieces]
+        least = _SOLID_SHARE * np.average(strengths, weights=gains)
+        return [piece for piece, each in zip(self.pieces, strengths, strict=True) if each >= least]
+
+    @cached_property
+    def tempo(self) -> float:
+        """The common slope of the solid pieces."""
+        spread = rise = 0.0
+        for piece in self.solid:
+            centred = np.arange(len(piece.places)) - (len(piece.places) - 1) / 2
+            spread += float(centred @ centred)
+            rise += float(centred @ piece.places)
+        drift = rise / spread - CELL_STEPS if spread else 0.0
+        is_clear = abs(drift) * (12 * spread) ** (1 / 3) >= _LEAST_DRIFT
+        return 1 + drift / CELL_STEPS if is_clear else 1.0
+
+    def segment(self, piece: Piece, window_s: float, *, filled: bool) -> Segment:
+        """A piece in seconds, cut to what the window and the reference both hold."""
+        starts = piece.places - self.tempo * CELL_STEPS * np.arange(len(piece.places))
+        query_s, reference_s = piece.first * CELL_S, (float(np.median(starts)) - 1) * STEP_S
+        before = max(0.0, -reference_s / self.tempo)
+        remaining_s = (self.profile.frames * FRAME_S - reference_s) / self.tempo
+        is_last = piece.cells.stop == self.cells
+        length = min(window_s - query_s if is_last else len(piece.places) * CELL_S, remaining_s)
+        return Segment(
+            query_s + before,
+            query_s + length,
+            reference_s + before * self.tempo,
+            reference_s + length * self.tempo,
+            filled,
+        )

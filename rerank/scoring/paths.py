@@ -1,0 +1,162 @@
+"""The best way to lay a query's cells on a reference, in pieces that may come in any order.
+
+Within a piece each cell follows the last by `step` places, or slips by one or two at a price. A new
+piece may start anywhere, at a higher price, and cells may be left out for nothing. This is
+Viterbi's algorithm in fixed point, in which a row depends only on the row above and vectorises.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.lfcsp.jit import kernel
+from rerank.spectra import Floats
+
+Integers: TypeAlias = NDArray[np.int32]
+
+_UNIT = 64
+_NEVER = -(1 << 28)
+_MARGIN = 16  # columns left of place 0, so that no step reads outside a row
+_MAX_SLIP = 2
+_REPEATS = 3
+_REPEAT_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Cell `c` gains `products[c, place] * scale[c] + shift[c]`; the rest are costs."""
+
+    scale: Floats
+    shift: Floats
+    step: int
+    slip: float
+    jump: float
+
+    def fixed(self) -> tuple[Floats, Floats, int, int, int]:
+        slip, jump = round(self.slip * _UNIT), round(self.jump * _UNIT)
+        return self.scale * _UNIT, self.shift * _UNIT, self.step, slip, jump
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Cells from `first` on, at `places`, and their gain after slips and the jump are paid.
+
+    `repeats` are (shift of the places, gain lost) where the reference plays much the same again.
+    """
+
+    first: int
+    places: Integers
+    gain: float
+    repeats: tuple[tuple[int, float], ...] = ()
+
+    @property
+    def cells(self) -> slice:
+        return slice(self.first, self.first + len(self.places))
+
+
+def best_gain(products: Floats, prices: Prices) -> float:
+    """What the best path with at least one piece gains."""
+    table = np.empty((2, _MARGIN + products.shape[1]), np.int32)
+    return int(_fill(products, *prices.fixed(), table).max()) / _UNIT
+
+
+def best_path(products: Floats, prices: Prices) -> list[Piece]:
+    """That path's pieces, in the query's order."""
+    scale, shift, step, slip, jump = prices.fixed()
+    table = np.empty((len(products) + 1, _MARGIN + products.shape[1]), np.int32)
+    tops = _fill(products, scale, shift, step, slip, jump, table)
+    places, bounds = _trace(products, scale, shift, step, slip, table, tops)
+    pieces = []
+    for first, stop, gain in bounds[::-1].tolist():
+        repeats = []
+        if len(bounds) > 1:  # only a choice of order can make a second-best place worth taking
+            cells, allowance = slice(first, stop), (1 - _REPEAT_SHARE) * gain
+            repeats = _repeats(products[cells], scale[cells], places[cells], allowance).tolist()
+        elsewhere = tuple((moved, lost / _UNIT) for moved, lost in repeats)
+        pieces.append(Piece(first, places[first:stop], gain / _UNIT, elsewhere))
+    return pieces
+
+
+@kernel
+def _fill(
+    products: Floats, scale: Floats, shift: Floats, step: int, slip: int, jump: int, table: Integers
+) -> Integers:
+    """Row `c + 1` of the table, modulo its height, gets the best paths that end in cell `c`."""
+    cells, places = products.shape
+    table[0, :] = _NEVER
+    table[:, :_MARGIN] = _NEVER
+    tops = np.empty(cells, np.int32)
+    one, two, so_far = np.int32(slip), np.int32(2 * slip), 0
+    for cell in range(cells):
+        above = table[cell % len(table), _MARGIN - step - _MAX_SLIP :]
+        row = table[(cell + 1) % len(table), _MARGIN:]
+        heard, factor, offset = products[cell], scale[cell], shift[cell]
+        fresh, top = np.int32(so_far - jump), np.int32(_NEVER)
+        for x in range(places):
+            near = np.int32(max(above[x + 1], above[x + 3]) - one)
+            far = np.int32(max(above[x], above[x + 4]) - two)
+            before = max(max(above[x + 2], fresh), max(near, far))
+            total = np.int32(before + np.int32(heard[x] * factor + offset))
+            row[x] = total
+            top = max(top, total)
+        tops[cell] = top
+        so_far = max(so_far, int(top))
+    return tops
+
+
+@kernel
+def _trace(
+    products: Floats,
+    scale: Floats,
+    shift: Floats,
+    step: int,
+    slip: int,
+    table: Integers,
+    tops: Integers,
+) -> tuple[Integers, Integers]:
+    """Each cell's place, and rows of (first cell, stop, gain) from the last piece to the first."""
+    places = np.zeros(len(tops), np.int32)
+    bounds = np.empty((len(tops), 3), np.int32)
+    count, cell = 0, int(np.argmax(tops))
+    while cell >= 0:
+        last, x = cell, int(np.argmax(table[cell + 1, _MARGIN:]))
+        while True:
+            places[cell] = x
+            heard = np.int32(products[cell, x] * scale[cell] + shift[cell])
+            before, origin = table[cell + 1, _MARGIN + x] - heard, -1
+            for slipped in (0, -1, 1, -2, 2):
+                if table[cell, _MARGIN + x - step + slipped] - abs(slipped) * slip == before:
+                    origin = x - step + slipped
+                    break
+            if origin < 0:
+                break
+            cell, x = cell - 1, origin
+        first, earlier, cell = cell, 0, -1
+        for other in range(first):
+            if tops[other] > earlier:
+                earlier, cell = tops[other], other
+        bounds[count, 0], bounds[count, 1], bounds[count, 2] = first, last + 1, tops[last] - earlier
+        count += 1
+    return places, bounds[:count]
+
+
+@kernel
+def _repeats(products: Floats, scale: Floats, places: Integers, allowance: float) -> Integers:
+    """Rows of (shift, gain lost) for the best other places of a piece that lose little enough."""
+    start = places[0]
+    totals = np.zeros(products.shape[1] - (places[-1] - start), np.float32)
+    for cell in range(len(places)):
+        heard, factor = products[cell, places[cell] - start :], scale[cell]
+        for x in range(len(totals)):
+            totals[x] += heard[x] * factor
+    found = np.empty((_REPEATS, 2), np.int32)
+    own, taken, reach = totals[start], start, _MARGIN // 2
+    for count in range(_REPEATS):
+        totals[max(0, taken - reach) : taken + reach] = -np.inf
+        taken = np.argmax(totals)
+        if not own - totals[taken] < allowance:
+            return found[:count]
+        found[count, 0], found[count, 1] = taken - start, max(0, own - totals[taken])
+    return found

@@ -1,0 +1,169 @@
+"""Up to half a minute of the query, ready to be compared with any profile at any pitch."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rerank import bands, landmarks
+from rerank.lfcsp.jit import kernel
+from rerank.profile import WEIGHT_BITS, Kind, Profile
+from rerank.scoring.alignment import JUMP, Alignment
+from rerank.scoring.paths import Prices, best_gain, best_path
+from rerank.scoring.similarity import CELL_STEPS, Cells, into_cells, similarity
+from rerank.spectra import BANDS, HOP, RATE_HZ, WINDOW, Floats, power_spectra
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One way for a query to hold a track. A cell gains `gain * (similarity - bar)`."""
+
+    gain: float
+    bar: float
+    step: int = CELL_STEPS
+    cost: float = 0.0
+
+
+def _at_each_tempo(gain: float, bar: float) -> list[_Reading]:
+    """A step more or less is a change of 12.5%; slips make up the rest."""
+    changed = [_Reading(gain, bar, CELL_STEPS + change, cost=3) for change in (-1, 1)]
+    return [_Reading(gain, bar), *changed]
+
+
+# Bands are in standard deviations: either faint and unbroken, or clear and perhaps in fragments.
+# Landmarks are in nats, with the gain at which chance earns about as much as it does from bands.
+_READINGS = {
+    "bands": [_Reading(1.6, 1.2), *_at_each_tempo(1.0, 0.5)],
+    "landmarks": _at_each_tempo(1.35, 0.0),
+}
+_SLIP = 4.0
+_CHANGED_PITCH_COST = 4.0
+# A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
+_LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
+# How far a track's own similarities, and not the shortlist's, say what chance is for it.
+_OWN_SHARE = 0.2
+# Landmarks that vary by more nats than this over a track are not independent: a held note repeats.
+_WIDEST_NATS = 3.5
+_FINEST_UNIT = 100  # a cell whose products vary less than this is silent
+_SAMPLED_TRACKS, _SAMPLES_PER_TRACK, _SAMPLE_FRAMES = 16, 8, 16
+
+
+@dataclass(frozen=True)
+class _View:
+    """The cells at one pitch, and for bands the moments of their products with unrelated music."""
+
+    cells: Cells
+    chance: tuple[Floats, Floats] | None
+
+
+class Window:
+    """Mono `samples` at `RATE_HZ`. Safe to share between threads."""
+
+    def __init__(self, samples: Floats) -> None:
+        self.samples = samples
+        self.duration_s = len(samples) / RATE_HZ
+        self._background: Profile | None = None
+        self._views: dict[tuple[Kind, float, float], _View] = {}
+        self._lock = threading.Lock()
+
+    def calibrate(self, profiles: Sequence[Profile]) -> None:
+        """Learn from the first band profiles given what chance sounds like for this query."""
+        if self._background is None and (tracks := [p for p in profiles if p.kind == "bands"]):
+            self._background = _background(tracks)
+
+    def band_features(self, pitch: float) -> Floats:
+        return bands.query_features(self._power, pitch)
+
+    def evidence(self, profile: Profile, pitch: float = 1.0, spread: float = 0.0) -> float:
+        """The evidence of `align`, without the pieces. The pitch may be out by `spread` of it."""
+        return self._best_reading(profile, pitch, spread)[0]
+
+    def align(self, profile: Profile, pitch: float = 1.0) -> Alignment:
+        """The pieces of the window that fit the reference. The strongest pays for no jump."""
+        evidence, products, prices = self._best_reading(profile, pitch, 0.0)
+        pieces = best_path(products, prices)
+        refund = evidence - sum(piece.gain for piece in pieces)
+        strongest = max(pieces, key=lambda piece: piece.gain)
+        pieces = [replace(p, gain=p.gain + refund) if p is strongest else p for p in pieces]
+        return Alignment(profile, pitch, pieces, len(products))
+
+    def _best_reading(
+        self, profile: Profile, pitch: float, spread: float
+    ) -> tuple[float, Floats, Prices]:
+        view = self._view(profile, pitch, spread)
+        products = similarity(view.cells, profile)
+        centre, unit = _standard(view, products)
+        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
+        jump = JUMP + _LENGTH_COST * math.log(length)
+        refund = JUMP - _CHANGED_PITCH_COST * (pitch != 1)
+        outcomes = []
+        for reading in _READINGS[profile.kind]:
+            scale = reading.gain / unit
+            shift = -scale * centre - np.float32(reading.gain * reading.bar)
+            prices = Prices(scale, shift, reading.step, _SLIP, jump)
+            outcomes.append((best_gain(products, prices) + refund - reading.cost, products, prices))
+        return max(outcomes, key=lambda outcome: outcome[0])
+
+    def _view(self, profile: Profile, pitch: float, spread: float) -> _View:
+        key = (profile.kind, pitch, spread if profile.kind == "landmarks" else 0.0)
+        with self._lock:
+            if key not in self._views and profile.kind == "landmarks":
+                features = landmarks.query_features(self._log_ratios, pitch, spread)
+                self._views[key] = _View(into_cells(features), None)
+            elif key not in self._views:
+                cells = into_cells(self.band_features(pitch))
+                self._background = self._background or _background([profile])
+                self._views[key] = _View(cells, _moments(similarity(cells, self._background)))
+            return self._views[key]
+
+    @cached_property
+    def _power(self) -> Floats:
+        return power_spectra(self.samples, WINDOW, HOP // 2)
+
+    @cached_property
+    def _log_ratios(self) -> Floats:
+        return landmarks.log_ratios(self.samples)
+
+
+def _standard(view: _View, products: Floats) -> tuple[Floats, Floats]:
+    """Each cell's zero and unit of similarity."""
+    mean, deviation = _moments(products)
+    if view.chance is None:
+        return np.zeros_like(mean), np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
+    centre = _OWN_SHARE * mean + (1 - _OWN_SHARE) * view.chance[0]
+    unit = _OWN_SHARE * deviation + (1 - _OWN_SHARE) * view.chance[1]
+    return centre, np.maximum(unit, _FINEST_UNIT)
+
+
+def _background(tracks: Sequence[Profile]) -> Profile:
+    """Short passages from all over the tracks. Transposed copies make up for too few tracks."""
+    parts = []
+    for slot in range(_SAMPLED_TRACKS):
+        lap, number = divmod(slot, len(tracks))
+        track = tracks[number]
+        spacing = max(0, track.frames - _SAMPLE_FRAMES) / _SAMPLES_PER_TRACK
+        firsts = (np.arange(_SAMPLES_PER_TRACK) + (slot + 0.5) / _SAMPLED_TRACKS) * spacing
+        part = track.taken((firsts.astype(int)[:, None] + np.arange(_SAMPLE_FRAMES)).ravel())
+        moved = (part.peaks.astype(int) + (lap * (-1) ** lap << WEIGHT_BITS + 1)) % (
+            BANDS << WEIGHT_BITS
+        )
+        parts.append(replace(part, peaks=moved.astype(np.uint16)))
+    return Profile.joined(parts)
+
+
+@kernel
+def _moments(products: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean and standard deviation, from a sample of its places."""
+    means, deviations = np.empty(len(products), np.float32), np.empty(len(products), np.float32)
+    for cell in range(len(products)):
+        sample = products[cell, :: 1 + 2 * (products.shape[1] // 2000)]
+        total = squares = 0.0
+        for value in sample:
+            total += value
+            squares += value * value
+        mean = total / len(sample)
+        means[cell], deviations[cell] = mean, math.sqrt(max(0.0, squares / len(sample) - mean**2))
+    return means, deviations

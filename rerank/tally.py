@@ -1,0 +1,138 @@
+"""Gather the verdicts of a query's windows into one list of candidates."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from rerank.results import Bounds, Candidate, Segment
+from rerank.scoring.confidence import probability
+from rerank.scoring.ranking import Verdict
+
+# Searching what a first answer left unexplained is one more chance to be wrong.
+_SECOND_LOOK_COST = 1.0
+# Segments join across a gap this short, if they agree on the offset this well.
+_LONGEST_GAP_S, _SAME_OFFSET_S = 3.0, 0.15
+
+
+class Tally:
+    """A track counts in the windows where it is more likely than not; failing that, in its best."""
+
+    def __init__(self) -> None:
+        self._heard: dict[str, list[Verdict]] = defaultdict(list)
+        self._best: dict[str, Verdict] = {}
+        self._twins: set[frozenset[str]] = set()
+        self._counts: Counter[str] = Counter()
+        self._shortlists = self._windows = 0
+
+    def add_shortlist(self, counts: Mapping[str, int]) -> None:
+        """The fingerprinter's tracks for one block of the query, best first."""
+        self._counts.update(counts)
+        self._shortlists += 1
+
+    def add_window(self, verdicts: Sequence[Verdict], start_s: float, *, again: bool) -> None:
+        """`again` marks a second look at a part of a window that was already added."""
+        self._windows += not again
+        for verdict in verdicts:
+            moved = tuple(
+                replace(s, query_start=s.query_start + start_s, query_end=s.query_end + start_s)
+                for s in verdict.segments
+            )
+            odds = verdict.log_odds and verdict.log_odds - _SECOND_LOOK_COST * again
+            verdict = replace(verdict, segments=moved, log_odds=odds)
+            best = self._best.get(verdict.name)
+            if odds is not None and odds > 0:
+                self._heard[verdict.name].append(verdict)
+                self._twins.add(frozenset((verdict.name, verdict.twin_of or verdict.name)))
+            elif not again and (best is None or _score([verdict]) > _score([best])):
+                self._best[verdict.name] = verdict
+
+    def candidates(self, top: int) -> list[Candidate]:
+        """The shortlist, every track that was heard, and rescued ones that beat the shortlist."""
+        by_count = [name for name, _ in self._counts.most_common()]
+        listed = by_count if self._shortlists > 1 else list(self._counts)
+        original = {name: rank for rank, name in enumerate(listed, 1)}
+        shortlist = set(listed[:top])
+        verdicts = {name: [verdict] for name, verdict in self._best.items()} | self._heard
+        ranked = sorted(
+            dict.fromkeys([*listed[:top], *verdicts]),
+            key=lambda name: (name not in self._heard, -_score(verdicts.get(name, []))),
+        )
+        beaten = next((n for n, name in enumerate(ranked) if name in shortlist), top)
+        names = [
+            name
+            for number, name in enumerate(ranked)
+            if number < min(beaten, top) or name in shortlist or name in self._heard
+        ]
+        return [
+            self._candidate(Candidate(name, rank, original.get(name)), verdicts.get(name, []))
+            for rank, name in enumerate(names, 1)
+        ]
+
+    def matches(self, candidates: Sequence[Candidate], threshold: float) -> tuple[str, ...]:
+        """Those that pass, unless the first does not. A mere twin of another is left out."""
+        passed = [each.name for each in candidates if (each.confidence or 0) >= threshold]
+        if not passed or passed[0] != candidates[0].name:
+            return ()
+        found = passed[:1]
+        for name in passed[1:]:
+            if name in self._heard and all({name, other} not in self._twins for other in found):
+                found.append(name)
+        return tuple(found)
+
+    def _candidate(self, candidate: Candidate, verdicts: list[Verdict]) -> Candidate:
+        if not verdicts:
+            return candidate
+        best = max(verdicts, key=lambda verdict: verdict.evidence)
+        bounds = [verdict.bounds.upper_bound for verdict in verdicts]
+        known = [bound for bound in bounds if bound is not None]
+        objective = sum(verdict.bounds.objective for verdict in verdicts)
+        is_tied = all(verdict.is_tied for verdict in verdicts)
+        return replace(
+            candidate,
+            score=_score(verdicts),
+            lfcs=Bounds(objective, sum(known) if known == bounds else None),
+            segments=_joined((s for each in verdicts for s in each.segments), best.tempo),
+            confidence=self._confidence(verdicts) if is_tied or not best.twin_of else None,
+            scorer=best.kind,
+            pitch=round(best.pitch, 3),
+            tempo=round(best.tempo, 3),
+            tied_with=best.twin_of if is_tied else None,
+        )
+
+    def _confidence(self, verdicts: list[Verdict]) -> float | None:
+        """The mean odds over all windows, so that a long query is not many chances to be wrong."""
+        odds = [verdict.log_odds for verdict in verdicts if verdict.log_odds is not None]
+        if not odds:
+            return None
+        return round(probability(np.logaddexp.reduce(odds) - math.log(self._windows)), 4)
+
+
+def _score(verdicts: Sequence[Verdict]) -> float:
+    if not verdicts:
+        return -1.0
+    evidence = max(0.0, sum(verdict.evidence for verdict in verdicts))
+    objective = sum(verdict.bounds.objective for verdict in verdicts)
+    return round(objective + min(evidence / (evidence + 100), 0.9999), 4)
+
+
+def _joined(segments: Iterable[Segment], tempo: float) -> tuple[Segment, ...]:
+    joined: list[Segment] = []
+    for segment in sorted(segments, key=lambda each: each.query_start):
+        if joined and segment.filled == joined[-1].filled:
+            gap_s = segment.query_start - joined[-1].query_end
+            drift_s = segment.reference_start - joined[-1].reference_end - gap_s * tempo
+            if gap_s <= _LONGEST_GAP_S and abs(drift_s) <= _SAME_OFFSET_S:
+                last = joined.pop()
+                segment = replace(
+                    segment, query_start=last.query_start, reference_start=last.reference_start
+                )
+        joined.append(segment)
+    return tuple(map(_rounded, joined))
+
+
+def _rounded(segment: Segment) -> Segment:
+    start, end, reference_start, reference_end = (round(t, 2) + 0.0 for t in astuple(segment)[:4])
+    return Segment(start, end, reference_start, reference_end, segment.filled)

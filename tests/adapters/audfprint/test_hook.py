@@ -1,0 +1,58 @@
+import logging
+import shutil
+
+import pytest
+from music import cut, noisy, save
+
+from rerank import DatabaseError
+from rerank.adapters.audfprint import rerank_matches
+from rerank.adapters.audfprint.building import import_audfprint2
+from rerank.corpus import degrade
+
+NAME = "music/11.wav"
+
+
+@pytest.fixture
+def table(collection, monkeypatch):
+    monkeypatch.chdir(collection.folder)
+    return import_audfprint2().HashTable(str(collection.db))
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="Audfprint's own decoder needs ffmpeg")
+@pytest.mark.parametrize(("tempo", "ratio_db", "rows_found"), [(1, 30, True), (1.08, 0, False)])
+def test_the_hook_follows_a_real_match(
+    collection, table, tmp_path, capfd, tempo, ratio_db, rows_found
+):
+    samples = degrade.stretched(cut(collection.tracks[NAME], 9, 10), tempo)
+    query, audfprint2 = save(tmp_path / "q.wav", noisy(samples, ratio_db)), import_audfprint2()
+    rows, _, _ = audfprint2.Matcher().match_file(audfprint2.Analyzer(), table, str(query))
+    assert bool(len(rows)) == rows_found
+    capfd.readouterr()
+    state = logging.root.level, logging.root.handlers[:], logging.getLogger("rerank").handlers[:]
+    result = rerank_matches(query, table, rows)
+    assert (result.match, len(result.candidates)) == (NAME, 16)
+    assert capfd.readouterr() == ("", "")
+    assert state == (
+        logging.root.level,
+        logging.root.handlers,
+        logging.getLogger("rerank").handlers,
+    )
+
+
+def test_the_given_rows_head_the_shortlist(collection, table):
+    result = rerank_matches(collection.folder / NAME, table, [[3, 9], [3, 7], [5, 2]], top=4)
+    ranks = {candidate.name: candidate.original_rank for candidate in result.candidates}
+    assert (ranks["music/03.wav"], ranks["music/05.wav"], ranks[NAME], len(ranks)) == (1, 2, 3, 4)
+
+
+def test_the_hook_rescues_with_the_index_of_the_same_tracks(collection, table, tmp_path):
+    query = save(tmp_path / "q.wav", degrade.resampled(cut(collection.tracks[NAME], 9, 10), 1.09))
+    wrong = [[0, 1]]
+    assert rerank_matches(query, table, wrong, top=1).match is None
+    assert rerank_matches(query, table, wrong, top=1, rescue=True).match == NAME
+    assert rerank_matches(query, table, wrong, top=1, cache_dir=collection.cache).match == NAME
+
+
+def test_something_else_than_a_table_is_refused():
+    with pytest.raises(DatabaseError, match="HashTable"):
+        rerank_matches("q.wav", "fp.pklz", [])

@@ -1,0 +1,21 @@
+from rerank.eval.accuracy import Trial, rates
+
+
+def trials(*ranks, matches=()):
+    said = dict(enumerate(matches))
+    return [Trial(f"q{n}", f"t{n}", "c", "m", rank, said.get(n)) for n, rank in enumerate(ranks)]
+
+
+def test_rates_are_paired_with_the_baselines_and_count_a_miss_as_wrong():
+    ours = [*trials(1, 2, 1, None, matches=["t0", "t9"]), Trial("q9", "", "c", "m", None, "t0")]
+    found = rates(ours, stock=trials(1, 1, None, None), tuned=trials(1, 1, None, 5))
+    assert {name: (rate.count, rate.total) for name, rate in found.items()} == {
+        "first": (2, 4),
+        "listed": (3, 4),
+        "first_if_shortlisted": (1, 3),
+        "gain_over_tuned": (0, 4),
+        "demotions": (1, 2),
+        "right_matches": (1, 4),
+        "wrong_matches": (1, 4),
+        "false_accepts": (1, 1),
+    }
