@@ -102,15 +102,15 @@ def _answers(
     if "unknown" in parts:
         other = next((name for name in lists["stock"] if name != truth), None)
         yield {"method": f"{testbed.engine} stock", "truth": "", "match": other}
-    for part, method, scorer in (
-        ("rerank", "rerank", None),
-        ("landmarks", "rerank landmarks", "landmarks"),
+    for method, scorer, known, unknown in (
+        ("rerank", None, "rerank", "unknown"),
+        ("rerank landmarks", "landmarks", "landmarks", "landmarks-unknown"),
     ):
-        if part in parts:
+        if known in parts:
             yield {"method": method, **answer(testbed.identify(query, tuned, scorer=scorer), truth)}
-            if "unknown" in parts:
-                result = testbed.identify(query, tuned, scorer=scorer, without=truth)
-                yield {"method": method, **answer(result, truth), "truth": ""}
+        if unknown in parts:
+            result = testbed.identify(query, tuned, scorer=scorer, without=truth)
+            yield {"method": method, **answer(result, truth), "truth": ""}
     # A method that is held to the shortlist cannot rank a track that is not on it.
     shortlist = list(tuned)[:TOP]
     if "shortlist" in parts:

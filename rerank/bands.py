@@ -35,7 +35,7 @@ _REFERENCE_FLOOR = 0.5
 _LEVEL_FRAMES = 11
 _REFERENCE_HELD_FRAMES, _REFERENCE_HELD_SHARE = 21, 0.6
 _EVENNESS = 0.75  # 1 would give every frame the same norm, however little stands out in it
-_TYPICAL_NORM = 48
+TYPICAL_NORM = 48
 _BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
 
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
@@ -98,7 +98,7 @@ def _strongest(energies: Floats) -> NDArray[np.uint16]:
     weights = np.maximum(np.take_along_axis(heights, bands, axis=1), 0)
     norms = np.linalg.norm(weights, axis=1, keepdims=True)
     typical = norms.mean() + np.float32(1e-2)
-    weights *= _TYPICAL_NORM / typical * (typical / (norms + 0.1 * typical)) ** _EVENNESS
+    weights *= TYPICAL_NORM / typical * (typical / (norms + 0.1 * typical)) ** _EVENNESS
     room = MAX_FRAME_WEIGHT - PEAKS_PER_FRAME // 2  # rounding may add a half to each
     weights *= room / np.maximum(weights.sum(axis=1, keepdims=True), room)
     rounded = np.minimum(np.rint(weights), MAX_WEIGHT).astype(np.uint16)

@@ -38,7 +38,8 @@ class AudioFinder:
         """The file, or None. Raises AudioError if it could be either of two."""
         if not name.lower().endswith(_FINGERPRINT_SUFFIXES):
             for folders in (self._roots, self._bases):
-                found = (find_file(name, [folder]) for folder in folders)
+                starts = folders[:1] if os.path.isabs(name) else folders  # noqa: PTH117
+                found = (find_file(name, [folder]) for folder in starts)
                 if files := [file for file in found if file and file.is_file()]:
                     return _the_only(name, files)
         trail = _split(name)[0]

@@ -1,5 +1,6 @@
 """Queries in, results out: decode in blocks, ask for shortlists in batches, and score."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -45,6 +46,8 @@ class Pipeline:
     shortlists: Shortlists
     rate_hz: int = RATE_HZ
     batch_size: int = 1
+    tops_up: bool = True
+    """Whether a short list is filled with tracks that share no hash, which all tie for last."""
 
     def identify(self, query: Source) -> Result:
         [outcome] = self.outcomes([query])
@@ -87,7 +90,14 @@ class Pipeline:
             if isinstance(shortlist, RerankError):
                 job.error = type(shortlist)(f"{job.name}: {shortlist}")
             elif not job.error:
-                job.identification.hear(resample(block, rate_hz, RATE_HZ), shortlist)
+                job.identification.hear(resample(block, rate_hz, RATE_HZ), self._full(shortlist))
+
+    def _full(self, shortlist: Mapping[str, int]) -> Mapping[str, int]:
+        if not (self.tops_up and shortlist):
+            return shortlist
+        others = (name for name in self.library.signatures if name not in shortlist)
+        missing = max(0, self.options.top - len(shortlist))
+        return {**shortlist, **dict.fromkeys(itertools.islice(others, missing), 0)}
 
 
 @contextmanager

@@ -60,7 +60,9 @@ class Reranker:
             raise RerankError(f"{shortlist}: a shortlist is a list of names; put it in brackets")
         names = dict.fromkeys(map(str, shortlist), 0)
         options = dataclasses.replace(self._pipeline.options, rescue=False, top=max(1, len(names)))
-        pipeline = Pipeline(self._pipeline.library, options, lambda blocks: [names] * len(blocks))
+        pipeline = Pipeline(
+            self._pipeline.library, options, lambda blocks: [names] * len(blocks), tops_up=False
+        )
         return pipeline.identify(query)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:

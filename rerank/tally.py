@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -134,5 +134,6 @@ def _joined(segments: Iterable[Segment], tempo: float) -> tuple[Segment, ...]:
 
 
 def _rounded(segment: Segment) -> Segment:
-    start, end, reference_start, reference_end = (round(t, 2) + 0.0 for t in astuple(segment)[:4])
+    times = segment.query_start, segment.query_end, segment.reference_start, segment.reference_end
+    start, end, reference_start, reference_end = (round(time, 2) + 0.0 for time in times)
     return Segment(start, end, reference_start, reference_end, segment.filled)

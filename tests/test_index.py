@@ -36,8 +36,9 @@ def test_the_index_follows_added_removed_and_changed_tracks(small):
     save(small.folder / "music/01.wav", piece(51, 20))
     names = ["new.wav", *list(small.tracks)[:4]]
     small.store(names)
-    assert "run `rerank index` again" in small.identify(piece(999, 5)).notices[0]
-    assert small.identify(cut(small.tracks["music/04.wav"], 3, 10)).match is None
+    copy = shutil.copytree(small.cache, small.folder / "copy")  # a query would profile them itself
+    removed = small.identify(cut(small.tracks["music/04.wav"], 3, 10), cache_dir=copy)
+    assert (removed.match, "run `rerank index` again" in removed.notices[0]) == (None, True)
     summary = small.open().build_index()
     assert (summary.tracks, summary.profiled, indexed(small)) == (5, 2, set(names))
     assert rescued(small, "new.wav", piece(50, 20))

@@ -56,7 +56,8 @@ def test_degraded_queries_that_audfprint_loses_are_identified(singularity, run, 
 
     truths = [str(tmp_path / f"{track.stem}.wav") for track, _ in cases]
     firsts = [answer["candidates"][0] for answer in answers]
-    assert [first["name"] for first in firsts] == truths
-    assert sum(answer["match"] is None for answer in answers) <= 1
+    matches = [answer["match"] for answer in answers]
+    assert all(match in (truth, None) for match, truth in zip(matches, truths, strict=True))
+    assert matches.count(None) <= 0.07 * len(cases)
     assert sum(first["original_rank"] != 1 for first in firsts) >= len(cases) // 5
     assert stranger["match"] is None

@@ -63,7 +63,7 @@ def test_an_easy_query_pays_for_no_later_stage(collection, track, monkeypatch):
 
 
 def test_a_track_that_the_shortlist_misses_is_rescued(collection, track):
-    query = noisy(degrade.resampled(cut(track, 5, 12), 1.09), 5)
+    query = noisy(degrade.resampled(cut(track, 5, 12), 0.9), 5)
     alone = collection.identify(query, top=2, rescue=False)
     assert NAME not in [candidate.name for candidate in alone.candidates]
     assert (alone.match, len(alone.candidates)) == (None, 2)

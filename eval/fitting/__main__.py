@@ -7,7 +7,7 @@ import numpy as np
 from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import half_of, load_corpus
 from rerank.eval import fitting
-from rerank.eval.fitting import confidence, landmarks
+from rerank.eval.fitting import confidence, landmarks, tones
 from rerank.eval.journal import open_journal
 from rerank.eval.testbed import prepare
 from rerank.executor import Executor
@@ -30,7 +30,11 @@ def main() -> None:
         if args.model == "landmarks":
             model = landmarks.fit(testbed, tracks, acoustics, executor)
         else:
-            model = confidence.fit(testbed, tracks, acoustics, executor, journal)
+            plain = args.out / "tones"
+            if not plain.exists():
+                tones.write_tunes(plain / "music")
+            testbeds = [(testbed, tracks), prepare(load_corpus(plain / "music"), plain, executor)]
+            model = confidence.fit(testbeds, acoustics, executor, journal)
     lines = [f'"{name}": {json.dumps(np.round(model[name], 4).tolist())}' for name in model]
     (args.out / f"{args.model}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

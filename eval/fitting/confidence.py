@@ -24,14 +24,15 @@ from rerank.scoring import confidence
 from rerank.scoring.window import Window
 from rerank.search import Search
 
-_RANDOM_QUERIES = 5
+_RANDOM_QUERIES = 4
 _LONGEST_S = 30
-_PITCH_SEARCH_SHARE = 0.15  # it takes most of the time, and adds little variety
+_LOOSENESS = 0.2  # the inverse of the penalty on weights, by cross-validation over tracks
+# These take most of the time, and add little variety.
+_PITCH_SEARCH_SHARE, _LANDMARKS_SHARE = 0.08, 0.25
 
 
 def fit(
-    testbed: Testbed,
-    tracks: Sequence[Track],
+    testbeds: Sequence[tuple[Testbed, Sequence[Track]]],
     acoustics: Acoustics,
     executor: Executor,
     journal: Journal,
@@ -40,15 +41,20 @@ def fit(
 
     tasks = {
         f"confidence {testbed} {track} {acoustics}": (testbed, track, acoustics, seed)
+        for testbed, tracks in testbeds
         for seed, track in enumerate(tracks)
     }
     rows = [row for some in journal.run(executor, _examples, tasks, "searching") for row in some]
-    model = {}
+    model: dict[str, NDArray[Any]] = {}
     for kind in ("bands", "landmarks"):
         own = [row for row in rows if row["kind"] == kind]
-        regression = LogisticRegression(C=10, fit_intercept=False, max_iter=2000)
-        regression.fit([row["features"] for row in own], [row["is_right"] for row in own])
-        model[kind] = regression.coef_[0]
+        features = np.array([row["features"] for row in own])
+        scaling = np.array([each(features, axis=0) for each in (np.min, np.max, np.mean, np.std)])
+        terms = [confidence.terms(each, scaling) for each in features]
+        regression = LogisticRegression(C=_LOOSENESS, solver="newton-cholesky")
+        weights = regression.fit(terms, [row["is_right"] for row in own]).coef_[0]
+        weights[0] += regression.intercept_[0]
+        model |= {kind: weights, f"{kind} scaling": scaling}
     return model
 
 
@@ -74,6 +80,7 @@ def _examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[dict[str, Any
         [shortlist] = shortlists(testbed.fingerprinter(), [query], TOP + 1)
         samples = resample(query[: _LONGEST_S * RATE_HZ], RATE_HZ, spectra.RATE_HZ)
         transposed = condition in ("speed", "pitch") or random.random() < _PITCH_SEARCH_SHARE
+        scorers = [None, "landmarks"][: 1 + (random.random() < _LANDMARKS_SHARE)]
         # A small database is more likely than not to hold tracks of the same album.
         near = np.argsort(
             np.abs(np.arange(len(others)) - seed) + random.uniform(0, 20, len(others))
@@ -83,7 +90,7 @@ def _examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[dict[str, Any
             window = _RememberingWindow(samples)
             for names in databases[condition == "no music" :]:
                 listed = [name for name in dict.fromkeys([*shortlist, *names]) if name in names]
-                for scorer in (None, "landmarks"):
+                for scorer in scorers:
                     library = testbed.library(scorer).only(names)
                     for row in _leaders(window, library, listed[:TOP], transposed=transposed):
                         is_right = row["leader"] == truth

@@ -6,8 +6,8 @@ from pathlib import Path
 from rerank.cli import display, experiment, options
 from rerank.errors import RerankError
 
-_PARTS = ("rerank", "shortlist", "landmarks", "unknown", "dense", "ablation")
-_AUDFPRINT_ONLY = ("landmarks", "dense")
+_AUDFPRINT_ONLY = ("dense", "landmarks", "landmarks-unknown")
+_PARTS = ("rerank", "unknown", "shortlist", "ablation", *_AUDFPRINT_ONLY)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

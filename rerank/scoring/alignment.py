@@ -1,5 +1,6 @@
 """One reference, aligned with one window of the query."""
 
+import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,9 +54,8 @@ class Alignment:
     def solid(self) -> list[Piece]:
         """The pieces that are not much weaker, cell for cell, than the bulk of the evidence."""
         gains = np.array([max(1e-3, piece.gain) for piece in self.pieces])
-        paid = np.where(gains == gains.max(), 0, JUMP)
-        strengths = (gains + paid) / [len(piece.places) for piece in self.pieces]
-        least = _SOLID_SHARE * np.average(strengths, weights=gains)
+        strengths = (gains + JUMP * (gains < gains.max())) / [len(p.places) for p in self.pieces]
+        least = _SOLID_SHARE * (strengths @ gains) / gains.sum()
         return [piece for piece, each in zip(self.pieces, strengths, strict=True) if each >= least]
 
     @cached_property
@@ -72,8 +72,9 @@ class Alignment:
 
     def segment(self, piece: Piece, window_s: float, *, filled: bool) -> Segment:
         """A piece in seconds, cut to what the window and the reference both hold."""
-        starts = piece.places - self.tempo * CELL_STEPS * np.arange(len(piece.places))
-        query_s, reference_s = piece.first * CELL_S, (float(np.median(starts)) - 1) * STEP_S
+        step = self.tempo * CELL_STEPS
+        start = statistics.median(x - step * cell for cell, x in enumerate(piece.places.tolist()))
+        query_s, reference_s = piece.first * CELL_S, (start - 1) * STEP_S
         before = max(0.0, -reference_s / self.tempo)
         remaining_s = (self.profile.frames * FRAME_S - reference_s) / self.tempo
         is_last = piece.cells.stop == self.cells

@@ -7,12 +7,14 @@ backwards, which has its notes and timbre and is there even in a database of one
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerank import fitted
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.similarity import CELL_FRAMES
 from rerank.scoring.symbols import in_order
 from rerank.scoring.twins import are_twins
 from rerank.scoring.window import Window
@@ -23,20 +25,29 @@ _CROWD = 16
 
 def log_odds(window: Window, candidate: Alignment, others: Sequence[Alignment]) -> float:
     """The log odds that the candidate is right, where half of all queries are of unknown music."""
-    model = fitted.load("confidence")[candidate.profile.kind]
-    return float(model @ features(window, candidate, others))
+    model, kind = fitted.load("confidence"), candidate.profile.kind
+    return float(model[kind] @ terms(features(window, candidate, others), model[f"{kind} scaling"]))
 
 
 def probability(log_odds: float) -> float:
     return 0.5 * (1 + math.tanh(log_odds / 2))
 
 
+def terms(features: NDArray[Any], scaling: NDArray[Any]) -> NDArray[np.float64]:
+    """1, each feature and each product of two. Features are held to the range that was fitted.
+
+    The rows of `scaling` are each feature's least, greatest, mean and standard deviation.
+    """
+    least, greatest, mean, deviation = scaling
+    standard = np.append(1.0, (np.clip(features, least, greatest) - mean) / deviation)
+    return np.outer(standard, standard)[np.triu_indices(len(standard))]
+
+
 def features(
     window: Window, candidate: Alignment, others: Sequence[Alignment]
 ) -> NDArray[np.float64]:
     """The model's inputs. Rivals count only where the candidate is, as other tracks may follow."""
-    backwards = candidate.profile.taken(np.arange(candidate.profile.frames)[::-1])
-    decoy = window.align(backwards, candidate.pitch)
+    decoy = window.decoy(candidate)
     rivals = [other for other in others if not are_twins(candidate, other)]
     held = np.zeros(candidate.cells, bool)
     for piece in candidate.solid:
@@ -48,7 +59,13 @@ def features(
         max(rival.by_cell[held].sum() for rival in [*rivals, decoy]),
         np.median(field),
         decoy.evidence,
+        # Chance builds a patchwork much more easily than one long piece.
+        max(piece.gain for piece in candidate.pieces),
+        max(piece.gain for piece in decoy.pieces),
+        max(p.gain * held[p.cells].mean() for each in [*rivals, decoy] for p in each.pieces),
     ]
-    counts = [held.sum(), candidate.cells, len(candidate.solid), 1 + min(len(rivals), _CROWD - 1)]
+    # A reference that is shorter than the window cannot be expected to explain all of it.
+    expected = max(held.sum(), min(candidate.cells, candidate.profile.frames // CELL_FRAMES))
+    counts = [held.sum(), expected, len(candidate.solid), 1 + min(len(rivals), _CROWD - 1)]
     logs = np.log([*(max(0, amount) + 5 for amount in amounts), *counts])
-    return np.array([1, *logs, candidate.pitch != 1])
+    return np.array([*logs, candidate.pitch != 1])

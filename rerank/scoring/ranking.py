@@ -15,7 +15,7 @@ Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any
 Solver: TypeAlias = Callable[[Instance], Solution]
 
 # Two encodings of one recording differ by less than this; a version with a changed passage by more.
-_TIE_SHARE = 0.93
+_TIE_SHARE = {"bands": 0.93, "landmarks": 0.8}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def rank(
     odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
     for number, other in enumerate(rest):
         if are_twins(winner, alignments[other.name]):
-            is_tied = other.evidence >= _TIE_SHARE * first.evidence
+            is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
+            is_tied = is_close or other.kind != first.kind  # across kinds, there is no telling
             rest[number] = replace(other, log_odds=odds, twin_of=first.name, is_tied=is_tied)
     return [replace(first, log_odds=odds), *rest]
 

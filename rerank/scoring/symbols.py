@@ -8,7 +8,7 @@ evidence that a candidate can collect if it keeps to the trusted order.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,5 +88,5 @@ def placed(spelling: Spelling, solution: Solution) -> list[tuple[Piece, bool]]:
         if is_filled or matched[numbers].any():
             # M takes a symbol from any place, so a filled piece belongs at its best one.
             number = numbers[0] if is_filled else numbers[matched[numbers].argmax()]
-            chosen.append((replace(spelling.placements[number], repeats=()), bool(is_filled)))
+            chosen.append((spelling.placements[number], bool(is_filled)))
     return chosen

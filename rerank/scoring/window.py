@@ -13,7 +13,7 @@ from rerank.lfcsp.jit import kernel
 from rerank.profile import WEIGHT_BITS, Kind, Profile
 from rerank.scoring.alignment import JUMP, Alignment
 from rerank.scoring.paths import Prices, best_gain, best_path
-from rerank.scoring.similarity import CELL_STEPS, Cells, into_cells, similarity
+from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, Cells, into_cells, similarity
 from rerank.spectra import BANDS, HOP, RATE_HZ, WINDOW, Floats, power_spectra
 
 
@@ -36,7 +36,7 @@ def _at_each_tempo(gain: float, bar: float) -> list[_Reading]:
 # Bands are in standard deviations: either faint and unbroken, or clear and perhaps in fragments.
 # Landmarks are in nats, with the gain at which chance earns about as much as it does from bands.
 _READINGS = {
-    "bands": [_Reading(1.6, 1.2), *_at_each_tempo(1.0, 0.5)],
+    "bands": [*_at_each_tempo(1.6, 1.2), *_at_each_tempo(1.0, 0.5)],
     "landmarks": _at_each_tempo(1.35, 0.0),
 }
 _SLIP = 4.0
@@ -44,9 +44,12 @@ _CHANGED_PITCH_COST = 4.0
 # A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
 _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
 # How far a track's own similarities, and not the shortlist's, say what chance is for it.
-_OWN_SHARE = 0.2
+# Under a minute they say less, since the match itself is a large part of them.
+_OWN_SHARE, _FEWEST_OWN_PLACES = 0.2, 1200
 # Landmarks that vary by more nats than this over a track are not independent: a held note repeats.
 _WIDEST_NATS = 3.5
+# Music of a few pure notes varies by much more than this, and a perfect match would seem ordinary.
+_WIDEST_COSINE = 0.085
 _FINEST_UNIT = 100  # a cell whose products vary less than this is silent
 _SAMPLED_TRACKS, _SAMPLES_PER_TRACK, _SAMPLE_FRAMES = 16, 8, 16
 
@@ -67,6 +70,7 @@ class Window:
         self.duration_s = len(samples) / RATE_HZ
         self._background: Profile | None = None
         self._views: dict[tuple[Kind, float, float], _View] = {}
+        self._decoys: dict[tuple[Profile, float], Alignment] = {}
         self._lock = threading.Lock()
 
     def calibrate(self, profiles: Sequence[Profile]) -> None:
@@ -89,6 +93,14 @@ class Window:
         strongest = max(pieces, key=lambda piece: piece.gain)
         pieces = [replace(p, gain=p.gain + refund) if p is strongest else p for p in pieces]
         return Alignment(profile, pitch, pieces, len(products))
+
+    def decoy(self, candidate: Alignment) -> Alignment:
+        """The same reference, played backwards."""
+        profile, key = candidate.profile, (candidate.profile, candidate.pitch)
+        if key not in self._decoys:
+            backwards = profile.taken(np.arange(profile.frames)[::-1])
+            self._decoys[key] = self.align(backwards, candidate.pitch)
+        return self._decoys[key]
 
     def _best_reading(
         self, profile: Profile, pitch: float, spread: float
@@ -133,9 +145,11 @@ def _standard(view: _View, products: Floats) -> tuple[Floats, Floats]:
     mean, deviation = _moments(products)
     if view.chance is None:
         return np.zeros_like(mean), np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
-    centre = _OWN_SHARE * mean + (1 - _OWN_SHARE) * view.chance[0]
-    unit = _OWN_SHARE * deviation + (1 - _OWN_SHARE) * view.chance[1]
-    return centre, np.maximum(unit, _FINEST_UNIT)
+    own = _OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
+    centre = own * mean + (1 - own) * view.chance[0]
+    unit = own * deviation + (1 - own) * view.chance[1]
+    widest = _WIDEST_COSINE * CELL_FRAMES * bands.TYPICAL_NORM * view.cells.scales
+    return centre, np.maximum(np.minimum(unit, widest), _FINEST_UNIT)
 
 
 def _background(tracks: Sequence[Profile]) -> Profile:
