@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank import fitted
-from rerank.scoring.alignment import Alignment
+from rerank.scoring.alignment import JUMP, Alignment
 from rerank.scoring.similarity import CELL_FRAMES
 from rerank.scoring.symbols import in_order
 from rerank.scoring.twins import are_twins
@@ -26,7 +26,12 @@ _CROWD = 16
 def log_odds(window: Window, candidate: Alignment, others: Sequence[Alignment]) -> float:
     """The log odds that the candidate is right, where half of all queries are of unknown music."""
     model, kind = fitted.load("confidence"), candidate.profile.kind
-    return float(model[kind] @ terms(features(window, candidate, others), model[f"{kind} scaling"]))
+    measured = features(window, candidate, others)
+    # Pure noise is weaker than anything that was fitted, and there a polynomial cannot be trusted.
+    # Whatever it says, a match must lead the field by more than chance can earn.
+    lead = math.exp(measured[0]) - math.exp(measured[3])
+    ceiling = max(-1.0, (lead - JUMP) / 2)
+    return min(float(model[kind] @ terms(measured, model[f"{kind} scaling"])), ceiling)
 
 
 def probability(log_odds: float) -> float:
