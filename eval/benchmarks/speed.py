@@ -75,7 +75,9 @@ def run(
     files = [track.path for track in tracks[:: -(-len(tracks) // _INDEXED_TRACKS)]]
     with tempfile.TemporaryDirectory() as folder:
         database = Path(folder, "new.pklz")
-        rival = measure(*audfprint, "--dbase", database, "--ncores", cores, "new", *files).seconds
+        # Without this flag, Audfprint waits for ever for a worker that FFmpeg has failed.
+        new = ("--dbase", database, "--ncores", cores, "--continue-on-error", "new")
+        rival = measure(*audfprint, *new, *files).seconds
         index = measure_rerank("index", "--db", database, "--cache-dir", folder, "--jobs", cores)
     yield Figure(f"index of {len(files)} tracks against audfprint new", "s", index.seconds, rival)
 
