@@ -1,11 +1,13 @@
 """The user's own queries, against their own database and truth."""
 
-from collections.abc import Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
-from rerank.audio import Samples, read_audio
+from rerank.audio import Samples, blocks, stream
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.errors import AudioError
 from rerank.eval.accuracy import Trial, answer, rank_in
@@ -13,6 +15,7 @@ from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
 from rerank.eval.truth import Labelled, pex_rows
 from rerank.executor import Executor
+from rerank.pipeline import BLOCK_S
 from rerank.storage import stamp
 
 CONDITION = "all"
@@ -20,8 +23,8 @@ CONDITION = "all"
 
 def run(
     testbed: Testbed, labelled: Sequence[Labelled], executor: Executor, journal: Journal
-) -> tuple[list[Trial], list[dict[str, object]]]:
-    """The trials, and the matches in Pex's format."""
+) -> tuple[list[Trial], list[dict[str, object]], list[str]]:
+    """The trials, the matches in Pex's format, and the results' distinct notices."""
     size = testbed.fingerprinter().batch_size
     tasks = {}
     for start in range(0, len(labelled), size):
@@ -29,7 +32,8 @@ def run(
         tasks[f"batch {testbed} {some} {[_stamp(each) for each in some]}"] = (testbed, some)
     outcomes = journal.run(executor, _evaluate, tasks, "identifying")
     trials = [Trial(**row) for outcome in outcomes for row in outcome["trials"]]
-    return trials, [row for outcome in outcomes for row in outcome["matches"]]
+    notices = dict.fromkeys(notice for outcome in outcomes for notice in outcome["notices"])
+    return trials, [row for outcome in outcomes for row in outcome["matches"]], list(notices)
 
 
 def _stamp(labelled: Labelled) -> list[int] | None:
@@ -40,27 +44,18 @@ def _stamp(labelled: Labelled) -> list[int] | None:
 
 def _evaluate(task: tuple[Testbed, Sequence[Labelled]]) -> dict[str, Any]:
     testbed, some = task
-    found = testbed.reranker().identify_many([each.path for each in some])
+    found = testbed.pipeline().results([each.path for each in some])
     results = [replace(result, query=each.query) for each, result in zip(some, found, strict=True)]
-    audio: dict[str, Samples] = {}
-    for each in some:
-        with suppress(AudioError):  # the result has the error
-            audio[each.query] = read_audio(each.path, RATE_HZ)
-    top = testbed.options().top
-    lists = shortlists(testbed.fingerprinter(), list(audio.values()), top, stock=True)
-    stock_lists = dict(zip(audio, lists, strict=True))
+    stock, tuned = _baselines(testbed, some)
     trials = []
     for each, result in zip(some, results, strict=True):
-        stock = list(stock_lists.get(each.query, ()))
-        listed = [c for c in result.candidates if c.original_rank and c.original_rank <= top]
-        tuned = [c.name for c in sorted(listed, key=lambda c: c.original_rank or 0)]
         ours = [candidate.name for candidate in result.candidates]
         for truth in each.truths or [""]:
             # Where a query holds several tracks, none of them stands in another's way.
             others = set(each.truths) - {truth}
             for method, names, matches in (
-                (f"{testbed.engine} stock", stock, stock),
-                (f"{testbed.engine} tuned", tuned, []),
+                (f"{testbed.engine} stock", stock[each], stock[each]),
+                (f"{testbed.engine} tuned", tuned[each], []),
                 ("rerank", ours, result.matches),
             ):
                 rank = rank_in((name for name in names if name not in others), truth)
@@ -68,4 +63,27 @@ def _evaluate(task: tuple[Testbed, Sequence[Labelled]]) -> dict[str, Any]:
                 fields = answer(result, truth) if method == "rerank" else {"error": result.error}
                 fields |= {"rank": rank, "match": match}
                 trials.append(asdict(Trial(each.query, truth, CONDITION, method, **fields)))
-    return {"trials": trials, "matches": list(pex_rows(results))}
+    notices = [notice for result in results for notice in result.notices]
+    return {"trials": trials, "matches": list(pex_rows(results)), "notices": notices}
+
+
+def _baselines(testbed: Testbed, some: Sequence[Labelled]) -> list[dict[Labelled, list[str]]]:
+    """Each query's stock and tuned shortlists. The counts of a long one's blocks are added up."""
+    fingerprinter, top, pending = testbed.fingerprinter(), testbed.options().top, _blocks(some)
+    totals = {stock: {each: Counter[str]() for each in some} for stock in (True, False)}
+    while batch := list(itertools.islice(pending, fingerprinter.batch_size)):
+        for stock, own in totals.items():
+            found = shortlists(fingerprinter, [block for _, block in batch], top, stock=stock)
+            for (each, _), shortlist in zip(batch, found, strict=True):
+                own[each].update(shortlist)
+    return [
+        {each: [name for name, _ in counts.most_common(top)] for each, counts in own.items()}
+        for own in totals.values()
+    ]
+
+
+def _blocks(some: Sequence[Labelled]) -> Iterator[tuple[Labelled, Samples]]:
+    for each in some:
+        with suppress(AudioError):  # the result has the error
+            for block in blocks(stream(each.path, RATE_HZ), BLOCK_S * RATE_HZ):
+                yield each, block

@@ -77,16 +77,14 @@ def protocol_instances(
 
 def _rows(task: tuple[Plan, Track, float | None]) -> list[dict[str, Any]]:
     plan, track, ratio_db = task
-    samples, truth, own_seeds = (
-        read_audio(track.path, RATE_HZ),
-        str(track.path),
-        seeds(track, plan.seed),
-    )
+    samples, fingerprinter = read_audio(track.path, RATE_HZ), plan.testbed.fingerprinter()
+    truth, own_seeds = str(track.path), seeds(track, plan.seed)
     rows = []
     for level in LEVELS:
         condition = removal(level, ratio_db)
         query = condition.query(samples, *own_seeds)
-        [shortlist] = shortlists(plan.testbed.fingerprinter(), [query], TOP)
+        started = time.perf_counter()  # the first method is the fingerprinter
+        [shortlist] = shortlists(fingerprinter, [query], TOP)
         count = max(shortlist.values(), default=0)
         shared = {
             "query": f"{track.name}#{condition.name}",
@@ -102,7 +100,6 @@ def _rows(task: tuple[Plan, Track, float | None]) -> list[dict[str, Any]]:
         methods = _methods(
             plan, query, truth, shortlist, level, random, is_hard=bool(shared["hard"])
         )
-        started = time.perf_counter()
         for method, scores in methods:
             rank, seconds = rank_in(scores, truth), time.perf_counter() - started
             is_level = rank is not None and scores[truth] == max(scores.values())

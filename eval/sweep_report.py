@@ -70,8 +70,9 @@ def write(folder: Path, rows: Sequence[Row], facts: Mapping[str, Any]) -> list[A
         sentence = f"Of {len(every)} queries, {weak} have a weak count and {len(hard)} are hard."
         sentence += "" if hard else " With no hard cases, there is nothing to compare or test."
         table = [_HEADER, *(_line(*item) for item in compared.items())] if hard else []
-        shown.append((f"{name.capitalize()}. {sentence}", table))
-        report.heading(name.capitalize())
+        title = name[0].upper() + name[1:]
+        shown.append((f"{title}. {sentence}", table))
+        report.heading(title)
         report.text(sentence)
         if hard:
             report.table(table[0], table[1:])
@@ -118,15 +119,14 @@ def _accuracy_by_level(rows: Sequence[Row]) -> dict[str, list[float | None]]:
 
 
 def _line(method: str, figures: Mapping[str, Any]) -> tuple[str, ...]:
-    is_baseline = figures["wilcoxon"] == "baseline"
     return (
         method,
         f"{figures['mean_rank']:.2f}",
         f"{figures['median_rank']:g}",
         str(figures["first"]),
         str(figures["first_or_tied"]),
-        "–" if is_baseline else f"{figures['seconds']:.3f}",
-        "–" if is_baseline else figures["wilcoxon"],
+        f"{figures['seconds']:.3f}",
+        figures["wilcoxon"],
     )
 
 

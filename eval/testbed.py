@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank import fitted
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
-from rerank.adapters.protocol import Fingerprinter
+from rerank.adapters.opening import open_fingerprinter, pipeline_of, portable
+from rerank.adapters.protocol import Fingerprinter, counts
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import acoustics
 from rerank.corpus.track import Track
@@ -23,9 +26,8 @@ from rerank.indexing import build_index
 from rerank.library import Library
 from rerank.options import Options
 from rerank.pipeline import Pipeline
-from rerank.reranker import Reranker, open_fingerprinter
 from rerank.results import Result
-from rerank.storage import cache_folder, read_record, stamp, write_record
+from rerank.storage import read_record, stamp, write_record
 from rerank.store import origin_of
 
 _HASHES, _CONTENTS, _VERSION = "track hashes", "database contents", 1
@@ -43,6 +45,8 @@ class Testbed:
     keywords: tuple[tuple[str, Any], ...]
     contents: str
     folder: Path = field(default_factory=Path.cwd)
+    scorer: str = field(default_factory=fitted.digest)
+    """Here for the keys of journals, which must not resume with another scorer's results."""
 
     @property
     def engine(self) -> str:
@@ -54,8 +58,8 @@ class Testbed:
     def options(self) -> Options:
         return _opened(self, ())[1]
 
-    def reranker(self) -> Reranker:
-        return _reranker(self)
+    def pipeline(self) -> Pipeline:
+        return _pipeline(self)
 
     def library(self, scorer: str | None = None) -> Library:
         return _library(self, scorer)
@@ -75,10 +79,8 @@ class Testbed:
             library = library.only(name for name in library.signatures if name != without)
         listed = dict([hit for hit in shortlist.items() if hit[0] != without][: options.top])
         pipeline = Pipeline(library, options, lambda blocks: [listed] * len(blocks))
-        try:
-            return pipeline.identify((samples, acoustics.RATE_HZ))
-        except RerankError as error:
-            return Result("<samples>", error=str(error))
+        [result] = pipeline.results([(samples, acoustics.RATE_HZ)])
+        return result
 
 
 def shortlists(
@@ -87,9 +89,7 @@ def shortlists(
     """Each query's tracks and their counts. A failure gives none, and so counts as wrong."""
     audio = [resample(query, acoustics.RATE_HZ, fingerprinter.rate_hz) for query in queries]
     found = (fingerprinter.stock_shortlists if stock else fingerprinter.shortlists)(audio, top)
-    return [
-        {} if isinstance(hits, RerankError) else {h.name: h.count for h in hits} for hits in found
-    ]
+    return [{} if isinstance(each, RerankError) else each for each in map(counts, found)]
 
 
 def prepare(
@@ -123,15 +123,22 @@ def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
     library, database = Library(fingerprinter, options), fingerprinter.location
     assert database is not None
     if options.rescue and options.scorer in (None, "bands"):
-        build_index(library, executor)
+        try:
+            build_index(library, executor)
+        except RerankError as error:
+            _log.warning("%s (going on without a new index)", error)
     index = library.index()
-    state = [library.signatures, index and sorted(map(repr, filter(None, index.entries)))]
-    places = {
-        "cache_dir": cache_folder(options.cache_dir),
-        "audio_root": tuple(options.audio_roots),
-    }
-    keywords = {**keywords, **places, "jobs": 1, "scheduler": None}
-    return Testbed(database, tuple(sorted(keywords.items())), _digest(state))
+    entries = index and sorted(map(repr, filter(None, index.entries)))
+    origins = [_origin(library, name) for name in library.signatures]
+    contents = _digest([library.signatures, entries, origins])
+    return Testbed(database, tuple(sorted(portable(keywords, options).items())), contents)
+
+
+def _origin(library: Library, name: str) -> list[object] | None:
+    with suppress(AudioError):
+        if audio := library.audio(name, library.stored(name)):
+            return origin_of(audio)
+    return None
 
 
 def _digest(value: object) -> str:
@@ -196,5 +203,5 @@ def _library(testbed: Testbed, scorer: str | None) -> Library:
 
 
 @functools.lru_cache(maxsize=1)
-def _reranker(testbed: Testbed) -> Reranker:
-    return Reranker(*_opened(testbed, ()), testbed.folder)
+def _pipeline(testbed: Testbed) -> Pipeline:
+    return pipeline_of(*_opened(testbed, ()), testbed.folder)

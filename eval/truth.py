@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ PEX_COLUMNS = (
     *("reference_id", "query_id"),
     *("reference_begin", "reference_end", "query_begin", "query_end"),
 )
+_PEX_HEADER = re.compile(r'(^|[,;\t])[ "]*reference[ _-]id[ "]*([,;\t]|$)', re.I | re.M)
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +33,8 @@ class Labelled:
 
 def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) -> list[Labelled]:
     """A query may have several rows, or one with no truth if the database lacks its track."""
+    if query_dir and not query_dir.is_dir():
+        raise RerankError(f"{query_dir}: no such folder; check --query-dir")
     folders = [folder.absolute() for folder in (query_dir, path.parent, Path()) if folder]
     by_stem = defaultdict(list)
     for name in names:
@@ -61,7 +65,8 @@ def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) 
                 "%s, line %d: %s is not in the database, so it counts as missed", path, line, truth
             )
         truths.setdefault(query, {}).update(dict.fromkeys(found or [truth] if truth else []))
-    finder = AudioFinder(truths, folders, folders[:1] if is_pex or query_dir else [])
+    # Pex gives ids. Elsewhere a file of a similar name could well be the query's own reference.
+    finder = AudioFinder(truths, folders, folders[:1]) if is_pex else None
     return [
         Labelled(query, _audio(query, folders, finder), tuple(own)) for query, own in truths.items()
     ]
@@ -82,7 +87,7 @@ def pex_rows(results: Iterable[Result]) -> Iterator[dict[str, object]]:
 
 def _pairs(text: str, name: str) -> tuple[list[tuple[int, str, str]], bool]:
     """(line, query, truth) for each row, and whether they are Pex annotations."""
-    is_pex = "reference_id" in text[:4096].lower().replace(" ", "_")
+    is_pex = bool(_PEX_HEADER.search(text))
     query, truth = ("query_id", "reference_id") if is_pex else ("query", "truth")
     rows: list[Row] = parse_table(text, (query, truth), name)
     for row in rows:
@@ -95,9 +100,9 @@ def _pairs(text: str, name: str) -> tuple[list[tuple[int, str, str]], bool]:
     return [(row.line, row.cells[query], row.cells[truth]) for row in rows], is_pex
 
 
-def _audio(query: str, folders: Sequence[Path], finder: AudioFinder) -> Path:
+def _audio(query: str, folders: Sequence[Path], finder: AudioFinder | None) -> Path:
     """A query that is not found keeps its name, so that its trial reports it."""
     try:
-        return find_file(query, folders) or finder.find(query) or folders[0] / query
+        return find_file(query, folders) or (finder and finder.find(query)) or folders[0] / query
     except AudioError as error:
         raise RerankError(str(error).replace("an --audio-root", "a --query-dir")) from None

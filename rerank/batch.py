@@ -8,12 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from rerank.adapters.opening import open_fingerprinter, pipeline_of, portable
 from rerank.audio import Source
 from rerank.executor import Executor, progress_bar
 from rerank.options import AnyPath
-from rerank.reranker import Reranker, open_fingerprinter
+from rerank.pipeline import Pipeline
 from rerank.results import Result
-from rerank.storage import cache_folder
 
 # A worker takes as long to start as this many queries do.
 _QUERIES_WORTH_A_WORKER = 6
@@ -31,21 +31,17 @@ class Batch:
     def identify(self, queries: Sequence[Source], *, progress: bool = False) -> Iterator[Result]:
         """Results in order. A database that cannot be opened raises at once."""
         fingerprinter, options = open_fingerprinter(self.db, **self.keywords)
-        reranker = Reranker(fingerprinter, options)
+        pipeline = pipeline_of(fingerprinter, options)
         executor = Executor(options.jobs, options.scheduler)
         files = [query for query in queries if isinstance(query, str)]
         enough = max(fingerprinter.batch_size, executor.workers * _QUERIES_WORTH_A_WORKER)
         is_worth_it = executor.is_remote or (executor.workers > 1 and len(files) > enough)
-        if is_worth_it and len(files) == len(queries):
-            places = {
-                "cache_dir": cache_folder(options.cache_dir),
-                "audio_root": options.audio_roots,
-            }
-            keywords = {**self.keywords, **places, "jobs": 1}
+        if is_worth_it and 0 < len(files) == len(queries):
+            keywords = portable(self.keywords, options)
             anywhere = replace(self, db=fingerprinter.location, keywords=keywords)
             results = anywhere._in_workers(files, fingerprinter.batch_size, executor)
         else:
-            results = reranker.identify_many(queries)
+            results = pipeline.results(queries)
         is_long = progress and len(queries) > 1
         return progress_bar(results, len(queries), "identifying") if is_long else results
 
@@ -59,8 +55,8 @@ class Batch:
 
 
 @lru_cache(maxsize=1)
-def _reranker(batch: Batch) -> Reranker:
-    return Reranker(*open_fingerprinter(batch.db, **batch.keywords), batch.folder)
+def _pipeline(batch: Batch) -> Pipeline:
+    return pipeline_of(*open_fingerprinter(batch.db, **batch.keywords), batch.folder)
 
 
 def _identify_files(task: tuple[Batch, list[str]]) -> list[Result]:
@@ -74,7 +70,5 @@ def _identify_files(task: tuple[Batch, list[str]]) -> list[Result]:
             error=result.error and result.error.replace(path, name),
             notices=tuple(notice.replace(path, name) for notice in result.notices),
         )
-        for name, path, result in zip(
-            names, paths, _reranker(batch).identify_many(paths), strict=True
-        )
+        for name, path, result in zip(names, paths, _pipeline(batch).results(paths), strict=True)
     ]

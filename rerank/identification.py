@@ -16,7 +16,7 @@ from rerank import bands
 from rerank.errors import AudioError
 from rerank.lfcsp import Instance, Solution, solve
 from rerank.library import Library
-from rerank.options import Options
+from rerank.options import TIME_LIMIT_S, Options
 from rerank.results import Bounds, Candidate, Result, Segment
 from rerank.scoring import paper, ranking
 from rerank.scoring.ranking import Mapper
@@ -31,8 +31,7 @@ _SHORTEST_UNEXPLAINED_S = 4
 _QUIET_SHARE = 1e-4  # of the window's power: a pause, and not another track
 # Later stages might still find a better track, so stopping early takes more than matching does.
 _SURE_LOG_ODDS = 4.5
-_TIME_LIMIT_S = 2.0  # for each of a query's many instances; the exact solver needs a thousandth
-_INDEX_WOULD_HELP = "`rerank index` would help to find tracks that the shortlist misses"
+INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
 _INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
 
 _log = logging.getLogger(__name__)
@@ -77,9 +76,9 @@ class Identification:
         if self._is_silent:
             self._notices[f"{self._query}: is silent"] = None
         elif not matches and self._rescue and self._library.kind != "landmarks":
-            if not self._library.has_index:
-                self._notices[_INDEX_WOULD_HELP] = None
-            elif len(self._library.indexed()) < len(self._library.signatures):
+            if not (index := self._library.index()):
+                self._notices[INDEX_WOULD_HELP] = None
+            elif len(self._library.indexed(index)) < len(self._library.signatures):
                 self._notices[_INDEX_IS_BEHIND] = None
         return Result(self._query, tuple(candidates), matches, notices=tuple(self._notices))
 
@@ -101,7 +100,7 @@ class Identification:
 
     def _solve(self, instance: Instance) -> Solution:
         options = self._options
-        limit_s = options.time_limit or _TIME_LIMIT_S
+        limit_s = options.time_limit or TIME_LIMIT_S
         return solve(instance, options.solver, time_limit_s=limit_s, seed=options.seed)
 
     def _by_loudness(self, candidates: Sequence[Candidate]) -> list[Candidate]:

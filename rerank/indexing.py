@@ -34,7 +34,7 @@ def build_index(library: Library, executor: Executor) -> IndexSummary:
         stored = library.store.read(library.key(name))
         problem = f"{name}: its audio was not found; give --audio-root"
         try:
-            audio = library.finder.find(name)
+            audio = library.audio(name, stored)
             if audio and (stored is None or stored.origin != origin_of(audio)):
                 pending[name] = audio
                 continue

@@ -12,16 +12,19 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from rerank import landmarks
+from rerank.audio import duration_s
 from rerank.errors import AudioError, DatabaseError
 from rerank.index import Entry, Index, IndexFile, updated
-from rerank.locating import AudioFinder
+from rerank.locating import AudioFinder, is_namesake
 from rerank.options import Options
 from rerank.peaks import PeakTable
 from rerank.profile import Kind, Profile
+from rerank.spectra import FRAME_S
 from rerank.storage import cache_folder
 from rerank.store import ProfileStore, Stored, origin_of, profile_of, track_key
 
 _PROFILES_IN_MEMORY = 1024  # about 130 MB of ordinary tracks
+_SHORTEST_SHARE = 0.9  # of a track: headers of compressed files only estimate a length
 _KINDS: dict[str | None, Kind] = {"bands": "bands", "paper": "bands", "landmarks": "landmarks"}
 _NO_AUDIO = "the audio of some tracks was not found, so they are {}; give --audio-root"
 
@@ -64,7 +67,7 @@ class Library:
                 "use the reference audio"
             )
         bases = [folder or Path.cwd(), *([database.parent] if database else [])]
-        self.finder = AudioFinder(signatures, list(dict.fromkeys(bases)), options.audio_roots)
+        self._finder = AudioFinder(signatures, list(dict.fromkeys(bases)), options.audio_roots)
         self.store = ProfileStore(cache_dir / "profiles")
         digest = hashlib.sha256(ascii(sorted(signatures.items())).encode()).hexdigest()[:32]
         self.index_file = IndexFile(cache_dir / "indexes", database, digest)
@@ -90,7 +93,7 @@ class Library:
             return Reference(self.landmarks(name))
         audio, stored, problem = None, self.stored(name), None
         try:
-            if audio := self.finder.find(name):
+            if audio := self.audio(name, stored):
                 origin = origin_of(audio)
                 if stored is None or stored.origin != origin:
                     outcome = self._profiled(name, audio, tuple(origin))
@@ -105,6 +108,15 @@ class Library:
         fate = "scored from the database's landmarks" if profile else "not scored"
         return Reference(profile, problem or _NO_AUDIO.format(fate))
 
+    def audio(self, name: str, stored: Stored | None) -> Path | None:
+        """A track's file. A query that is named after the track must not pass for it."""
+        file = self._finder.find(name)
+        if file and is_namesake(name, file) and not (stored and stored.origin == origin_of(file)):
+            known = stored.profile if stored else self.landmarks(name)
+            if known and duration_s(file) < _SHORTEST_SHARE * known.frames * FRAME_S:
+                return None
+        return file
+
     @property
     def has_index(self) -> bool:
         return self.kind != "landmarks" and self.index_file.find() is not None
@@ -114,9 +126,9 @@ class Library:
         with self._lock:
             return (self.index_file.read() or self._repaired()) if self.has_index else None
 
-    def indexed(self) -> dict[str, int]:
-        """The number in the index of each track that it holds."""
-        numbers = index.numbers if (index := self.index()) else {}
+    def indexed(self, index: Index | None) -> dict[str, int]:
+        """The number in that index of each track that it holds."""
+        numbers = index.numbers if index else {}
         keys = zip(self.signatures, map(self.key, self.signatures), strict=True) if numbers else ()
         return {name: numbers[key] for name, key in keys if key in numbers}
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -112,6 +113,12 @@ def likest(name: str, others: Iterable[str]) -> list[str]:
     return [other for other in likeness if likeness[other] == best]
 
 
+def is_namesake(name: str, file: Path) -> bool:
+    """Whether the file has only its stem in common with a name that says more than that."""
+    (trail, suffix), (own, end) = _split(name), _split(str(file))
+    return _shared(trail, own) == 1 and (len(trail) > 1 or suffix != end)
+
+
 def _split(name: str, *, fold: bool = True) -> tuple[_Trail, str]:
     """A name's trail, and its audio suffix if it has kept one."""
     folded = unicodedata.normalize("NFC", name).casefold() if fold else name
@@ -131,9 +138,11 @@ def _shared(first: _Trail, second: _Trail) -> int:
 def _the_only(name: str, files: list[Path]) -> Path:
     first, *others = sorted(files)
     for other in others:
-        if not first.samefile(other) and not filecmp.cmp(first, other, shallow=False):
-            raise AudioError(
-                f"{name}: ambiguous, since it could be {first} or {other}; "
-                "give an --audio-root that holds only the right one"
-            )
+        with suppress(OSError):  # a file that cannot be read may well be another
+            if first.samefile(other) or filecmp.cmp(first, other, shallow=False):
+                continue
+        raise AudioError(
+            f"{name}: ambiguous, since it could be {first} or {other}; "
+            "give an --audio-root that holds only the right one"
+        )
     return first

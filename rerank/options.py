@@ -14,6 +14,7 @@ AnyPath: TypeAlias = str | os.PathLike[str]
 SCORERS = ("bands", "paper", "landmarks")
 SOLVERS = ("exact", "cmsa", "ilp", "ls2", "ls4", "sample", "approx")
 THRESHOLD = 0.9
+TIME_LIMIT_S = 2  # for each of a query's many instances; the exact solver needs a thousandth
 TOP = 16
 
 
@@ -61,4 +62,9 @@ class Options:
     def audio_roots(self) -> list[Path]:
         given = self.audio_root or []
         roots = [given] if isinstance(given, str | os.PathLike) else given
-        return [Path(root).expanduser().absolute() for root in roots]
+        return [absolute(root) for root in roots]
+
+
+def absolute(path: AnyPath) -> Path:
+    """With `~` expanded. Unlike Path's own method, this lets a folder be called `~old music`."""
+    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111

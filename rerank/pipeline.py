@@ -20,7 +20,7 @@ from rerank.threads import available_cores
 
 Shortlists: TypeAlias = Callable[[list[Samples]], Sequence[Mapping[str, int] | RerankError]]
 
-_BLOCK_S = 240  # the last block of a query may be half as long again
+BLOCK_S = 240  # the last block of a query may be half as long again
 _GATHERED_S = 1800  # the most audio that waits for one call of the fingerprinter
 
 
@@ -30,11 +30,10 @@ class _Job:
     identification: Identification
     error: RerankError | None = None
 
-    def outcome(self) -> Result | RerankError:
-        try:
-            return self.error or self.identification.result()
-        except RerankError as error:
-            return error
+    def result(self) -> Result:
+        if self.error:
+            raise self.error
+        return self.identification.result()
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,18 @@ class Pipeline:
     """Whether a short list is filled with tracks that share no hash, which all tie for last."""
 
     def identify(self, query: Source) -> Result:
-        [outcome] = self.outcomes([query])
-        if isinstance(outcome, RerankError):
-            raise outcome
-        return outcome
+        [job] = self._finished([query])
+        return job.result()
 
-    def outcomes(self, queries: Iterable[Source]) -> Iterator[Result | RerankError]:
-        """Each query's result or error, in order."""
+    def results(self, queries: Iterable[Source]) -> Iterator[Result]:
+        """In order. A bad query gets a result with an `error`, and the others go on."""
+        for job in self._finished(queries):
+            try:
+                yield job.result()
+            except RerankError as error:
+                yield Result(job.name, error=str(error))
+
+    def _finished(self, queries: Iterable[Source]) -> Iterator[_Job]:
         rate_hz = max(self.rate_hz, RATE_HZ)
         gathered: list[tuple[_Job, Samples]] = []
         decoded: deque[_Job] = deque()
@@ -65,20 +69,20 @@ class Pipeline:
                 name = label(query)
                 job = _Job(name, Identification(name, self.library, self.options, mapper))
                 try:
-                    for block in blocks(stream(query, rate_hz), _BLOCK_S * rate_hz):
+                    for block in blocks(stream(query, rate_hz), BLOCK_S * rate_hz):
                         gathered.append((job, block))
                         seconds = sum(len(samples) for _, samples in gathered) / rate_hz
                         if len(gathered) >= self.batch_size or seconds >= _GATHERED_S:
                             self._score(gathered, rate_hz)
                             while decoded:
-                                yield decoded.popleft().outcome()
+                                yield decoded.popleft()
                 except RerankError as error:
                     job.error = error
                 decoded.append(job)
                 while decoded and not gathered:
-                    yield decoded.popleft().outcome()
+                    yield decoded.popleft()
             self._score(gathered, rate_hz)
-            yield from (job.outcome() for job in decoded)
+            yield from decoded
 
     def _score(self, gathered: list[tuple[_Job, Samples]], rate_hz: int) -> None:
         """Score the gathered blocks, and empty the list."""

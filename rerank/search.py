@@ -14,6 +14,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from rerank.index import Index
 from rerank.library import Library, Reference
 from rerank.profile import Profile
 from rerank.scoring import confidence
@@ -165,9 +166,13 @@ class Search:
         return [pair for pairs in found for pair in pairs]
 
     @cached_property
+    def _index(self) -> Index | None:
+        """Read once, since `rerank index` may replace it at any moment."""
+        return self._library.index() if self._rescue else None
+
+    @cached_property
     def _indexed(self) -> dict[str, int]:
-        """The number in the index of each of the database's tracks that it holds."""
-        return self._library.indexed() if self._rescue else {}
+        return self._library.indexed(self._index)
 
     @cached_property
     def _by_votes(self) -> list[str]:
@@ -177,10 +182,10 @@ class Search:
         return [names[track] for track in np.argsort(-self._votes(1.0), kind="stable")]
 
     def _votes(self, pitch: float) -> np.ndarray:
-        index = self._library.index()
-        assert index is not None
+        assert self._index is not None
         features = self.window.band_features(pitch)[::2]
-        return index.neighbours.votes(features, len(index.entries))[list(self._indexed.values())]
+        votes = self._index.neighbours.votes(features, len(self._index.entries))
+        return votes[list(self._indexed.values())]
 
     def _within_budget(self) -> dict[str, Profile]:
         tracks, hours = {}, _BAND_BUDGET / self.window.duration_s

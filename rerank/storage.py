@@ -22,6 +22,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.options import absolute
+
 _MAGIC = b"rerank record\n"
 _PREFIX = struct.Struct("<II")
 _ALIGNMENT = 64
@@ -42,7 +44,7 @@ def cache_folder(chosen: str | os.PathLike[str] | None = None) -> Path:
     """The chosen folder, else `RERANK_CACHE_DIR`, else the user's cache folder."""
     chosen = chosen or os.environ.get("RERANK_CACHE_DIR")
     if chosen:
-        return Path(chosen).expanduser().absolute()
+        return absolute(chosen)
     import platformdirs
 
     return platformdirs.user_cache_path("audio-rerank")

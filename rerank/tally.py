@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rerank.options import THRESHOLD
 from rerank.results import Bounds, Candidate, Segment
 from rerank.scoring.confidence import probability
 from rerank.scoring.ranking import Verdict
@@ -18,14 +19,16 @@ _LONGEST_GAP_S, _SAME_OFFSET_S = 3.0, 0.15
 
 
 class Tally:
-    """A track counts in the windows where it is more likely than not; failing that, in its best."""
+    """A track counts in the searches where it is more likely than not; failing that, in its best.
+
+    Two tracks that lead the same search are copies of what it heard.
+    """
 
     def __init__(self) -> None:
-        self._heard: dict[str, list[Verdict]] = defaultdict(list)
-        self._best: dict[str, Verdict] = {}
-        self._twins: set[frozenset[str]] = set()
+        self._heard: dict[str, dict[int, Verdict]] = defaultdict(dict)  # by the search's number
+        self._best: dict[str, dict[int, Verdict]] = {}
         self._counts: Counter[str] = Counter()
-        self._shortlists = self._windows = 0
+        self._shortlists = self._windows = self._searches = 0
 
     def add_shortlist(self, counts: Mapping[str, int]) -> None:
         """The fingerprinter's tracks for one block of the query, best first."""
@@ -35,6 +38,7 @@ class Tally:
     def add_window(self, verdicts: Sequence[Verdict], start_s: float, *, again: bool) -> None:
         """`again` marks a second look at a part of a window that was already added."""
         self._windows += not again
+        self._searches += 1
         for verdict in verdicts:
             moved = tuple(
                 replace(s, query_start=s.query_start + start_s, query_end=s.query_end + start_s)
@@ -42,12 +46,10 @@ class Tally:
             )
             odds = verdict.log_odds and verdict.log_odds - _SECOND_LOOK_COST * again
             verdict = replace(verdict, segments=moved, log_odds=odds)
-            best = self._best.get(verdict.name)
             if odds is not None and odds > 0:
-                self._heard[verdict.name].append(verdict)
-                self._twins.add(frozenset((verdict.name, verdict.twin_of or verdict.name)))
-            elif not again and (best is None or _score([verdict]) > _score([best])):
-                self._best[verdict.name] = verdict
+                self._heard[verdict.name][self._searches] = verdict
+            elif not again and _score([verdict]) > _score(self._verdicts(verdict.name)):
+                self._best[verdict.name] = {self._searches: verdict}
 
     def candidates(self, top: int) -> list[Candidate]:
         """The shortlist, every track that was heard, and rescued ones that beat the shortlist."""
@@ -55,10 +57,8 @@ class Tally:
         listed = by_count if self._shortlists > 1 else list(self._counts)
         original = {name: rank for rank, name in enumerate(listed, 1)}
         shortlist = set(listed[:top])
-        verdicts = {name: [verdict] for name, verdict in self._best.items()} | self._heard
         ranked = sorted(
-            dict.fromkeys([*listed[:top], *verdicts]),
-            key=lambda name: (name not in self._heard, -_score(verdicts.get(name, []))),
+            dict.fromkeys([*listed[:top], *self._best, *self._heard]), key=self._standing
         )
         beaten = next((n for n, name in enumerate(ranked) if name in shortlist), top)
         names = [
@@ -67,39 +67,57 @@ class Tally:
             if number < min(beaten, top) or name in shortlist or name in self._heard
         ]
         return [
-            self._candidate(Candidate(name, rank, original.get(name)), verdicts.get(name, []))
+            self._candidate(Candidate(name, rank, original.get(name)), names[: rank - 1])
             for rank, name in enumerate(names, 1)
         ]
 
     def matches(self, candidates: Sequence[Candidate], threshold: float) -> tuple[str, ...]:
-        """Those that pass, unless the first does not. A mere twin of another is left out."""
-        passed = [each.name for each in candidates if (each.confidence or 0) >= threshold]
-        if not passed or passed[0] != candidates[0].name:
+        """Those that pass, unless the first does not. Ties are left out."""
+        passed = [
+            each
+            for each in candidates
+            if each.confidence is not None and each.confidence >= threshold and not each.tied_with
+        ]
+        if passed[:1] != list(candidates[:1]):
             return ()
-        found = passed[:1]
-        for name in passed[1:]:
-            if name in self._heard and all({name, other} not in self._twins for other in found):
-                found.append(name)
-        return tuple(found)
+        return tuple(each.name for each in passed if each.rank == 1 or each.name in self._heard)
 
-    def _candidate(self, candidate: Candidate, verdicts: list[Verdict]) -> Candidate:
+    def _verdicts(self, name: str) -> list[Verdict]:
+        return list(self._counted(name).values())
+
+    def _counted(self, name: str) -> dict[int, Verdict]:
+        return self._heard.get(name) or self._best.get(name, {})
+
+    def _led(self, name: str) -> set[int]:
+        return {search for search, each in self._counted(name).items() if each.log_odds is not None}
+
+    def _standing(self, name: str) -> tuple[bool, bool, float]:
+        """In a broadcast, a long and doubtful track must not stand before a short and sure one."""
+        verdicts = self._verdicts(name)
+        is_sure = (self._confidence(verdicts) or 0) >= THRESHOLD
+        return not is_sure, name not in self._heard, -_score(verdicts)
+
+    def _candidate(self, candidate: Candidate, better: Sequence[str]) -> Candidate:
+        verdicts, led = self._verdicts(candidate.name), self._led(candidate.name)
         if not verdicts:
             return candidate
         best = max(verdicts, key=lambda verdict: verdict.evidence)
         bounds = [verdict.bounds.upper_bound for verdict in verdicts]
         known = [bound for bound in bounds if bound is not None]
         objective = sum(verdict.bounds.objective for verdict in verdicts)
-        is_tied = all(verdict.is_tied for verdict in verdicts)
+        copy = next((other for other in better if led and led <= self._led(other)), None)
+        # A version that only keeps up with a better one, and not everywhere, is not in the query.
+        is_beaten = copy is not None and led < self._led(copy)
         return replace(
             candidate,
             score=_score(verdicts),
             lfcs=Bounds(objective, sum(known) if known == bounds else None),
             segments=_joined((s for each in verdicts for s in each.segments), best.tempo),
-            confidence=self._confidence(verdicts) if is_tied or not best.twin_of else None,
+            confidence=None if is_beaten else self._confidence(verdicts),
             scorer=best.kind,
             pitch=round(best.pitch, 3),
             tempo=round(best.tempo, 3),
-            tied_with=best.twin_of if is_tied else None,
+            tied_with=None if is_beaten else copy,
         )
 
     def _confidence(self, verdicts: list[Verdict]) -> float | None:

@@ -15,7 +15,8 @@ INDEX = "import sys; from rerank.cli.main import main; sys.exit(main(['index', *
 
 
 def indexed(collection):
-    return set(collection.open()._pipeline.library.indexed())
+    library = collection.open()._pipeline.library
+    return set(library.indexed(library.index()))
 
 
 def rescued(collection, name, samples):
@@ -61,6 +62,18 @@ def test_queries_work_with_the_audio_offline_and_the_database_moved(small):
     small.folder = small.folder.rename(small.folder.with_name("moved"))
     assert all(rescued(small, name, track) for name, track in small.tracks.items())
     assert small.open().build_index().tracks == 5
+
+
+@pytest.mark.parametrize("is_indexed", [True, False])
+def test_a_query_named_after_an_offline_track_is_not_taken_for_it(small, is_indexed):
+    if is_indexed:
+        small.open().build_index()
+    shutil.rmtree(small.folder / "music")
+    query = save(small.folder / "01.wav", cut(small.tracks["music/03.wav"], 5, 8))
+    assert small.open().identify(query).match == "music/03.wav"
+    assert small.open().build_index().profiled == 0
+    save(query, small.tracks["music/01.wav"])  # the whole track, moved
+    assert small.open().build_index().profiled == 1
 
 
 def test_unreadable_audio_is_left_out_and_named(small, run):

@@ -118,6 +118,11 @@ def test_threads_give_the_answers_of_one(collection):
     assert together == list(collection.open().identify_many(queries))
 
 
+def test_samples_without_a_rate_are_refused(collection, track):
+    with pytest.raises(AudioError, match=r"pass \(samples, sample_rate\)"):
+        collection.open().identify(track)
+
+
 def test_a_bad_query_raises_alone_and_is_reported_in_a_batch(collection, track):
     with pytest.raises(AudioError, match=r"absent\.wav: no such file"):
         collection.open().identify("absent.wav")

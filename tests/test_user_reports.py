@@ -149,7 +149,7 @@ def test_a_broadcast_gets_the_segments_of_each_track(collection):
 
 
 def test_a_long_query_is_never_held_whole(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline, "_BLOCK_S", 20)
+    monkeypatch.setattr(pipeline, "BLOCK_S", 20)
     reranker, path, repeats = small.open(), tmp_path / "long.wav", 60
     with soundfile.SoundFile(path, "w", RATE, 1) as file:
         for _ in range(repeats):

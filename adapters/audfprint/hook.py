@@ -10,6 +10,7 @@ from rerank.adapters.audfprint.fingerprinter import Audfprint
 from rerank.adapters.protocol import counts
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
+from rerank.identification import INDEX_WOULD_HELP
 from rerank.library import Library
 from rerank.options import Options
 from rerank.pipeline import Pipeline
@@ -28,7 +29,8 @@ def rerank_matches(
     analysis, settings = split_settings(options)
     engine, chosen = Audfprint.from_table(table, analysis=analysis), Options.of(settings)
     library = Library(engine, chosen)
-    if "rescue" not in settings and not library.has_index:
+    wants_index = chosen.rescue and "rescue" not in settings and not library.has_index
+    if wants_index:
         chosen = dataclasses.replace(chosen, rescue=False)
     given: dict[str, int] = {}
     for row in () if rows is None else rows:
@@ -44,4 +46,7 @@ def rerank_matches(
     pipeline = Pipeline(
         library, chosen, lambda blocks: list(map(topped_up, blocks)), engine.rate_hz
     )
-    return pipeline.identify(query)
+    result = pipeline.identify(query)
+    if wants_index and not result.match:
+        return dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
+    return result

@@ -19,6 +19,7 @@ from rerank.adapters.panako.workspace import Workspace, workspace
 from rerank.adapters.protocol import Hit
 from rerank.audio import Samples
 from rerank.errors import AudioError, EngineError, RerankError
+from rerank.options import absolute
 
 # Ten times what the longest piece of a query takes, start-up included.
 _TIME_LIMIT_S = 60.0
@@ -51,7 +52,7 @@ class Panako:
             raise EngineError(f"{time_limit_s}: not a time limit for Panako; give seconds above 0")
         self._installation = find_installation(command)
         self._config = self._installation.config()
-        path = None if database is None else Path(os.path.expanduser(database)).absolute()  # noqa: PTH111
+        path = None if database is None else absolute(database)
         self._database = find_database(path, strategy, self._config)
 
     @property

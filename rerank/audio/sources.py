@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, cast
+from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 import soxr
@@ -35,7 +35,7 @@ def label(source: Source) -> str:
     """What to call a source in results and messages."""
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    return "<samples>" if isinstance(source, tuple) else "-"
+    return "-" if hasattr(source, "read") else "<samples>"
 
 
 def read_audio(source: Source, rate_hz: int) -> Samples:
@@ -123,7 +123,7 @@ def _finite(samples: NDArray[np.float32]) -> NDArray[np.float32]:
 def _decoded(source: Source) -> Iterator[Block]:
     name = label(source)
     seconds = 0.0
-    for block in _array_blocks(source) if isinstance(source, tuple) else _file_blocks(source, name):
+    for block in _blocks_of(source, name):
         if not _RATES_HZ[0] <= block.rate_hz <= _RATES_HZ[1]:
             raise AudioError(
                 f"{name}: a sample rate of {block.rate_hz} Hz is not plausible; "
@@ -133,6 +133,11 @@ def _decoded(source: Source) -> Iterator[Block]:
         if max(seconds, block.claimed_s or 0) > MAX_HOURS * 3600:
             raise AudioError(f"{name}: longer than the limit of {MAX_HOURS} hours; cut it in parts")
         yield block
+
+
+def _blocks_of(source: Any, name: str) -> Iterator[Block]:
+    is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
+    return _file_blocks(source, name) if is_file else _array_blocks(source)
 
 
 def _array_blocks(recording: Recording) -> Iterator[Block]:

@@ -77,7 +77,6 @@ def _compare(
     from rerank.corpus.conditions import conditions
     from rerank.eval.testbed import shortlists
 
-    reranker = testbed.reranker()
     named = conditions()
     cases = [(name, named[name], known[5 * n % len(known)]) for n, name in enumerate(_CONDITIONS)]
     rows: list[tuple[str, ...]] = [
@@ -89,7 +88,7 @@ def _compare(
         query = condition.query(read_audio(track.path, RATE_HZ), seed)
         soundfile.write(folder / f"{name}.wav", query, RATE_HZ)
         [stock] = shortlists(testbed.fingerprinter(), [query], 1, stock=True)
-        [result] = reranker.identify_many([folder / f"{name}.wav"])
+        [result] = testbed.pipeline().results([folder / f"{name}.wav"])
         truth = None if track is unknown else str(track.path)
         answers = [next(iter(stock), None), result.match]
         right = [count + (answer == truth) for count, answer in zip(right, answers, strict=True)]

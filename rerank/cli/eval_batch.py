@@ -21,13 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rerank.adapters.opening import open_fingerprinter
     from rerank.errors import RerankError
     from rerank.eval import accuracy_report, batch, truth
     from rerank.eval.journal import open_journal
     from rerank.eval.report import Report, write_csv
     from rerank.eval.testbed import adopt
     from rerank.executor import Executor
-    from rerank.reranker import open_fingerprinter
 
     keywords = options.keywords(args)
     names = open_fingerprinter(args.db, **keywords)[0].names()
@@ -42,14 +42,16 @@ def run(args: argparse.Namespace) -> int:
         Executor(args.jobs, args.scheduler, progress=True) as executor,
     ):
         testbed = adopt(args.db, executor, **keywords)
-        trials, matches = batch.run(testbed, labelled, executor, journal)
+        trials, matches, notices = batch.run(testbed, labelled, executor, journal)
         errors = list(dict.fromkeys(trial.error for trial in trials if trial.error))
         report = Report(f"{args.truth.name} against {testbed.database.name}")
         report.text(
             f"{len(labelled)} queries and {len(names)} tracks. {len(errors)} queries failed."
         )
-        for error in errors:
-            console.complain(error)
+        for notice in notices:
+            report.text(f"Notice: {notice}.")
+        for message in (*notices, *errors):
+            console.complain(message)
         chosen = testbed.options()
         facts = {"engine": testbed.engine, "top": chosen.top, "threshold": chosen.threshold}
         facts |= {"queries": len(labelled), "tracks": len(names), "errors": len(errors)}

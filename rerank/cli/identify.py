@@ -1,13 +1,19 @@
 """`rerank QUERY... --db FILE`: say which track each query is."""
 
 import argparse
+import io
 import logging
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rerank.cli import console, display, options
 from rerank.errors import RerankError
+from rerank.results import Result
+
+if TYPE_CHECKING:
+    from rerank.audio import Source
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg")
 
@@ -41,32 +47,49 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     from rerank.batch import Batch
 
-    names, status = _expanded(args.queries)
+    entries = _expanded(args.queries)
+    names = [entry for entry in entries if isinstance(entry, str)]
     standard_input = sys.stdin.buffer if "-" in names else None
     if standard_input and args.plot:
-        from io import BytesIO
-
-        standard_input = BytesIO(standard_input.read())  # the picture reads it a second time
+        standard_input = io.BytesIO(standard_input.read())  # the picture reads it a second time
     queries = [standard_input if name == "-" and standard_input else name for name in names]
-    keywords = options.keywords(args)
-    results = Batch(args.db, keywords).identify(queries, progress=True)
+    results = Batch(args.db, options.keywords(args)).identify(queries, progress=True)
     if args.csv:
         display.write_csv_header()
-    has_matched = False
-    for number, (query, result) in enumerate(zip(queries, results, strict=True), 1):
+    form = "json" if args.json else "csv" if args.csv else "table"
+    has_matched = has_failed = False
+    for number, entry in enumerate(entries, 1):
+        result = next(results) if isinstance(entry, str) else entry
         for notice in result.notices:
             _log.warning("%s", notice)
-        if result.error:
-            console.complain(result.error)
-            status = 2
+        display.write(result, form, len(entries))
+        problem = result.error
+        if args.plot and not problem:
+            picture = args.plot.with_stem(args.plot.stem + f"-{number}" * (len(entries) > 1))
+            query = standard_input if entry == "-" and standard_input else result.query
+            problem = _plotted(picture, query, result, args)
+        if problem:
+            console.complain(problem)
         has_matched |= result.match is not None
-        display.write(result, "json" if args.json else "csv" if args.csv else "table", len(names))
-        if args.plot and result.candidates:
-            from rerank.cli import plot
+        has_failed |= problem is not None
+    next(results, None)  # lets the workers end
+    return 2 if has_failed else 0 if has_matched else 1
 
-            stem = args.plot.stem + (f"-{number}" if len(names) > 1 else "")
-            plot.save(args.plot.with_stem(stem), query, result, args.db, keywords)
-    return status or (0 if has_matched else 1)
+
+def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespace) -> str | None:
+    """Save the picture, or say why that failed."""
+    from rerank.cli import plot
+
+    if isinstance(query, str) and not Path(query).is_file():
+        return f"{query}: a pipe cannot be read again for --plot; give it as - on standard input"
+    if not result.candidates:
+        _log.warning("%s: has no candidates to plot", result.query)
+        return None
+    try:
+        plot.save(path, query, result, args.db, options.keywords(args))
+    except RerankError as error:
+        return str(error)
+    return None
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -80,12 +103,12 @@ def _check(args: argparse.Namespace) -> None:
         raise RerankError(f"{args.plot}: not a picture's name; end it in .png, .svg or .pdf")
 
 
-def _expanded(arguments: list[str]) -> tuple[list[str], int]:
-    """The files that folders and lists stand for, and status 2 if one of those was of no use."""
+def _expanded(arguments: list[str]) -> list[str | Result]:
+    """The files that folders and lists stand for, and an error for each that is of no use."""
     from rerank.audio import audio_files
     from rerank.text import read_file_list
 
-    names, status = [], 0
+    entries: list[str | Result] = []
     for argument in arguments:
         try:
             # Unlike Path's methods, os.path's never raise for a strange name.
@@ -96,8 +119,7 @@ def _expanded(arguments: list[str]) -> tuple[list[str], int]:
                 found += map(str, audio_files(Path(name))) if is_folder else [name]
             if not found:
                 raise RerankError(f"{argument}: holds no audio files; name the files themselves")
-            names += found
+            entries += found
         except RerankError as error:
-            console.complain(str(error))
-            status = 2
-    return names, status
+            entries.append(Result(argument, error=str(error)))
+    return entries

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rerank.options import SCORERS, SOLVERS, THRESHOLD, TOP, Options
+from rerank.options import SCORERS, SOLVERS, THRESHOLD, TIME_LIMIT_S, TOP, Options
 
 
 def _checked(
@@ -115,7 +115,7 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
         help=f"the confidence that a match needs (default: {THRESHOLD})",
     )
     group.add_argument("--no-rescue", action="store_true", help="score the shortlist alone")
-    add_solver(parser, default_s=2)
+    add_solver(parser, default_s=TIME_LIMIT_S)
     add_seed(parser)
     group = parser.add_argument_group("Audfprint's settings, which its database does not store")
     for flag, kind in _ANALYSIS.items():

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rerank import bands, landmarks, peaks
+from rerank.adapters.opening import open_fingerprinter
 from rerank.audio import Source, stream
 from rerank.cli.display import change
 from rerank.errors import RerankError
 from rerank.library import Library
 from rerank.profile import Profile
-from rerank.reranker import open_fingerprinter
 from rerank.results import Candidate, Result
 from rerank.spectra import BAND_HZ, BANDS, FRAME_S, HOP, RATE_HZ, WINDOW, Floats, power_spectra
 from rerank.storage import atomic_write

@@ -20,7 +20,7 @@ _TIE_SHARE = {"bands": 0.93, "landmarks": 0.8}
 
 @dataclass(frozen=True)
 class Verdict:
-    """A candidate in one window. Only the winner and its twins have `log_odds`."""
+    """A candidate in one window. Only the winner and its ties have `log_odds`."""
 
     name: str
     bounds: Bounds
@@ -30,8 +30,6 @@ class Verdict:
     pitch: float
     tempo: float
     log_odds: float | None = None
-    twin_of: str | None = None
-    is_tied: bool = False
 
 
 def rank(
@@ -51,10 +49,10 @@ def rank(
     winner = alignments[first.name]
     odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
     for number, other in enumerate(rest):
-        if are_twins(winner, alignments[other.name]):
-            is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
-            is_tied = is_close or other.kind != first.kind  # across kinds, there is no telling
-            rest[number] = replace(other, log_odds=odds, twin_of=first.name, is_tied=is_tied)
+        is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
+        # Across kinds, there is no telling which of two twins is closer.
+        if (is_close or other.kind != first.kind) and are_twins(winner, alignments[other.name]):
+            rest[number] = replace(other, log_odds=odds)
     return [replace(first, log_odds=odds), *rest]
 
 

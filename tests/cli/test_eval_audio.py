@@ -113,6 +113,17 @@ def test_batch_scores_the_users_queries_and_exports_pex(collection, run, tmp_pat
     assert pairs == {("one", "01"), ("both", "01"), ("both", "02")}
 
 
+def test_batch_says_when_the_reference_audio_is_missing(collection, run, tmp_path):
+    save(tmp_path / "one.wav", cut(collection.tracks["music/01.wav"], 10, 8))
+    (tmp_path / "truth.csv").write_text("query,truth\none.wav,01\n")
+    (tmp_path / "fp.pklz").write_bytes(collection.db.read_bytes())
+    flags = ["--db", tmp_path / "fp.pklz", "--cache-dir", tmp_path, "--out", tmp_path, "--jobs", 1]
+    assert "landmarks" in run("eval", "batch", tmp_path / "truth.csv", *flags).err
+    assert "landmarks" in (tmp_path / "report.html").read_text()
+    again = run("eval", "batch", tmp_path / "truth.csv", *flags, "--audio-root", collection.folder)
+    assert again.err == ""
+
+
 def test_scale_fills_the_database_with_distractors(corpus, run, tmp_path):
     flags = ["--out", tmp_path, "--queries", 1, "--tracks", 30, "--seconds", 5, "--jobs", 1]
     assert run("eval", "scale", *corpus, *flags).status == 0

@@ -50,6 +50,16 @@ def test_a_bad_query_does_not_stop_the_others(collection, query, run):
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
 
 
+def test_a_missing_list_has_its_place_in_the_output(collection, query, run):
+    answers = run(query, "@absent.txt", query, *collection.flags, "--json").objects
+    assert [bool(each["error"]) for each in answers] == [False, True, False]
+
+
+def test_a_picture_that_fails_does_not_stop_the_batch(collection, query, run):
+    outcome = run(query, query, *collection.flags, "--json", "--plot", "q.wav/why.png")
+    assert (outcome.status, [each["match"] for each in outcome.objects]) == (2, [NAME, NAME])
+
+
 def test_the_exit_status_follows_grep(collection, query, run):
     assert run("unknown.wav", *collection.flags).status == 1
     assert run("unknown.wav", query, *collection.flags).status == 0
@@ -70,6 +80,7 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
         (["q.wav", "--db", "absent.pklz"], "absent.pklz"),
         (["q.wav", "--db", "q.wav"], "q.wav"),
         (["q.wav", "--audio-root", "nowhere"], "nowhere"),
+        (["q.wav", "--audio-root", "~old music"], "~old music"),
         (["q.wav", "--plot", "q.wav"], "q.wav"),
         (["q.wav", "--plot", "q.wav/why.png"], "why.png"),
         (["q.wav", "--top", "0"], "--top"),

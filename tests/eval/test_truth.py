@@ -43,6 +43,17 @@ def test_pex_ids_find_their_queries_and_references(tmp_path):
     assert (query.path, query.truths) == (tmp_path / "queries/query7.mp3", (NAMES[3], NAMES[0]))
 
 
+def test_a_missing_query_is_not_replaced_by_its_reference(tmp_path):
+    (tmp_path / "Café.ogg").touch()
+    [query] = read(tmp_path, "query,truth\nqueries/Café.wav,Café.ogg".encode())
+    assert query.path == tmp_path / "queries/Café.wav"
+
+
+def test_only_the_header_makes_a_file_pex(tmp_path):
+    [query] = read(tmp_path, b"query,truth\nreference id 1.wav,")
+    assert query.query == "reference id 1.wav"
+
+
 @pytest.mark.parametrize(
     ("text", "problem"),
     [

@@ -48,7 +48,8 @@ def test_the_given_rows_head_the_shortlist(collection, table):
 def test_the_hook_rescues_with_the_index_of_the_same_tracks(collection, table, tmp_path):
     query = save(tmp_path / "q.wav", degrade.resampled(cut(collection.tracks[NAME], 9, 10), 1.09))
     wrong = [[0, 1]]
-    assert rerank_matches(query, table, wrong, top=1).match is None
+    alone = rerank_matches(query, table, wrong, top=1)
+    assert (alone.match, "`rerank index` would help" in alone.notices[0]) == (None, True)
     assert rerank_matches(query, table, wrong, top=1, rescue=True).match == NAME
     assert rerank_matches(query, table, wrong, top=1, cache_dir=collection.cache).match == NAME
 
