@@ -87,7 +87,7 @@ def write(
 def _add_details(report: Report, table: Table, methods: list[str], groups: list[str]) -> None:
     report.heading("In detail (%)")
     report.text(
-        "Brackets give 95% bootstrap intervals, clustered by track; gains are paired by query. "
+        "Brackets give 95% intervals, clustered by track; gains are paired by query. "
         "A match is an answer that passes the method's own threshold."
     )
     for method in methods:

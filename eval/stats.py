@@ -51,6 +51,10 @@ def clustered_interval(
     numbers = {cluster: number for number, cluster in enumerate(dict.fromkeys(clusters))}
     if len(numbers) < 2:
         return None
+    if set(values) in ({0}, {1}):
+        # Resampling would claim certainty. This is Clopper and Pearson's bound, a cluster a trial.
+        least = 0.025 ** (1 / len(numbers))
+        return (least, 1.0) if values[0] else (0.0, 1 - least)
     labels = [numbers[cluster] for cluster in clusters]
     sums, sizes = np.bincount(labels, weights=values), np.bincount(labels)
     draws = np.random.default_rng(0).integers(len(numbers), size=(_RESAMPLES, len(numbers)))

@@ -50,5 +50,10 @@ def test_repeating_a_tracks_queries_does_not_narrow_the_interval():
     assert clustered_interval(values * 20, tracks * 20) == clustered_interval(values, tracks)
 
 
+def test_an_unbroken_record_is_not_certainty():
+    assert clustered_interval([0] * 10, range(10)) == pytest.approx((0, 0.3085), abs=1e-4)
+    assert clustered_interval([1] * 20, [*range(10)] * 2) == pytest.approx((0.6915, 1), abs=1e-4)
+
+
 def test_one_track_gives_no_interval():
     assert clustered_interval([0, 1], ["a", "a"]) is clustered_interval([], []) is None
