@@ -57,6 +57,12 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
     return from_rows(np.concatenate(peaks), _loudness(np.concatenate(energies)))
 
 
+def spectra_profile(power: Floats, pitch: float) -> Profile:
+    """What a reference with these power spectra would store, with a `pitch` undone."""
+    peaks = _strongest(band_energies(power, pitch) * _REFERENCE_TILT)
+    return from_rows(peaks, np.empty(0, np.float32))
+
+
 def from_rows(peaks: NDArray[np.uint16], levels: Floats) -> Profile:
     """A profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
     starts = np.arange(len(peaks) + 1, dtype=np.int32) * PEAKS_PER_FRAME

@@ -60,6 +60,15 @@ def test_a_recording_under_several_names_matches_and_shows_the_tie(mixed, scorer
     assert tied and all(name.startswith("song") for name in tied)
 
 
+def test_the_fingerprinter_chooses_among_copies(mixed):
+    copies = ["song (remaster).wav", "song.wav"]
+    for names in (copies, copies[::-1]):
+        result = mixed.open().rerank((cut(piece(107), 8, 10), RATE), names)
+        first, second = result.candidates
+        assert (result.matches, second.tied_with) == ((names[0],), names[0])
+        assert first.score == second.score
+
+
 @pytest.mark.parametrize("name", ["advert north.wav", "advert south.wav"])
 @pytest.mark.parametrize("ratio_db", [40, 5])
 def test_adverts_that_differ_in_three_seconds_are_told_apart(mixed, name, ratio_db):

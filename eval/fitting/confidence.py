@@ -50,6 +50,7 @@ def fit(
         own = [row for row in rows if row["kind"] == kind]
         features = np.array([row["features"] for row in own])
         scaling = np.array([each(features, axis=0) for each in (np.min, np.max, np.mean, np.std)])
+        scaling[3, scaling[3] == 0] = 1  # a feature that this kind lacks
         terms = [confidence.terms(each, scaling) for each in features]
         regression = LogisticRegression(C=_LOOSENESS, solver="newton-cholesky")
         weights = regression.fit(terms, [row["is_right"] for row in own]).coef_[0]
@@ -107,6 +108,7 @@ def _queries(
     for _ in range(_RANDOM_QUERIES):
         excerpt = degrade.excerpt(_LONGEST_S ** random.random())(track, random)
         yield "random", distorted(excerpt, acoustics, random)
+    yield "clean", degrade.excerpt(_LONGEST_S ** random.random())(track, random)
     noise = [pink_noise, voice, acoustics.ambience][seed % 3]
     yield "no music", noise(round(_LONGEST_S ** random.random() * RATE_HZ), random)
 

@@ -8,7 +8,7 @@ from rerank.lfcsp import Instance, Solution
 from rerank.results import Bounds, Segment
 from rerank.scoring import confidence, symbols
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.twins import are_twins
+from rerank.scoring.twins import are_copies, are_twins
 from rerank.scoring.window import Window
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -35,7 +35,10 @@ class Verdict:
 def rank(
     window: Window, alignments: Mapping[str, Alignment], solver: Solver, mapper: Mapper = map
 ) -> list[Verdict]:
-    """By objective, then by graded evidence, then in the order given."""
+    """By objective, then by graded evidence, then in the order given.
+
+    The winner's copies share its score, so that the fingerprinter chooses among them.
+    """
     if not alignments:
         return []
     spellings = [alignment.spelling for alignment in alignments.values()]
@@ -50,8 +53,12 @@ def rank(
     odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
     for number, other in enumerate(rest):
         is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
+        if are_copies(winner, alignments[other.name]):
+            rest[number] = replace(
+                other, bounds=first.bounds, evidence=first.evidence, log_odds=odds
+            )
         # Across kinds, there is no telling which of two twins is closer.
-        if (is_close or other.kind != first.kind) and are_twins(winner, alignments[other.name]):
+        elif (is_close or other.kind != first.kind) and are_twins(winner, alignments[other.name]):
             rest[number] = replace(other, log_odds=odds)
     return [replace(first, log_odds=odds), *rest]
 

@@ -1,6 +1,7 @@
 """Tell a second copy of a recording from a rival. A copy is no reason to doubt a match."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rerank import landmarks
@@ -13,6 +14,8 @@ from rerank.spectra import BANDS, Floats
 _LEAST_EVIDENCE = 0.6
 # Unrelated tracks stay under 0.45 and 0.3. Landmarks agree less, since a shift changes the peaks.
 _LEAST_LIKENESS = {"bands": 0.6, "landmarks": 0.22}
+# A remaster is at least this alike in every second. The track around it sways its evidence.
+_COPY_LIKENESS, _COPY_CELLS, _COPY_EVIDENCE = 0.6, 3, 0.8
 
 
 def are_twins(first: Alignment, second: Alignment) -> bool:
@@ -29,6 +32,19 @@ def are_twins(first: Alignment, second: Alignment) -> bool:
     one, other = _under(first, profiles[0], shared), _under(second, profiles[1], shared)
     likeness = (one * other).sum() / (np.linalg.norm(one) * np.linalg.norm(other) + 1e-9)
     return bool(likeness >= _LEAST_LIKENESS[profiles[0].kind])
+
+
+def are_copies(first: Alignment, second: Alignment) -> bool:
+    """Whether no second of the query tells two band profiles apart."""
+    if {first.profile.kind, second.profile.kind} != {"bands"}:
+        return False
+    cells = np.flatnonzero(first.by_cell > 0)
+    if second.evidence < _COPY_EVIDENCE * first.evidence or len(cells) < _COPY_CELLS:
+        return False
+    one, other = (_under(each, each.profile, cells) for each in (first, second))
+    norms = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
+    likeness = (one * other).sum(axis=1) / (norms + 1e-9) * (second.by_cell[cells] > 0)
+    return bool(sliding_window_view(likeness, _COPY_CELLS).mean(axis=1).min() >= _COPY_LIKENESS)
 
 
 def _under(alignment: Alignment, profile: Profile, cells: NDArray[np.int64]) -> Floats:

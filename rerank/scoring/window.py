@@ -48,6 +48,8 @@ _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
 _OWN_SHARE, _FEWEST_OWN_PLACES = 0.2, 1200
 # Landmarks that vary by more nats than this over a track are not independent: a held note repeats.
 _WIDEST_NATS = 3.5
+# Their odds would average 1 over an unrelated track, but one in the query's key does better.
+_OWN_ODDS_SHARE, _MOST_NATS = 0.5, 30
 # Music of a few pure notes varies by much more than this, and a perfect match would seem ordinary.
 _WIDEST_COSINE = 0.085
 _FINEST_UNIT = 100  # a cell whose products vary less than this is silent
@@ -71,6 +73,7 @@ class Window:
         self._background: Profile | None = None
         self._views: dict[tuple[Kind, float, float], _View] = {}
         self._decoys: dict[tuple[Profile, float], Alignment] = {}
+        self._as_references: dict[float, Floats] = {}
         self._lock = threading.Lock()
 
     def calibrate(self, profiles: Sequence[Profile]) -> None:
@@ -101,6 +104,31 @@ class Window:
             backwards = profile.taken(np.arange(profile.frames)[::-1])
             self._decoys[key] = self.align(backwards, candidate.pitch)
         return self._decoys[key]
+
+    def fidelity(self, alignment: Alignment) -> float:
+        """The cosine of the reference's profile with one that is made from the query itself.
+
+        Evidence is relative to the rest of the track, so even a perfect copy of a drone has little.
+        This is near 1 for any clean copy. Landmarks have no such measure, and get 0.
+        """
+        if alignment.profile.kind != "bands":
+            return 0.0
+        cells = np.concatenate([p.first + np.arange(len(p.places)) for p in alignment.solid])
+        places = np.concatenate([piece.places for piece in alignment.solid])
+        frames, within = places[:, None] // 2, np.arange(CELL_FRAMES)
+        stored = alignment.profile.taken((frames + within).ravel()).dense(BANDS)
+        steps = (cells * CELL_STEPS + 1 - places % 2)[:, None] + 2 * within
+        heard = self._as_reference(alignment.pitch).take(steps.ravel(), axis=0, mode="clip")
+        norms = np.linalg.norm(stored) * np.linalg.norm(heard)
+        return float(np.vdot(stored, heard) / (norms + 1e-9))
+
+    def _as_reference(self, pitch: float) -> Floats:
+        if pitch not in self._as_references:
+            weights = np.empty((len(self._power), BANDS), np.float32)
+            for phase in (0, 1):
+                weights[phase::2] = bands.spectra_profile(self._power[phase::2], pitch).dense(BANDS)
+            self._as_references[pitch] = weights
+        return self._as_references[pitch]
 
     def _best_reading(
         self, profile: Profile, pitch: float, spread: float
@@ -144,7 +172,10 @@ def _standard(view: _View, products: Floats) -> tuple[Floats, Floats]:
     """Each cell's zero and unit of similarity."""
     mean, deviation = _moments(products)
     if view.chance is None:
-        return np.zeros_like(mean), np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
+        unit = np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
+        nats = np.minimum(products[:, ::5] / unit[:, None], _MOST_NATS)
+        own = _OWN_ODDS_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
+        return own * np.log(np.exp(nats).mean(axis=1) + math.exp(-_MOST_NATS)) * unit, unit
     own = _OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
     centre = own * mean + (1 - own) * view.chance[0]
     unit = own * deviation + (1 - own) * view.chance[1]
