@@ -21,7 +21,7 @@ from rerank.scoring.window import Window
 
 _FIELD = 7
 _CROWD = 16
-_FAITHFUL = 0.7
+FAITHFUL = 0.7  # a fidelity that neither coincidence nor a badly degraded query reaches
 
 
 def log_odds(window: Window, candidate: Alignment, others: Sequence[Alignment]) -> float:
@@ -74,6 +74,5 @@ def features(
     expected = max(held.sum(), min(candidate.cells, candidate.profile.frames // CELL_FRAMES))
     counts = [held.sum(), expected, len(candidate.solid), 1 + min(len(rivals), _CROWD - 1)]
     logs = np.log([*(max(0, amount) + 5 for amount in amounts), *counts])
-    # Degradation and coincidence both give middling fidelity, so only a high one says much.
     fidelity = window.fidelity(candidate)
-    return np.array([*logs, candidate.pitch != 1, fidelity, max(0, fidelity - _FAITHFUL)])
+    return np.array([*logs, candidate.pitch != 1, fidelity, max(0, fidelity - FAITHFUL)])

@@ -8,6 +8,7 @@ from rerank.lfcsp import Instance, Solution
 from rerank.results import Bounds, Segment
 from rerank.scoring import confidence, symbols
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.repeats import truest_place
 from rerank.scoring.twins import are_copies, are_twins
 from rerank.scoring.window import Window
 
@@ -50,6 +51,8 @@ def rank(
     ]
     first, *rest = sorted(verdicts, key=lambda each: (-each.bounds.objective, -each.evidence))
     winner = alignments[first.name]
+    if piece := truest_place(window, winner):
+        first = replace(first, segments=(winner.segment(piece, window.duration_s, filled=False),))
     odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
     for number, other in enumerate(rest):
         is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
