@@ -9,6 +9,7 @@ import numpy as np
 # With five differences or fewer, no two-sided signed-rank test can reach p < 0.05.
 MIN_DIFFERENCES = 6
 _RESAMPLES = 2000
+_FEWEST_CLUSTERS = 10  # with fewer, a bootstrap interval is far too narrow
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,12 @@ def wilcoxon(
 def clustered_interval(
     values: Sequence[float], clusters: Sequence[Hashable]
 ) -> tuple[float, float] | None:
-    """A 95% bootstrap interval of the mean, resampling whole clusters; None for fewer than two.
+    """A 95% bootstrap interval of the mean, resampling whole clusters; None for too few.
 
     For a paired comparison, pass each query's difference as its value and its track as its cluster.
     """
     numbers = {cluster: number for number, cluster in enumerate(dict.fromkeys(clusters))}
-    if len(numbers) < 2:
+    if len(numbers) < _FEWEST_CLUSTERS:
         return None
     if set(values) in ({0}, {1}):
         # Resampling would claim certainty. This is Clopper and Pearson's bound, a cluster a trial.

@@ -32,7 +32,7 @@ def build_index(library: Library, executor: Executor) -> IndexSummary:
 
     for name in library.signatures:
         stored = library.store.read(library.key(name))
-        problem = f"{name}: its audio was not found; give --audio-root"
+        problem = f"{name}: its audio was not found; name its folder with --audio-root"
         try:
             audio = library.audio(name, stored)
             if audio and (stored is None or stored.origin != origin_of(audio)):

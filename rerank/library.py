@@ -26,7 +26,7 @@ from rerank.store import ProfileStore, Stored, origin_of, profile_of, track_key
 _PROFILES_IN_MEMORY = 1024  # about 130 MB of ordinary tracks
 _SHORTEST_SHARE = 0.9  # of a track: headers of compressed files only estimate a length
 _KINDS: dict[str | None, Kind] = {"bands": "bands", "paper": "bands", "landmarks": "landmarks"}
-_NO_AUDIO = "the audio of some tracks was not found, so they are {}; give --audio-root"
+_NO_AUDIO = "some tracks' audio was not found, so they are {}; name its folder with --audio-root"
 
 _log = logging.getLogger(__name__)
 

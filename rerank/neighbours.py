@@ -5,6 +5,8 @@ components. References give a patch every four frames, which faiss keeps in 72 b
 a query votes for its nearest neighbours, and votes that agree on an offset reinforce each other.
 """
 
+import functools
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any, Self
@@ -55,9 +57,7 @@ class Neighbours:
     @classmethod
     def trained(cls, samples: list[Floats], patches: int) -> Self:
         """An empty index for about this many patches, like those of the samples."""
-        import faiss
-
-        random = np.random.default_rng(0)
+        faiss, random = _faiss(), np.random.default_rng(0)
         # Some noise keeps the training well-posed for a collection of a few seconds.
         noise = random.standard_normal((4 * BANDS, 2 * BANDS), np.float32)
         sample = np.concatenate([*samples, _unit(noise)])
@@ -68,7 +68,7 @@ class Neighbours:
         rotation = np.linalg.qr(random.standard_normal((_DIMENSIONS, _DIMENSIONS)))[0]
         projection = (principal @ rotation).astype(np.float32)
         layout = f"IVF{lists_for(patches)},{_CODES}"
-        codes: Any = faiss.index_factory(_DIMENSIONS, layout, faiss.METRIC_INNER_PRODUCT)
+        codes = faiss.index_factory(_DIMENSIONS, layout, faiss.METRIC_INNER_PRODUCT)
         codes.cp.spherical, codes.cp.niter, codes.cp.min_points_per_centroid = True, 6, 1
         codes.pq.cp.niter, codes.pq.cp.max_points_per_centroid = 8, 128
         codes.nprobe = _PROBES
@@ -77,8 +77,7 @@ class Neighbours:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, NDArray[Any]]) -> Self:
-        import faiss
-
+        faiss = _faiss()
         # Read in pieces: faiss's own reader of arrays would first copy the whole.
         content, position = arrays["codes"].data, 0
 
@@ -87,13 +86,11 @@ class Neighbours:
             position += size
             return bytes(content[position - size : position])
 
-        codes = faiss.read_index(faiss.PyCallbackIOReader(read))  # type: ignore[attr-defined]
+        codes = faiss.read_index(faiss.PyCallbackIOReader(read))
         return cls(np.array(arrays["centre"]), np.array(arrays["projection"]), codes)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        import faiss
-
-        codes = faiss.serialize_index(self.codes)
+        codes = _faiss().serialize_index(self.codes)
         return {"centre": self.centre, "projection": self.projection, "codes": codes}
 
     def add(self, profiles: dict[int, Profile]) -> None:
@@ -115,6 +112,18 @@ class Neighbours:
         offsets, groups = np.unique(offsets, return_inverse=True)
         agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
         return np.bincount(offsets * _OFFSET_FRAMES >> _TRACK_SHIFT, agreeing**2, tracks)
+
+
+@functools.cache
+def _faiss() -> Any:
+    """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
+    loader = logging.getLogger("faiss.loader")
+    was_disabled, loader.disabled = loader.disabled, True
+    try:
+        import faiss
+    finally:
+        loader.disabled = was_disabled
+    return faiss
 
 
 def _patches(frames: Floats, stride: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -38,6 +38,8 @@ class Options:
         given = dict(keywords)
         if given.pop("no_rescue", False):
             given["rescue"] = False
+        if unknown := given.keys() - {field.name for field in fields(cls)}:
+            raise TypeError(f"{min(unknown)!r} is no option; they are named as rerank's flags are")
         return cls(**given)
 
     def __post_init__(self) -> None:

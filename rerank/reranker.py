@@ -35,6 +35,8 @@ class Reranker:
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
         """Results in order. A bad query gets a result with an `error`, and the others go on."""
+        if isinstance(queries, str | Path):
+            raise RerankError(f"{queries}: queries are a list; put it in brackets, or use identify")
         return self._pipeline.results(queries)
 
     def rerank(self, query: Source, shortlist: Iterable[AnyPath]) -> Result:

@@ -18,7 +18,10 @@ def read_table(path: Path) -> PackedTable:
     """The table in a `.pklz`, `.hdf` or `.mat` file, told apart by content, not by extension."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
-            raise DatabaseError(f"{path} is not a file: name the file given to Audfprint's --dbase")
+            raise DatabaseError(
+                f"{path} is not a file: name the file given to Audfprint's --dbase, "
+                "or add --engine panako"
+            )
         with path.open("rb") as file:
             opening = file.read(128)
     except (OSError, ValueError) as error:

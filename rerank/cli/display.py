@@ -14,6 +14,7 @@ _COLUMNS = (
 )
 _ROWS_IN_A_BATCH = 3
 _SAME_FACTOR = 0.012
+_MAIN_SHARE = 0.75  # beside a segment this long, the others are scraps
 
 
 def write(result: Result, form: str, queries: int) -> None:
@@ -69,9 +70,10 @@ def _headline(result: Result) -> list[str]:
         return [f"{query}: no match"]
     first = result.candidates[0]
     place = "" if first.offset_s is None else f" at {first.offset_s:.1f} s"
-    if len(first.segments) > 1:
+    lengths = [each.query_end - each.query_start for each in first.segments]
+    if lengths and max(lengths) < _MAIN_SHARE * sum(lengths):
         place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
-    details = ", ".join(filter(None, [f"confidence {_percent(first)}", change(first)]))
+    details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
     return [f"{query}: {printable(first.name)}{place} ({details})"]
 
 
@@ -96,7 +98,7 @@ def _table(candidates: Sequence[Candidate]) -> list[str]:
             "rescued" if each.rescued else str(each.original_rank),
             "-" if each.score is None else f"{each.score:.1f}",
             "-" if each.offset_s is None else f"{each.offset_s:.1f} s",
-            _percent(each),
+            percent(each),
             printable(each.name) + (" (tie: the same recording)" if each.tied_with else ""),
         )
         for each in candidates
@@ -105,7 +107,7 @@ def _table(candidates: Sequence[Candidate]) -> list[str]:
     return [f"  {line}" for line in aligned([header, *rows], [5])] if rows else []
 
 
-def _percent(candidate: Candidate) -> str:
+def percent(candidate: Candidate) -> str:
     return "-" if candidate.confidence is None else f"{min(candidate.confidence, 0.999):.1%}"
 
 

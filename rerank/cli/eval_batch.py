@@ -45,9 +45,7 @@ def run(args: argparse.Namespace) -> int:
         trials, matches, notices = batch.run(testbed, labelled, executor, journal)
         errors = list(dict.fromkeys(trial.error for trial in trials if trial.error))
         report = Report(f"{args.truth.name} against {testbed.database.name}")
-        report.text(
-            f"{len(labelled)} queries and {len(names)} tracks. {len(errors)} queries failed."
-        )
+        report.text(f"Queries: {len(labelled)}. Failed: {len(errors)}. Tracks: {len(names)}.")
         for notice in notices:
             report.text(f"Notice: {notice}.")
         for message in (*notices, *errors):

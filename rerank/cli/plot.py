@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from rerank import bands, landmarks, peaks
 from rerank.adapters.opening import open_fingerprinter
 from rerank.audio import Source, stream
-from rerank.cli.display import change
+from rerank.cli.display import change, percent
 from rerank.errors import RerankError
 from rerank.library import Library
 from rerank.profile import Profile
@@ -35,7 +35,7 @@ def save(
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("RQ;RP;RA", width_ratios=[2, 3])
     verdict = _short(result.match) if result.match else "no match"
-    details = ", ".join(filter(None, [f"confidence {result.confidence:.1%}", change(first)]))
+    details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
     figure.suptitle(f"{_short(result.query)}: {verdict} ({details})", fontweight="bold")
     _draw_ranks(axes["R"], result)
     start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
@@ -62,7 +62,7 @@ def _draw_ranks(axes: Axes, result: Result) -> None:
         colour = _ORDERED if each.rank == 1 or each.name in result.matches else _OTHER
         before = min(each.original_rank or bottom, bottom)
         axes.plot([0, 1], [before, each.rank], "o:" if each.rescued else "o-", color=colour)
-        score = "not scored" if each.score is None else f"{each.score:.0f}"
+        score = each.lfcs.objective if each.lfcs else "not scored"
         axes.text(1.1, each.rank, f"{score}  {_short(each.name)}", va="center", fontsize=8.5)
     axes.set_yticks(range(1, bottom + 1), [*map(str, range(1, bottom)), "not listed"])
     axes.set_xticks([0, 1], ["before", "after"])

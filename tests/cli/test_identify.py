@@ -27,6 +27,15 @@ def test_the_table_gives_the_answer_and_both_ranks(collection, query, run):
     assert (first.split()[0], first.split()[-1]) == ("1", NAME)
 
 
+@pytest.mark.parametrize(
+    ("first_s", "said"), [(1.2, " at 18.8 s"), (4, " in 2 pieces, from 5.0 s")]
+)
+def test_the_headline_goes_by_the_main_piece(collection, query, run, tmp_path, first_s, said):
+    track = collection.tracks[NAME]
+    save(tmp_path / query, np.append(cut(track, 5, first_s), cut(track, 20, 6)))
+    assert run(query, *collection.flags).out.startswith(f"q.wav: {NAME}{said}")
+
+
 def test_json_has_the_published_fields(collection, query, run):
     [answer] = run(query, *collection.flags, "--json").objects
     first = answer["candidates"][0]
@@ -85,6 +94,7 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
         (["q.wav", "--plot", "q.wav/why.png"], "why.png"),
         (["q.wav", "--top", "0"], "--top"),
         (["q.wav", "--engine", "panako", "--panako", "no-such-program"], "no-such-program"),
+        (["index"], "comes first"),
         ([], "no query"),
     ],
 )

@@ -46,7 +46,8 @@ def test_independent_values_get_the_textbook_interval():
 
 
 def test_repeating_a_tracks_queries_does_not_narrow_the_interval():
-    values, tracks = [True, False, True, True, False], list("abcde")
+    values, tracks = [True, False, True, True, False] * 2, list("abcdefghij")
+    assert clustered_interval(values, tracks)
     assert clustered_interval(values * 20, tracks * 20) == clustered_interval(values, tracks)
 
 
@@ -55,5 +56,5 @@ def test_an_unbroken_record_is_not_certainty():
     assert clustered_interval([1] * 20, [*range(10)] * 2) == pytest.approx((0.6915, 1), abs=1e-4)
 
 
-def test_one_track_gives_no_interval():
-    assert clustered_interval([0, 1], ["a", "a"]) is clustered_interval([], []) is None
+def test_a_few_tracks_give_no_interval():
+    assert clustered_interval([0, 1] * 9, [*range(9)] * 2) is clustered_interval([], []) is None

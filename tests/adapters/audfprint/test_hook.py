@@ -1,8 +1,10 @@
 import logging
 import shutil
+import subprocess
+import sys
 
 import pytest
-from music import cut, noisy, save
+from music import cut, noisy, piece, save
 
 from rerank import DatabaseError
 from rerank.adapters.audfprint import rerank_matches
@@ -52,6 +54,20 @@ def test_the_hook_rescues_with_the_index_of_the_same_tracks(collection, table, t
     assert (alone.match, "`rerank index` would help" in alone.notices[0]) == (None, True)
     assert rerank_matches(query, table, wrong, top=1, rescue=True).match == NAME
     assert rerank_matches(query, table, wrong, top=1, cache_dir=collection.cache).match == NAME
+
+
+def test_the_hook_is_silent_under_audfprint2s_logging(collection, tmp_path):
+    script = """if True:
+        import sys, audfprint2
+        from rerank.adapters.audfprint import rerank_matches
+        table = audfprint2.HashTable("fp.pklz")
+        print("ready", file=sys.stderr)
+        assert rerank_matches(sys.argv[1], table, [], cache_dir="cache").match is None
+        assert "faiss" in sys.modules
+    """
+    command = [sys.executable, "-c", script, save(tmp_path / "q.wav", piece(999, 4))]
+    done = subprocess.run(command, cwd=collection.folder, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.partition("ready\n")[2]) == (0, "")
 
 
 def test_something_else_than_a_table_is_refused():
