@@ -57,6 +57,7 @@ def measure(
     tracks: Sequence[Track],
     asked: Sequence[Track],
     count: int,
+    seed: int,
     files: Sequence[Path],
     executor: Executor,
     journal: Journal,
@@ -65,7 +66,7 @@ def measure(
     where = ("--db", testbed.database, "--cache-dir", dict(testbed.keywords)["cache_dir"])
     testbed.fingerprinter()  # the compact copy is made here, and not charged to the index
     indexing = measure_rerank("index", *where)
-    plan = conditions.Plan(testbed, Acoustics(), CORE, ("rerank", "unknown"), seed=0)
+    plan = conditions.Plan(testbed, Acoustics(), CORE, ("rerank", "unknown"), seed)
     trials = conditions.run(plan, tracks, asked, count, executor, journal)
     rates = tabulate(trials, {"core": CORE}, "audfprint")["core"]
     costs = [measure_rerank(file, *where) for file in files]

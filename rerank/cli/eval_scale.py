@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
                     setup.tracks,
                     setup.asked,
                     args.queries,
+                    args.seed,
                     files,
                     setup.executor,
                     setup.journal,

@@ -28,10 +28,11 @@ def log_odds(window: Window, candidate: Alignment, others: Sequence[Alignment]) 
     """The log odds that the candidate is right, where half of all queries are of unknown music."""
     model, kind = fitted.load("confidence"), candidate.profile.kind
     measured = features(window, candidate, others)
-    # Pure noise is weaker than anything that was fitted, and there a polynomial cannot be trusted.
-    # Whatever it says, a match must lead the field by more than chance can earn.
+    # A polynomial cannot be trusted far from what was fitted. Whatever it says, a match must lead
+    # the field by more than chance can earn, and must fit better forwards than backwards.
     lead = math.exp(measured[0]) - math.exp(measured[3])
-    ceiling = max(-1.0, (lead - JUMP) / 2)
+    is_forwards = candidate.evidence > window.decoy(candidate).evidence
+    ceiling = max(-1.0, (lead - JUMP) / 2) if is_forwards else -1.0
     return min(float(model[kind] @ terms(measured, model[f"{kind} scaling"])), ceiling)
 
 
