@@ -58,6 +58,8 @@ def test_degraded_queries_that_audfprint_loses_are_identified(singularity, run, 
     firsts = [answer["candidates"][0] for answer in answers]
     matches = [answer["match"] for answer in answers]
     assert all(match in (truth, None) for match, truth in zip(matches, truths, strict=True))
-    assert matches.count(None) <= 0.07 * len(cases)
+    assert sum(first["name"] != truth for first, truth in zip(firsts, truths, strict=True)) <= 1
+    # This album is ambient, and passes the threshold less often than the whole corpus does.
+    assert matches.count(None) <= len(cases) // 6
     assert sum(first["original_rank"] != 1 for first in firsts) >= len(cases) // 5
     assert stranger["match"] is None

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +22,7 @@ from rerank.peaks import PeakTable
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
 _INVERTING = threading.Lock()
-_last_live_peaks: dict[object, PeakTable] = {}
+_last_live_peaks: dict[object, tuple[weakref.ref[Any], PeakTable]] = {}
 
 
 class Audfprint:
@@ -100,8 +101,9 @@ class Audfprint:
         if table.hash_bits < LANDMARK_BITS:
             return None
         with _INVERTING:
-            if self._copy is None:
+            if isinstance(table, LiveTable):
                 return _live_peaks(table, self.rate_hz)
+            assert self._copy is not None
             self._peaks = self._peaks or self._copy.peaks(table, self.names(), self.rate_hz)
             return self._peaks
 
@@ -129,10 +131,10 @@ class Audfprint:
         return list(hits.values())
 
 
-def _live_peaks(table: Table, rate_hz: int) -> PeakTable:
+def _live_peaks(table: LiveTable, rate_hz: int) -> PeakTable:
     """The hook meets the same table call after call, so the last inversion is kept."""
     state = (repr(table.names), table.hashes_per_track.tobytes(), table.time_bits, rate_hz)
-    if state not in _last_live_peaks:
+    if state not in _last_live_peaks or _last_live_peaks[state][0]() is not table.slots:
         _last_live_peaks.clear()
-        _last_live_peaks[state] = invert(table.packed(), rate_hz)
-    return _last_live_peaks[state]
+        _last_live_peaks[state] = weakref.ref(table.slots), invert(table.packed(), rate_hz)
+    return _last_live_peaks[state][1]

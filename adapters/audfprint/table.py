@@ -57,15 +57,15 @@ class LiveTable:
         self.rate_hz = int(stored_rate(table.params))
         self.names: Sequence[object] = table.names
         self.hashes_per_track: NDArray[np.uint32] = np.asarray(table.hashesperid)
-        self._slots, self._counts = table.table, table.counts
+        self.slots, self._counts = table.table, table.counts
 
     def look_up(self, buckets: NDArray[np.int32]) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
         """The entries of these buckets, end to end, and how many each gave."""
-        lengths = np.minimum(self._counts[buckets].astype(np.int64), self._slots.shape[1])
-        return filled_slots(self._slots[buckets], lengths), lengths
+        lengths = np.minimum(self._counts[buckets].astype(np.int64), self.slots.shape[1])
+        return filled_slots(self.slots[buckets], lengths), lengths
 
     def packed(self) -> PackedTable:
-        lengths = np.minimum(self._counts[: 1 << self.hash_bits].astype(int), self._slots.shape[1])
+        lengths = np.minimum(self._counts[: 1 << self.hash_bits].astype(int), self.slots.shape[1])
         used = np.flatnonzero(lengths).astype(np.int32)
         batches = np.array_split(used, len(used) // _BUCKETS_AT_ONCE + 1)
         return PackedTable(

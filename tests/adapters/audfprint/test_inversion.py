@@ -35,3 +35,8 @@ def test_peaks_are_both_ends_of_every_landmark_once_each(tracks, at_once):
         peaks = Audfprint.from_table(table).peaks()
     assert by_track(peaks) == {name: sorted(found) for name, found in expected.items() if name}
     assert (peaks.rate_hz, peaks.wrap_frames) == (11025, 128)
+
+
+def test_two_tables_with_the_same_names_and_counts_have_their_own_peaks():
+    tables = [their_table({"a": [(frame, 438)]}, depth=2, maxtime=128) for frame in (3, 7)]
+    assert [Audfprint.from_table(table).peaks().frames[0] for table in tables] == [3, 7]
