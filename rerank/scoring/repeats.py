@@ -10,7 +10,7 @@ from rerank import bands
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.confidence import FAITHFUL
 from rerank.scoring.paths import Piece
-from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
+from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, similarity
 from rerank.scoring.window import Window
 from rerank.spectra import BANDS, HOP, WINDOW, Floats, power_spectra
 
@@ -45,7 +45,7 @@ def truest_place(window: Window, alignment: Alignment) -> Piece | None:
 
 def _likely_places(window: Window, alignment: Alignment, cells: range) -> list[int]:
     """Where the cells, one straight after another, fit nearly as well as they do anywhere."""
-    query = into_cells(window.band_features(1))
+    query = window.cells(alignment)
     products = similarity(query, alignment.profile)
     count = products.shape[1] - CELL_STEPS * (len(cells) - 1)
     if count < 1:

@@ -84,6 +84,10 @@ class Window:
     def band_features(self, pitch: float) -> Floats:
         return bands.query_features(self._power, pitch)
 
+    def cells(self, alignment: Alignment) -> Cells:
+        """The query as this alignment read it."""
+        return self._view(alignment.profile, alignment.pitch, 0.0).cells
+
     def evidence(self, profile: Profile, pitch: float = 1.0, spread: float = 0.0) -> float:
         """The evidence of `align`, without the pieces. The pitch may be out by `spread` of it."""
         return self._best_reading(profile, pitch, spread)[0]
