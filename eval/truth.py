@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,12 @@ from pathlib import Path
 from rerank.errors import AudioError, RerankError
 from rerank.locating import AudioFinder, likest, stem_of
 from rerank.results import Result
-from rerank.text import Row, find_file, parse_table, read_text
+from rerank.text import Row, find_file, has_header, parse_table, read_text
 
 PEX_COLUMNS = (
     *("reference_id", "query_id"),
     *("reference_begin", "reference_end", "query_begin", "query_end"),
 )
-_PEX_HEADER = re.compile(r'(^|[,;\t])[ "]*reference[ _-]id[ "]*([,;\t]|$)', re.I | re.M)
 
 _log = logging.getLogger(__name__)
 
@@ -87,7 +85,7 @@ def pex_rows(results: Iterable[Result]) -> Iterator[dict[str, object]]:
 
 def _pairs(text: str, name: str) -> tuple[list[tuple[int, str, str]], bool]:
     """(line, query, truth) for each row, and whether they are Pex annotations."""
-    is_pex = bool(_PEX_HEADER.search(text))
+    is_pex = has_header(text, ["reference_id"])
     query, truth = ("query_id", "reference_id") if is_pex else ("query", "truth")
     rows: list[Row] = parse_table(text, (query, truth), name)
     for row in rows:

@@ -141,6 +141,18 @@ def read_table(
 def parse_table(text: str, columns: Sequence[str], name: str) -> list[Row]:
     """`read_table` for text that is already decoded; `name` is for messages."""
     lines = text.split("\n")
+    if found := _header(lines, columns):
+        return list(_rows(lines, *found, name))
+    raise RerankError(f"{name}: no header row; add one with the columns {','.join(columns)}")
+
+
+def has_header(text: str, columns: Sequence[str]) -> bool:
+    """Whether `parse_table` would find these columns."""
+    return _header(text.split("\n"), columns) is not None
+
+
+def _header(lines: list[str], columns: Sequence[str]) -> tuple[int, list[str], str] | None:
+    """The number of the line after the header, its names, and its delimiter."""
     filled = [number for number, line in enumerate(lines) if line.strip()]
     for number in filled[:_TITLE_ROWS]:
         for delimiter in _DELIMITERS:
@@ -148,8 +160,8 @@ def parse_table(text: str, columns: Sequence[str], name: str) -> list[Row]:
             header = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').strip()) for cell in cells]
             header = [cell.lower() for cell in header]
             if set(columns) <= set(header):
-                return list(_rows(lines, number + 1, header, delimiter, name))
-    raise RerankError(f"{name}: no header row; add one with the columns {','.join(columns)}")
+                return number + 1, header, delimiter
+    return None
 
 
 def _rows(

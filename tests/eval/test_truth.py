@@ -49,6 +49,12 @@ def test_a_missing_query_is_not_replaced_by_its_reference(tmp_path):
     assert query.path == tmp_path / "queries/Café.wav"
 
 
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_pex_is_recognised_with_any_delimiter(tmp_path, delimiter):
+    [query] = read(tmp_path, "Reference ID,Query ID\n000123,q".replace(",", delimiter).encode())
+    assert query.truths == (NAMES[3],)
+
+
 def test_only_the_header_makes_a_file_pex(tmp_path):
     [query] = read(tmp_path, b"query,truth\nreference id 1.wav,")
     assert query.query == "reference id 1.wav"
