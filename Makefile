@@ -14,7 +14,7 @@ test: $(VENV)/.tests
 lint: $(VENV)/.tests
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/python .ci/typecheck.py
+	$(VENV)/bin/python .ci/check_package.py
 
 clean:
 	rm -rf $(VENV) build *.egg-info

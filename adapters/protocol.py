@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.errors import RerankError
-from rerank.library import Catalogue
+from rerank.library.references import Catalogue
 
 
 @dataclass(frozen=True)

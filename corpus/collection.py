@@ -10,7 +10,7 @@ from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.corpus import jamendo
 from rerank.corpus.track import Track
 from rerank.errors import RerankError
-from rerank.text import find_file, read_file_list
+from rerank.runtime.text import find_file, read_file_list
 
 __all__ = ["Track", "half_of", "load_corpus"]
 

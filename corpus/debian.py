@@ -14,7 +14,7 @@ from rerank.audio import duration_s
 from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.corpus.debs import DAMAGE, download, find_package, package_files
 from rerank.errors import AudioError, RerankError
-from rerank.storage import atomic_write, read_record, remove_abandoned, write_record
+from rerank.runtime.records import Format, atomic_write, read_record, remove_abandoned, write_record
 
 PACKAGES = {
     "singularity": "singularity-music",
@@ -25,7 +25,7 @@ PACKAGES = {
 }
 SHORTEST_S = 60
 
-_RECORD = ("corpus package", 1)
+_RECORD = Format("corpus package", 1)
 
 
 def prepare_package(short_name: str, corpus: Path, *, debs: Path | None = None) -> list[Path]:
@@ -41,13 +41,13 @@ def prepare_package(short_name: str, corpus: Path, *, debs: Path | None = None) 
             sizes = _extract(deb, folder)
         except (*DAMAGE, zipfile.BadZipFile):
             raise RerankError(f"{deb}: damaged, or not a Debian package; fetch it again") from None
-        write_record(folder / ".complete", *_RECORD, sizes, {})
+        write_record(folder / ".complete", _RECORD, sizes, {})
     shutil.rmtree(downloads, ignore_errors=True)
     return [folder / name for name in sorted(sizes)]
 
 
 def _finished(folder: Path) -> dict[str, int] | None:
-    record = read_record(folder / ".complete", *_RECORD)
+    record = read_record(folder / ".complete", _RECORD)
     present = {path.name: path.stat().st_size for path in folder.glob("*") if path.is_file()}
     return record.meta if record and record.meta.items() <= present.items() else None
 

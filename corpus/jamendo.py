@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from rerank.corpus.track import Track
 from rerank.errors import RerankError
-from rerank.text import Row, read_table
+from rerank.runtime.text import Row, read_table
 
 GENRES = ("rock", "classical")
 TRACKS_PER_GENRE = 500

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rerank.audio import Samples
 from rerank.corpus.score import Drum, Note, Part, Stroke, write_score
-from rerank.lfcsp.jit import kernel
+from rerank.runtime.jit import kernel
 
 _HARMONICS = 20
 _DULL_HARMONICS = 2  # what is left of a note once its brightness has faded

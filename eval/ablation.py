@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rerank import bands, spectra
 from rerank.audio import Samples, resample
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.lfcsp import Instance, solve
-from rerank.library import Library
+from rerank.library.references import Library
+from rerank.profiles import bands, spectra
 from rerank.scoring import paper, symbols
 from rerank.scoring.window import Window
 

@@ -7,16 +7,17 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
-from rerank.audio import Samples, blocks, stream
+from rerank.audio import Samples, stream
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.errors import AudioError
 from rerank.eval.accuracy import Trial, answer, rank_in
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
 from rerank.eval.truth import Labelled, pex_rows
-from rerank.executor import Executor
-from rerank.pipeline import BLOCK_S
-from rerank.storage import stamp
+from rerank.runtime.blocks import blocks
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import stamp
+from rerank.search.pipeline import BLOCK_S
 
 CONDITION = "all"
 

@@ -17,9 +17,9 @@ from rerank.eval.accuracy import Trial, answer, rank_in
 from rerank.eval.accuracy_report import ABLATION
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
-from rerank.executor import Executor
 from rerank.options import TOP
-from rerank.storage import stamp
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import stamp
 
 _DENSITY = 100
 
@@ -107,14 +107,14 @@ def _answers(
         ("rerank landmarks", "landmarks", "landmarks", "landmarks-unknown"),
     ):
         if known in parts:
-            yield {"method": method, **answer(testbed.identify(query, tuned, scorer=scorer), truth)}
+            yield {"method": method, **answer(testbed.result(query, tuned, scorer=scorer), truth)}
         if unknown in parts:
-            result = testbed.identify(query, tuned, scorer=scorer, without=truth)
+            result = testbed.result(query, tuned, scorer=scorer, without=truth)
             yield {"method": method, **answer(result, truth), "truth": ""}
     # A method that is held to the shortlist cannot rank a track that is not on it.
     shortlist = list(tuned)[:TOP]
     if "shortlist" in parts:
-        held = testbed.identify(query, tuned, rescue=False) if truth in shortlist else None
+        held = testbed.result(query, tuned, rescue=False) if truth in shortlist else None
         yield {"method": "rerank shortlist", **(answer(held, truth) if held else {})}
     if "ablation" in parts:
         ranked = (

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 
 from rerank.errors import RerankError
-from rerank.executor import Executor
+from rerank.runtime.executor import Executor
 
 FORMAT_VERSION = 1
 

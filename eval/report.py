@@ -6,12 +6,13 @@ import html
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rerank.errors import RerankError
-from rerank.storage import atomic_write, remove_abandoned
-from rerank.text import printable, spreadsheet_cell
+from rerank.runtime.records import atomic_write, remove_abandoned
+from rerank.runtime.text import printable, spreadsheet_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,6 +79,7 @@ def write_outputs(
     report: Report,
 ) -> None:
     """Write the three files, each atomically. `summary.json` carries the format's version."""
+    _refuse_newer(folder / "summary.json")
     remove_abandoned(folder)
     write_csv(folder / "results.csv", columns, rows)
     # JSON has no NaN or infinity, so the mean of nothing becomes null.
@@ -94,6 +96,12 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
     writer.writerow(columns)
     writer.writerows([spreadsheet_cell(row.get(column)) for column in columns] for row in rows)
     _write(path, text.getvalue())
+
+
+def _refuse_newer(summary: Path) -> None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if json.loads(summary.read_bytes())["version"] > FORMAT_VERSION:
+            raise RerankError(f"{summary}: written by a newer rerank; choose another --out")
 
 
 def _write(path: Path, text: str) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rerank import bands, spectra
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.corpus.conditions import removal
@@ -19,9 +18,10 @@ from rerank.eval.accuracy import rank_in
 from rerank.eval.conditions import seeds
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
-from rerank.executor import Executor
 from rerank.lfcsp import Instance, solve
 from rerank.options import TOP
+from rerank.profiles import bands, spectra
+from rerank.runtime.executor import Executor
 from rerank.scoring import paper
 
 LEVELS = tuple(round(0.15 + 0.05 * step, 2) for step in range(16))  # the paper does not list its
@@ -129,7 +129,7 @@ def _methods(
     """Each method's scores by name, best first. Only hard cases get more than one solver."""
     testbed = plan.testbed
     yield testbed.engine, dict(shortlist)
-    result = testbed.identify(query, shortlist)
+    result = testbed.result(query, shortlist)
     yield "rerank", {candidate.name: candidate.score or 0 for candidate in result.candidates}
 
     def ranked(instances: Sequence[Instance], solver: str) -> dict[str, float]:

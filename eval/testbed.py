@@ -15,22 +15,22 @@ from numpy.typing import NDArray
 from rerank import fitted
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
-from rerank.adapters.opening import open_fingerprinter, pipeline_of, portable
 from rerank.adapters.protocol import Fingerprinter, counts
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import acoustics
 from rerank.corpus.track import Track
 from rerank.errors import AudioError, RerankError
-from rerank.executor import Executor
-from rerank.indexing import build_index
-from rerank.library import Library
+from rerank.library.profile_store import origin_of
+from rerank.library.references import Library
+from rerank.library.update import build_index
 from rerank.options import Options
-from rerank.pipeline import Pipeline
+from rerank.reranker import open_fingerprinter, pipeline_of, portable
 from rerank.results import Result
-from rerank.storage import read_record, stamp, write_record
-from rerank.store import origin_of
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import Format, read_record, stamp, write_record
+from rerank.search.pipeline import Pipeline
 
-_HASHES, _CONTENTS, _VERSION = "track hashes", "database contents", 1
+_HASHES, _CONTENTS = Format("track hashes", 1), Format("database contents", 1)
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class Testbed:
     def library(self, scorer: str | None = None) -> Library:
         return _library(self, scorer)
 
-    def identify(
+    def result(
         self,
         samples: Samples,
         shortlist: Mapping[str, int],
@@ -152,28 +152,28 @@ def _contents(tracks: Iterable[Track]) -> str:
 def _build_audfprint(database: Path, tracks: Sequence[Track], executor: Executor) -> list[Track]:
     """Each track's hashes are saved as they come, so that an interrupted build resumes."""
     files = {track: _hashes_file(database.parent, track) for track in tracks}
-    pending = [track for track in tracks if not read_record(files[track], _HASHES, _VERSION)]
+    pending = [track for track in tracks if not read_record(files[track], _HASHES)]
     found = executor.map(_hashes, [track.path for track in pending], "fingerprinting tracks")
     for track, hashes in zip(pending, found, strict=True):
         if hashes is None:
             del files[track]
         else:
-            write_record(files[track], _HASHES, _VERSION, {}, {"hashes": hashes})
+            write_record(files[track], _HASHES, {}, {"hashes": hashes})
     if not files:
         raise RerankError(f"{tracks[0].path.parent}: no track can be read; check the corpus")
     ledger = database.with_suffix(".contents")
-    built = read_record(ledger, _CONTENTS, _VERSION) if database.exists() else None
+    built = read_record(ledger, _CONTENTS) if database.exists() else None
     if not built or built.meta != {"tracks": _contents(files), "database": stamp(database)}:
         audfprint.build_database(database, stored_hashes(database.parent, files))
         meta = {"tracks": _contents(files), "database": stamp(database)}
-        write_record(ledger, _CONTENTS, _VERSION, meta, {})
+        write_record(ledger, _CONTENTS, meta, {})
     return list(files)
 
 
 def stored_hashes(folder: Path, tracks: Iterable[Track]) -> Iterator[tuple[str, NDArray[np.int32]]]:
     """The names and hashes that `prepare` left in a folder."""
     for track in tracks:
-        if record := read_record(_hashes_file(folder, track), _HASHES, _VERSION):
+        if record := read_record(_hashes_file(folder, track), _HASHES):
             yield str(track.path), record.arrays["hashes"]
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.errors import AudioError, RerankError
-from rerank.locating import AudioFinder, likest, stem_of
+from rerank.library.locating import AudioFinder, likest, stem_of
 from rerank.results import Result
-from rerank.text import Row, find_file, has_header, parse_table, read_text
+from rerank.runtime.text import Row, find_file, has_header, parse_table, read_text
 
 PEX_COLUMNS = (
     *("reference_id", "query_id"),

@@ -8,12 +8,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from rerank.adapters.opening import open_fingerprinter, pipeline_of, portable
 from rerank.audio import Source
-from rerank.executor import Executor, progress_bar
 from rerank.options import AnyPath
-from rerank.pipeline import Pipeline
+from rerank.reranker import open_fingerprinter, pipeline_of, portable
 from rerank.results import Result
+from rerank.runtime.executor import Executor, progress_bar
+from rerank.search.pipeline import Pipeline
 
 # A worker takes as long to start as this many queries do.
 _QUERIES_WORTH_A_WORKER = 6
@@ -28,7 +28,7 @@ class Batch:
     folder: Path = field(default_factory=Path.cwd, compare=False)
     run: uuid.UUID = field(default_factory=uuid.uuid4)
 
-    def identify(self, queries: Sequence[Source], *, progress: bool = False) -> Iterator[Result]:
+    def results(self, queries: Sequence[Source], *, progress: bool = False) -> Iterator[Result]:
         """Results in order. A database that cannot be opened raises at once."""
         fingerprinter, options = open_fingerprinter(self.db, **self.keywords)
         pipeline = pipeline_of(fingerprinter, options)
@@ -50,7 +50,7 @@ class Batch:
             count = max(-(-len(files) // size), min(len(files), executor.workers))
             bounds = [len(files) * part // count for part in range(count + 1)]
             tasks = [(self, files[bounds[part] : bounds[part + 1]]) for part in range(count)]
-            for results in executor.map(_identify_files, tasks):
+            for results in executor.map(_results_of_files, tasks):
                 yield from results
 
 
@@ -59,7 +59,7 @@ def _pipeline(batch: Batch) -> Pipeline:
     return pipeline_of(*open_fingerprinter(batch.db, **batch.keywords), batch.folder)
 
 
-def _identify_files(task: tuple[Batch, list[str]]) -> list[Result]:
+def _results_of_files(task: tuple[Batch, list[str]]) -> list[Result]:
     """A cluster's workers have their own working directories, but results keep the given names."""
     batch, names = task
     paths = [os.path.join(batch.folder, name) for name in names]  # noqa: PTH118

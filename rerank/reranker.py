@@ -1,18 +1,22 @@
 """The facade: a fingerprinter, its tracks' profiles and the scorer, wired together."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from rerank.adapters.opening import open_fingerprinter, pipeline_of
+from rerank.adapters.audfprint import Audfprint
+from rerank.adapters.audfprint.analysis import split_settings
+from rerank.adapters.protocol import Fingerprinter, counts
 from rerank.audio import Source
 from rerank.errors import RerankError
-from rerank.executor import Executor
-from rerank.indexing import IndexSummary, build_index
-from rerank.options import AnyPath
-from rerank.pipeline import Pipeline
+from rerank.library.references import Library
+from rerank.library.update import IndexSummary, build_index
+from rerank.options import AnyPath, Options, cache_folder
+from rerank.profiles.profile import Profile
 from rerank.results import Result
+from rerank.runtime.executor import Executor
+from rerank.search.pipeline import Pipeline
 
 
 class Reranker:
@@ -31,7 +35,7 @@ class Reranker:
 
     def identify(self, query: Source) -> Result:
         """Raises a RerankError if the query cannot be read or the fingerprinter fails."""
-        return self._pipeline.identify(query)
+        return self._pipeline.result(query)
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
         """Results in order. A bad query gets a result with an `error`, and the others go on."""
@@ -48,10 +52,61 @@ class Reranker:
         pipeline = Pipeline(
             self._pipeline.library, options, lambda blocks: [names] * len(blocks), tops_up=False
         )
-        return pipeline.identify(query)
+        return pipeline.result(query)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
         """What `rerank index` does. It starts processes only if `jobs` or `scheduler` was given."""
         options = self._pipeline.options
         with Executor(options.jobs or 1, options.scheduler, progress=progress) as executor:
             return build_index(self._pipeline.library, executor)
+
+
+def open_fingerprinter(
+    db: AnyPath | None,
+    *,
+    engine: str = "audfprint",
+    panako: AnyPath | None = None,
+    strategy: str | None = None,
+    **settings: Any,
+) -> tuple[Fingerprinter, Options]:
+    """The fingerprinter that `Reranker.open`'s arguments describe, and the other options."""
+    analysis, others = split_settings(settings)
+    options = Options.of(others)
+    if engine == "panako":
+        from rerank.adapters.panako import Panako
+
+        if flags := [name for name in settings if name not in others]:
+            raise RerankError(f"--{flags[0].replace('_', '-')} is Audfprint's; leave it out")
+        return Panako(db, command=panako, strategy=strategy), options
+    if engine != "audfprint":
+        raise RerankError(f"engine is {engine!r}; give audfprint or panako")
+    if panako or strategy:
+        raise RerankError("--panako and --strategy are Panako's; add --engine panako")
+    if db is None:
+        raise RerankError("no database was named; give --db and Audfprint's .pklz file")
+    cache_dir = cache_folder(options.cache_dir)
+    return Audfprint.open(db, cache_dir=cache_dir, analysis=analysis), options
+
+
+def pipeline_of(
+    fingerprinter: Fingerprinter, options: Options, folder: Path | None = None
+) -> Pipeline:
+    """Relative names start from `folder`, by default the working directory."""
+    return Pipeline(
+        Library(fingerprinter, options, folder),
+        options,
+        lambda blocks: list(map(counts, fingerprinter.shortlists(blocks, options.top))),
+        fingerprinter.rate_hz,
+        fingerprinter.batch_size,
+    )
+
+
+def portable(keywords: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    """The same keywords for a worker, which has one core and perhaps another home and folder."""
+    places = {"cache_dir": cache_folder(options.cache_dir), "audio_root": (*options.audio_roots,)}
+    return {**keywords, **places, "jobs": 1, "scheduler": None}
+
+
+def profile_named(name: str, db: AnyPath | None, keywords: Mapping[str, Any]) -> Profile | None:
+    """The profile that a track is scored from, for a picture of it."""
+    return Library(*open_fingerprinter(db, **keywords)).reference(name).profile

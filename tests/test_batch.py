@@ -13,7 +13,7 @@ def queries(collection, tmp_path, monkeypatch):
 
 
 def results(collection, queries, **options):
-    return Batch(collection.db, {"cache_dir": collection.cache, **options}).identify(queries)
+    return Batch(collection.db, {"cache_dir": collection.cache, **options}).results(queries)
 
 
 def test_workers_give_the_results_of_one_process(collection, queries):

@@ -8,7 +8,7 @@ from music import RATE, cut, noisy, piece, save
 from rerank import AudioError, RerankError
 from rerank.corpus import degrade
 from rerank.options import SOLVERS
-from rerank.search import Search
+from rerank.search import stages
 
 NAME = "music/07.wav"
 
@@ -54,8 +54,8 @@ def test_a_change_of_speed_is_found_and_reported(collection, track, pitch, tempo
 
 
 def test_an_easy_query_pays_for_no_later_stage(collection, track, monkeypatch):
-    reached, stages = [], Search.stages
-    monkeypatch.setattr(Search, "stages", lambda *given: map(reached.append, stages(*given)))
+    reached, each = [], stages.stages
+    monkeypatch.setattr(stages, "stages", lambda *given: map(reached.append, each(*given)))
     collection.identify(cut(track, 5, 10))
     assert reached == ["shortlist"]
     collection.identify(piece(999, 10))

@@ -10,11 +10,12 @@ import pytest
 import soundfile
 from music import RATE, Collection, cut, noisy, piece, pieces, save
 
-from rerank import AudioError, pipeline
+from rerank import AudioError
 from rerank.adapters.audfprint import build_database, hashes_of
 from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import pink_noise, voice
+from rerank.search import pipeline
 
 ADVERT = piece(100, 20)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
 from rerank.errors import DatabaseError
-from rerank.storage import atomic_write
+from rerank.runtime.records import atomic_write
 
 
 def build_database(

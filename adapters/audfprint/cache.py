@@ -16,10 +16,17 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.inversion import invert
 from rerank.adapters.audfprint.table import PackedTable, Table
 from rerank.errors import DatabaseError
-from rerank.peaks import PeakTable
-from rerank.storage import Record, read_record, remove_abandoned, stamp, write_record
+from rerank.profiles.peaks import PeakTable
+from rerank.runtime.records import (
+    Format,
+    Record,
+    read_record,
+    remove_abandoned,
+    stamp,
+    write_record,
+)
 
-_VERSION = 2
+FORMATS = {part: Format(f"audfprint {part}", 2) for part in ("table", "peaks")}
 _PAGE_BITS = 10  # 4 KiB of entries, the unit in which a file is mapped
 
 
@@ -118,7 +125,7 @@ class CachedCopy:
 
     def _read(self, part: str) -> Record | None:
         path = self._folder / f"{self._key}.{part}"
-        record = read_record(path, f"audfprint {part}", _VERSION, unchecked=["entries"])
+        record = read_record(path, FORMATS[part], unchecked=["entries"])
         return record if record and record.meta["stamp"] == self._stamp else None
 
     def _write(self, part: str, meta: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Record:
@@ -128,6 +135,6 @@ class CachedCopy:
                 remove_abandoned(self._folder)
                 path = self._folder / f"{self._key}.{part}"
                 stamped = {**meta, "stamp": self._stamp}
-                write_record(path, f"audfprint {part}", _VERSION, stamped, arrays)
+                write_record(path, FORMATS[part], stamped, arrays)
                 return self._read(part) or Record(meta, arrays)
         return Record(meta, arrays)

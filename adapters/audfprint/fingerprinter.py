@@ -18,7 +18,7 @@ from rerank.adapters.audfprint.matching import match
 from rerank.adapters.audfprint.table import LANDMARK_BITS, LiveTable, Table, readable_name
 from rerank.adapters.protocol import Hit
 from rerank.errors import DatabaseError, RerankError
-from rerank.peaks import PeakTable
+from rerank.profiles.peaks import PeakTable
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
 _INVERTING = threading.Lock()

@@ -10,11 +10,11 @@ from rerank.adapters.audfprint.fingerprinter import Audfprint
 from rerank.adapters.protocol import counts
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
-from rerank.identification import INDEX_WOULD_HELP
-from rerank.library import Library
+from rerank.library.references import Library
 from rerank.options import Options
-from rerank.pipeline import Pipeline
 from rerank.results import Result
+from rerank.search.identification import INDEX_WOULD_HELP
+from rerank.search.pipeline import Pipeline
 
 
 def rerank_matches(
@@ -46,7 +46,7 @@ def rerank_matches(
     pipeline = Pipeline(
         library, chosen, lambda blocks: list(map(topped_up, blocks)), engine.rate_hz
     )
-    result = pipeline.identify(query)
+    result = pipeline.result(query)
     if wants_index and not result.match:
         return dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
     return result

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rerank.adapters.audfprint.table import PackedTable, readable_name, track_ids
-from rerank.peaks import PeakTable
+from rerank.profiles.peaks import PeakTable
 
 _ENTRIES_AT_ONCE = 1 << 21  # about 150 MiB of temporaries
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.analysis import FOR_REFERENCES, Analysis
 from rerank.adapters.audfprint.spectrogram import log_spectrogram
 from rerank.errors import AudioError
-from rerank.lfcsp.jit import kernel
-from rerank.peaks import HOP
+from rerank.profiles.peaks import HOP
+from rerank.runtime.jit import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

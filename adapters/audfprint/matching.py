@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rerank.adapters.audfprint.table import Table, track_ids
 from rerank.errors import DatabaseError
-from rerank.lfcsp.jit import kernel
+from rerank.runtime.jit import kernel
 
 Integers = NDArray[np.int64]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rerank.peaks import HOP, WINDOW
+from rerank.profiles.peaks import HOP, WINDOW
 
 _TAPER = np.hanning(WINDOW + 2)[1:-1]
 _DYNAMIC_RANGE = 1e6

@@ -17,9 +17,9 @@ from rerank.adapters.panako.process import run
 from rerank.adapters.panako.workspace import workspace
 from rerank.audio import stream
 from rerank.errors import AudioError, DatabaseError
-from rerank.storage import read_record, write_record
+from rerank.runtime.records import Format, read_record, write_record
 
-_LEDGER, _KIND, _VERSION = "rerank-tracks", "panako tracks", 1
+_LEDGER, _FORMAT = "rerank-tracks", Format("panako tracks", 1)
 # Two hours of audio for each JVM: its start-up is then negligible, and so is the disk space.
 _BATCH_BYTES = 2 * 3600 * 2 * settings.RATE_HZ
 _TRACK_TIME_LIMIT_S = 1800
@@ -67,13 +67,13 @@ def _version(track: Path) -> list[int]:
 def _assign_ids(database: Database, versions: dict[str, list[int]]) -> dict[int, str]:
     """Number the tracks, keeping earlier numbers if everything stored under them still holds."""
     ledger = database.folder / _LEDGER
-    record = read_record(ledger, _KIND, _VERSION)
+    record = read_record(ledger, _FORMAT)
     known = record.meta["tracks"] if record and record.meta["strategy"] == database.strategy else {}
     if not known or any(versions.get(name) != known[name] for name in known) or _damaged(database):
         database.file.unlink(missing_ok=True)
         known = {}
     known |= versions
-    write_record(ledger, _KIND, _VERSION, {"strategy": database.strategy, "tracks": known}, {})
+    write_record(ledger, _FORMAT, {"strategy": database.strategy, "tracks": known}, {})
     return dict(enumerate(known, start=1))
 
 

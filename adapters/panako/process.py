@@ -12,7 +12,7 @@ from rerank.adapters.panako.decoder import check_decoder, install_decoder
 from rerank.adapters.panako.installation import NO_JAVA, Installation, home
 from rerank.adapters.panako.workspace import Workspace
 from rerank.errors import EngineError
-from rerank.text import printable
+from rerank.runtime.text import printable
 
 # A ceiling, not a reservation. The 256 MB of upstream's launcher hold neither the spectrogram of a
 # long track (15 MB a minute) nor every chance hit in a large database.

@@ -16,7 +16,7 @@ from rerank.corpus.conditions import conditions
 from rerank.corpus.track import Track
 from rerank.errors import RerankError
 from rerank.eval.conditions import seeds
-from rerank.executor import Executor
+from rerank.runtime.executor import Executor
 
 CORE = tuple(name for name, each in conditions().items() if each.group == "core")
 RERANK = (sys.executable, "-m", "rerank")

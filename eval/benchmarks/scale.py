@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank import bands
 from rerank.adapters import audfprint
 from rerank.audio import read_audio
 from rerank.corpus.acoustics import Acoustics
@@ -21,12 +20,13 @@ from rerank.eval.accuracy_report import tabulate
 from rerank.eval.benchmarks.processes import CORE, measure_rerank
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, stored_hashes
-from rerank.executor import Executor
-from rerank.spectra import FRAME_S, RATE_HZ
-from rerank.storage import read_record, write_record
-from rerank.store import ProfileStore, Stored, track_key
+from rerank.library.profile_store import ProfileStore, Stored, track_key
+from rerank.profiles import bands
+from rerank.profiles.spectra import FRAME_S, RATE_HZ
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import Format, read_record, write_record
 
-_KIND, _VERSION = "distractor hashes", 1
+_FORMAT = Format("distractor hashes", 1)
 _GROUP = 50  # distractors from one decoding of a real track
 
 
@@ -43,7 +43,7 @@ def grown(
     tasks = [
         (file, group * _GROUP, seconds, tracks[group % len(tracks)].path, store)
         for group, file in enumerate(files)
-        if not read_record(file, _KIND, _VERSION)
+        if not read_record(file, _FORMAT)
     ]
     list(executor.map(_make_group, tasks, "making distractors"))
     database = folder / f"audfprint-{size}.pklz"
@@ -95,10 +95,10 @@ def _make_group(task: tuple[Path, int, float, Path, ProfileStore]) -> None:
         store.write(
             track_key(name, len(hashes[name])), Stored(bands.reference_profile([audio]), [])
         )
-    write_record(file, _KIND, _VERSION, {}, hashes)
+    write_record(file, _FORMAT, {}, hashes)
 
 
 def _distractor_hashes(files: Sequence[Path]) -> Iterator[tuple[str, NDArray[np.int32]]]:
     for file in files:
-        if record := read_record(file, _KIND, _VERSION):
+        if record := read_record(file, _FORMAT):
             yield from record.arrays.items()

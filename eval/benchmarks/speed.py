@@ -14,7 +14,7 @@ from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
 from rerank.eval.benchmarks.processes import bytes_below, measure, measure_rerank, median
 from rerank.eval.testbed import Testbed
-from rerank.spectra import FRAME_S
+from rerank.profiles.spectra import FRAME_S
 
 _SINGLE_QUERIES, _HOOK_QUERIES = 5, 30
 _INDEXED_TRACKS = 40

@@ -10,8 +10,8 @@ from rerank.eval import fitting
 from rerank.eval.fitting import confidence, landmarks, tones
 from rerank.eval.journal import open_journal
 from rerank.eval.testbed import prepare
-from rerank.executor import Executor
-from rerank.threads import single_threaded_libraries
+from rerank.runtime.executor import Executor
+from rerank.runtime.threads import single_threaded_libraries
 
 
 def main() -> None:

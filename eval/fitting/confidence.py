@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rerank import spectra
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise, voice
@@ -16,13 +15,16 @@ from rerank.corpus.track import Track
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
-from rerank.executor import Executor
-from rerank.library import Library
+from rerank.library.references import Library
 from rerank.options import TOP
-from rerank.profile import Profile
+from rerank.profiles import spectra
+from rerank.profiles.profile import Profile
+from rerank.runtime.executor import Executor
 from rerank.scoring import confidence
 from rerank.scoring.window import Window
-from rerank.search import Search
+from rerank.search.contenders import Contenders
+from rerank.search.scope import Scope
+from rerank.search.stages import stages
 
 _RANDOM_QUERIES = 4
 _LONGEST_S = 30
@@ -117,12 +119,12 @@ def _leaders(
     window: Window, library: Library, shortlist: list[str], *, transposed: bool
 ) -> Iterator[dict[str, Any]]:
     """The leader after each stage, since a search may stop at any of them."""
-    search = Search(window, library)
-    for stage in search.stages(shortlist):
-        leader = search.alignments[search.leader]
-        others = [each for each in search.alignments.values() if each is not leader]
+    contenders = Contenders(window, library)
+    for stage in stages(Scope(window, library, shortlist), contenders):
+        leader = contenders.alignments[contenders.leader]
+        others = [each for each in contenders.alignments.values() if each is not leader]
         features = confidence.features(window, leader, others).round(4).tolist()
         kind = leader.profile.kind
-        yield {"stage": stage, "leader": search.leader, "kind": kind, "features": features}
+        yield {"stage": stage, "leader": contenders.leader, "kind": kind, "features": features}
         if stage == "scan" and not transposed:
             return

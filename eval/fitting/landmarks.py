@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank import landmarks, peaks, spectra
 from rerank.audio import read_audio, resample
 from rerank.corpus.acoustics import RATE_HZ, Acoustics
 from rerank.corpus.track import Track
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.testbed import Testbed
-from rerank.executor import Executor
+from rerank.profiles import landmarks, peaks, spectra
+from rerank.runtime.executor import Executor
 
 _EXCERPTS, _EXCERPT_S = 24, 15
 _HIDDEN_UNITS = 32

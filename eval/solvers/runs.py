@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rerank.eval.journal import Journal
-from rerank.executor import Executor
 from rerank.lfcsp import Instance, solve
 from rerank.lfcsp.solution import SubProblem
+from rerank.runtime.executor import Executor
 
 
 @dataclass(frozen=True)

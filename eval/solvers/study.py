@@ -9,8 +9,8 @@ from rerank.eval.journal import open_journal
 from rerank.eval.report import Report, write_outputs
 from rerank.eval.solvers import explain, songs, subproblems, tables
 from rerank.eval.solvers.runs import Case, by_folder, run_solvers
-from rerank.executor import Executor
 from rerank.lfcsp import Instance
+from rerank.runtime.executor import Executor
 
 _COLUMNS = (
     *("instance", "set", "length", "alphabet_size", "method"),

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from rerank.eval.report import Report
 from rerank.eval.solvers.runs import Case
 from rerank.lfcsp.instance import count_symbols
-from rerank.text import printable
+from rerank.runtime.text import printable
 
 _MOST_PANELS = 6
 

@@ -4,7 +4,6 @@ from rerank.audio.folders import audio_files
 from rerank.audio.sources import (
     Samples,
     Source,
-    blocks,
     duration_s,
     label,
     read_audio,
@@ -16,7 +15,6 @@ __all__ = [
     "Samples",
     "Source",
     "audio_files",
-    "blocks",
     "duration_s",
     "label",
     "read_audio",

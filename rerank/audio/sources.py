@@ -4,7 +4,7 @@ import itertools
 import os
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias, cast
@@ -56,21 +56,6 @@ def stream(source: Source, rate_hz: int) -> Iterator[Samples]:
         resampler = soxr.ResampleStream(native_hz, rate_hz, 1, dtype="float32")
         yield from map(resampler.resample_chunk, pieces)
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
-
-
-def blocks(pieces: Iterable[Samples], size: int, overlap: int = 0) -> Iterator[Samples]:
-    """Pieces of any length as blocks that start `size` apart. The last is never a mere sliver."""
-    held: list[Samples] = []
-    length = 0
-    for piece in pieces:
-        held.append(piece)
-        length += len(piece)
-        while length > size * 3 // 2:
-            samples = np.concatenate(held)
-            yield samples[: size + overlap]
-            held, length = [samples[size:]], length - size
-    if length:
-        yield np.concatenate(held)
 
 
 def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:

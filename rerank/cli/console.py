@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 def complain(message: str) -> None:
     """Write one line to standard error, clear of any progress bar."""
-    from rerank.text import printable
+    from rerank.runtime.text import printable
 
     clear = "\r\x1b[K" if sys.stderr.isatty() and sys.platform != "win32" else ""
     print(f"{clear}rerank: {printable(message)}", file=sys.stderr, flush=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rerank.cli import display, options
 from rerank.errors import RerankError
-from rerank.text import printable
+from rerank.runtime.text import printable
 
 if TYPE_CHECKING:
     from rerank.corpus.track import Track
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from rerank.corpus.collection import load_corpus
     from rerank.eval.testbed import prepare
-    from rerank.executor import Executor
+    from rerank.runtime.executor import Executor
 
     with ExitStack() as stack:
         folder = args.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))

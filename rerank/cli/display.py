@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from rerank.results import Candidate, Result
-from rerank.text import printable, spreadsheet_cell
+from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
     *("query", "match", "confidence", "name", "rank", "original_rank", "score", "offset_s"),

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rerank.reranker import Reranker
-    from rerank.threads import available_cores
+    from rerank.runtime.threads import available_cores
 
     keywords = {"jobs": available_cores(), **options.keywords(args)}
     summary = Reranker.open(args.db, **keywords).build_index(progress=True)

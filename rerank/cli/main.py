@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from rerank.cli import console
 from rerank.errors import RerankError
-from rerank.threads import single_threaded_libraries
+from rerank.runtime.threads import single_threaded_libraries
 
 # Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {
@@ -24,7 +24,7 @@ _COMMANDS = {
     "eval speed": "time rerank and Audfprint side by side",
     "eval scale": "measure accuracy, time and memory among thousands of distractors",
 }
-_IDENTIFY = "Identify degraded recordings with an Audfprint or Panako database."
+_SUMMARY = "Identify degraded recordings with an Audfprint or Panako database."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,7 +61,7 @@ def _run(arguments: list[str]) -> int:
         words = command.split()
         if arguments[: len(words)] == words:
             parser = _Parser(f"rerank {command}", description=f"{summary[0].upper()}{summary[1:]}.")
-            return _dispatch("_".join(words), parser, arguments[len(words) :])
+            return _dispatch(".".join(words), parser, arguments[len(words) :])
     if arguments[:1] == ["eval"]:
         if {"-h", "--help"} & set(arguments):
             print(_listing("eval "))
@@ -70,11 +70,11 @@ def _run(arguments: list[str]) -> int:
     parser = _Parser(
         "rerank",
         usage="rerank QUERY... --db FILE [options]\n       rerank COMMAND ...",
-        description=_IDENTIFY,
+        description=_SUMMARY,
         epilog=f"{_listing('')}\n\nexit status: 0 if a query matched, 1 if none did, 2 on an error",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    return _dispatch("identify", parser, arguments)
+    return _dispatch("query", parser, arguments)
 
 
 def _dispatch(name: str, parser: argparse.ArgumentParser, arguments: list[str]) -> int:

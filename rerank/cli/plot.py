@@ -10,17 +10,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rerank import bands, landmarks, peaks
-from rerank.adapters.opening import open_fingerprinter
 from rerank.audio import Source, stream
 from rerank.cli.display import change, percent
 from rerank.errors import RerankError
-from rerank.library import Library
-from rerank.profile import Profile
+from rerank.profiles import bands, landmarks, peaks
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import (
+    BAND_HZ,
+    BANDS,
+    FRAME_S,
+    HOP,
+    RATE_HZ,
+    WINDOW,
+    Floats,
+    power_spectra,
+)
+from rerank.reranker import profile_named
 from rerank.results import Candidate, Result
-from rerank.spectra import BAND_HZ, BANDS, FRAME_S, HOP, RATE_HZ, WINDOW, Floats, power_spectra
-from rerank.storage import atomic_write
-from rerank.text import printable
+from rerank.runtime.records import atomic_write
+from rerank.runtime.text import printable
 
 _SHOWN_S, _SHOWN_CANDIDATES, _NAME_LENGTH = 30, 20, 34
 _ORDERED, _FILLED, _OTHER = "#1f6fb2", "#e07b00", "#a5adb8"
@@ -31,7 +39,7 @@ def save(
     path: Path, query: Source, result: Result, db: str | None, keywords: Mapping[str, Any]
 ) -> None:
     first = result.candidates[0]
-    profile = Library(*open_fingerprinter(db, **keywords)).reference(first.name).profile
+    profile = profile_named(first.name, db, keywords)
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("RQ;RP;RA", width_ratios=[2, 3])
     verdict = _short(result.match) if result.match else "no match"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rerank.cli import console, options
 from rerank.errors import RerankError
-from rerank.text import printable, read_text
+from rerank.runtime.text import printable, read_text
 
 if TYPE_CHECKING:
     from rerank.lfcsp import Instance, Solution

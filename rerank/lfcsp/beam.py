@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from rerank.lfcsp.clock import Clock
 from rerank.lfcsp.instance import Ints
-from rerank.lfcsp.jit import kernel
 from rerank.lfcsp.lcs import Flags
 from rerank.lfcsp.matches import UNIT, Matches, Shorts
+from rerank.runtime.jit import kernel
 
 # The fields of a state. CREDIT is its bound without the rows to come, DRIFT what it stands to lose
 # by straying from the relaxation's counts, KEY a hash of its room, and MOVE twice its parent's

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from rerank.lfcsp import lcs
 from rerank.lfcsp.instance import Counted, Instance, Ints, count_symbols
-from rerank.lfcsp.jit import kernel
 from rerank.lfcsp.lcs import Bits, Flags
 from rerank.lfcsp.solution import Solution, from_arrays
+from rerank.runtime.jit import kernel
 
 
 @dataclass(frozen=True)

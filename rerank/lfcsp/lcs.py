@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.lfcsp.instance import Ints
-from rerank.lfcsp.jit import kernel
+from rerank.runtime.jit import kernel
 
 Bits: TypeAlias = NDArray[np.uint64]
 Flags: TypeAlias = NDArray[np.bool_]

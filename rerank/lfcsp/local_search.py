@@ -14,9 +14,9 @@ import numpy as np
 from rerank.lfcsp import fills, lcs
 from rerank.lfcsp.clock import Clock
 from rerank.lfcsp.instance import Instance, Ints, count_symbols
-from rerank.lfcsp.jit import kernel
 from rerank.lfcsp.lcs import Bits
 from rerank.lfcsp.solution import Solution
+from rerank.runtime.jit import kernel
 
 # Columns to join between two looks at the clock: a few milliseconds.
 _COLUMNS_PER_LOOK = 4_000_000

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.lfcsp.instance import Ints
-from rerank.lfcsp.jit import kernel
 from rerank.lfcsp.lcs import Flags
+from rerank.runtime.jit import kernel
 
 Shorts: TypeAlias = NDArray[np.int32]
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from rerank.lfcsp.clock import Clock
 from rerank.lfcsp.instance import Ints
-from rerank.lfcsp.jit import kernel
 from rerank.lfcsp.lcs import Flags
+from rerank.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel

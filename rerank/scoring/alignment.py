@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profile import Profile
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import FRAME_S
 from rerank.results import Segment
 from rerank.scoring.paths import Piece
 from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
 from rerank.scoring.symbols import Spelling, spell
-from rerank.spectra import FRAME_S
 
 # What it costs to start a piece in a track of ordinary length: about what chance alone can earn.
 JUMP = 12.0

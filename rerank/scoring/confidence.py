@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from rerank import fitted
 from rerank.scoring.alignment import JUMP, Alignment
+from rerank.scoring.likeness import share_a_recording
 from rerank.scoring.similarity import CELL_FRAMES
 from rerank.scoring.symbols import in_order
-from rerank.scoring.twins import are_twins
 from rerank.scoring.window import Window
 
 _FIELD = 7
@@ -55,7 +55,7 @@ def features(
 ) -> NDArray[np.float64]:
     """The model's inputs. Rivals count only where the candidate is, as other tracks may follow."""
     decoy = window.decoy(candidate)
-    rivals = [other for other in others if not are_twins(candidate, other)]
+    rivals = [other for other in others if not share_a_recording(candidate, other)]
     held = np.zeros(candidate.cells, bool)
     for piece in candidate.solid:
         held[piece.cells] = True

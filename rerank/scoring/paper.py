@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.lfcsp import Instance
-from rerank.spectra import Floats
+from rerank.profiles.spectra import Floats
 
 LEVELS = 10
 

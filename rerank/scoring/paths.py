@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.lfcsp.jit import kernel
-from rerank.spectra import Floats
+from rerank.profiles.spectra import Floats
+from rerank.runtime.jit import kernel
 
 Integers: TypeAlias = NDArray[np.int32]
 

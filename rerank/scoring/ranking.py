@@ -1,18 +1,18 @@
 """Rank one window's candidates by their solved LFCSP instances."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from rerank.lfcsp import Instance, Solution
 from rerank.results import Bounds, Segment
+from rerank.runtime.threads import Mapper
 from rerank.scoring import confidence, symbols
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.likeness import share_a_recording, sound_alike_throughout
 from rerank.scoring.repeats import truest_place
-from rerank.scoring.twins import are_copies, are_twins
 from rerank.scoring.window import Window
 
-Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Solver: TypeAlias = Callable[[Instance], Solution]
 
 # Two encodings of one recording differ by less than this; a version with a changed passage by more.
@@ -56,12 +56,14 @@ def rank(
     odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
     for number, other in enumerate(rest):
         is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
-        if are_copies(winner, alignments[other.name]):
+        if sound_alike_throughout(winner, alignments[other.name]):
             rest[number] = replace(
                 other, bounds=first.bounds, evidence=first.evidence, log_odds=odds
             )
-        # Across kinds, there is no telling which of two twins is closer.
-        elif (is_close or other.kind != first.kind) and are_twins(winner, alignments[other.name]):
+        # Across kinds, there is no telling which of two copies is closer.
+        elif (is_close or other.kind != first.kind) and share_a_recording(
+            winner, alignments[other.name]
+        ):
             rest[number] = replace(other, log_odds=odds)
     return [replace(first, log_odds=odds), *rest]
 

@@ -6,13 +6,13 @@ true place. A clean query carries enough detail to be framed more finely and com
 
 import numpy as np
 
-from rerank import bands
+from rerank.profiles import bands
+from rerank.profiles.spectra import BANDS, HOP, WINDOW, Floats, power_spectra
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.confidence import FAITHFUL
 from rerank.scoring.paths import Piece
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, similarity
 from rerank.scoring.window import Window
-from rerank.spectra import BANDS, HOP, WINDOW, Floats, power_spectra
 
 _PHASES = 8
 _MOST_PLACES, _LEAST_SHARE = 12, 0.8

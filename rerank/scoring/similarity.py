@@ -16,9 +16,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from rerank.lfcsp.jit import kernel
-from rerank.profile import MAX_FRAME_WEIGHT, WEIGHT_BITS, Profile
-from rerank.spectra import FRAME_S, Floats
+from rerank.profiles.profile import MAX_FRAME_WEIGHT, WEIGHT_BITS, Profile
+from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.runtime.jit import kernel
 
 CELL_FRAMES = 4
 CELL_STEPS = 2 * CELL_FRAMES

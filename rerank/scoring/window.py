@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rerank import bands, landmarks
-from rerank.lfcsp.jit import kernel
-from rerank.profile import WEIGHT_BITS, Kind, Profile
+from rerank.profiles import bands, landmarks
+from rerank.profiles.profile import WEIGHT_BITS, Kind, Profile
+from rerank.profiles.spectra import BANDS, HOP, RATE_HZ, WINDOW, Floats, power_spectra
+from rerank.runtime.jit import kernel
 from rerank.scoring.alignment import JUMP, Alignment
 from rerank.scoring.paths import Prices, best_gain, best_path
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, Cells, into_cells, similarity
-from rerank.spectra import BANDS, HOP, RATE_HZ, WINDOW, Floats, power_spectra
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from processes import disk_full_after, running
 from rerank.errors import RerankError
 from rerank.eval import journal
 from rerank.eval.journal import open_journal
-from rerank.executor import Executor
+from rerank.runtime.executor import Executor
 
 SQUARES = [[number, number**2] for number in range(5)]
 
@@ -32,7 +32,7 @@ def test_a_run_keeps_others_out_until_it_is_killed_and_then_resumes(tmp_path):
     program = r"""
 import pathlib, sys, time
 from rerank.eval.journal import open_journal
-from rerank.executor import Executor
+from rerank.runtime.executor import Executor
 def square(number):
     if number == 3:
         print("stuck", flush=True)

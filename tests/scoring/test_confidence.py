@@ -1,11 +1,11 @@
 import numpy as np
 from music import RATE, cut, piece
 
-from rerank import bands
 from rerank.audio import resample
+from rerank.profiles import bands
+from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring import confidence
 from rerank.scoring.window import Window
-from rerank.spectra import RATE_HZ
 
 
 def test_a_track_that_fits_better_backwards_is_no_match_whatever_the_model_says(monkeypatch):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from music import RATE, cut, piece
 
-from rerank import bands
 from rerank.audio import resample
+from rerank.profiles import bands
+from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.repeats import truest_place
 from rerank.scoring.similarity import STEP_S
 from rerank.scoring.window import Window
-from rerank.spectra import RATE_HZ
 
 LOOP_PLACES = 166
 LOOP_S = LOOP_PLACES * STEP_S

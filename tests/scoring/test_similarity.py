@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.profile import MAX_FRAME_WEIGHT, WEIGHT_BITS, Profile
+from rerank.profiles.profile import MAX_FRAME_WEIGHT, WEIGHT_BITS, Profile
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
 
 

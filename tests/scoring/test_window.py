@@ -1,11 +1,11 @@
 import pytest
 from music import RATE, cut, noisy, piece
 
-from rerank import bands
 from rerank.audio import resample
 from rerank.corpus import degrade
+from rerank.profiles import bands
+from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.window import Window
-from rerank.spectra import RATE_HZ
 
 
 def fidelity(query, track, pitch=1.0):

@@ -1,0 +1,1 @@
+"""The `rerank eval` commands, one to a module."""

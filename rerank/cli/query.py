@@ -1,0 +1,127 @@
+"""`rerank QUERY... --db FILE`: say which track each query is."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rerank.cli import console, display, options
+from rerank.errors import RerankError
+from rerank.results import Result
+
+if TYPE_CHECKING:
+    from rerank.audio import Source
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg")
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "queries", nargs="*", metavar="QUERY", help="a file, a folder, @list.txt, or - for stdin"
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    options.add_database(parser)
+    group = parser.add_argument_group("output (default: a table)")
+    group.add_argument("--json", action="store_true", help="one object a query")
+    group.add_argument(
+        "--csv", action="store_true", help="one row a query, or a track that it holds"
+    )
+    group.add_argument(
+        "--plot", type=Path, metavar="FILE", help="a picture that explains the answer"
+    )
+    options.add_scoring(parser)
+    options.add_workers(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.version:
+        from importlib.metadata import version
+
+        print(f"rerank {version('audio-rerank')}")
+        return 0
+    _check(args)
+    from rerank.batch import Batch
+
+    entries = _expanded(args.queries)
+    names = [entry for entry in entries if isinstance(entry, str)]
+    standard_input = sys.stdin.buffer if "-" in names else None
+    if standard_input and args.plot:
+        standard_input = io.BytesIO(standard_input.read())  # the picture reads it a second time
+    queries = [standard_input if name == "-" and standard_input else name for name in names]
+    results = Batch(args.db, options.keywords(args)).results(queries, progress=True)
+    if args.csv:
+        display.write_csv_header()
+    form = "json" if args.json else "csv" if args.csv else "table"
+    has_matched = has_failed = False
+    for number, entry in enumerate(entries, 1):
+        result = next(results) if isinstance(entry, str) else entry
+        for notice in result.notices:
+            _log.warning("%s", notice)
+        display.write(result, form, len(entries))
+        problem = result.error
+        if args.plot and not problem:
+            picture = args.plot.with_stem(args.plot.stem + f"-{number}" * (len(entries) > 1))
+            query = standard_input if entry == "-" and standard_input else result.query
+            problem = _plotted(picture, query, result, args)
+        if problem:
+            console.complain(problem)
+        has_matched |= result.match is not None
+        has_failed |= problem is not None
+    next(results, None)  # lets the workers end
+    return 2 if has_failed else 0 if has_matched else 1
+
+
+def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespace) -> str | None:
+    """Save the picture, or say why that failed."""
+    from rerank.cli import plot
+
+    if isinstance(query, str) and not Path(query).is_file():
+        return f"{query}: a pipe cannot be read again for --plot; give it as - on standard input"
+    if not result.candidates:
+        _log.warning("%s: has no candidates to plot", result.query)
+        return None
+    try:
+        plot.save(path, query, result, args.db, options.keywords(args))
+    except RerankError as error:
+        return str(error)
+    return None
+
+
+def _check(args: argparse.Namespace) -> None:
+    if not args.queries:
+        raise RerankError("no query was named; see `rerank --help`, or try `rerank demo`")
+    if "index" in args.queries and not Path("index").exists():
+        raise RerankError("index: a command comes first; write `rerank index --db FILE`")
+    if args.json and args.csv:
+        raise RerankError("--json and --csv exclude each other; choose one")
+    if args.queries.count("-") > 1:
+        raise RerankError("-: standard input can be read only once; name it once")
+    if args.plot and args.plot.suffix.lower() not in _PICTURES:
+        raise RerankError(f"{args.plot}: not a picture's name; end it in .png, .svg or .pdf")
+
+
+def _expanded(arguments: list[str]) -> list[str | Result]:
+    """The files that folders and lists stand for, and an error for each that is of no use."""
+    from rerank.audio import audio_files
+    from rerank.runtime.text import read_file_list
+
+    entries: list[str | Result] = []
+    for argument in arguments:
+        try:
+            # Unlike Path's methods, os.path's never raise for a strange name.
+            is_list = argument.startswith("@") and not os.path.exists(argument)  # noqa: PTH110
+            found: list[str] = []
+            for name in read_file_list(Path(argument[1:])) if is_list else [argument]:
+                is_folder = name != "-" and os.path.isdir(name)  # noqa: PTH112
+                found += map(str, audio_files(Path(name))) if is_folder else [name]
+            if not found:
+                raise RerankError(f"{argument}: holds no audio files; name the files themselves")
+            entries += found
+        except RerankError as error:
+            entries.append(Result(argument, error=str(error)))
+    return entries

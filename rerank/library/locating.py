@@ -1,0 +1,148 @@
+"""From a name that a database stores to the audio file that it stands for today."""
+
+import filecmp
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from rerank.audio.folders import AUDIO_SUFFIXES, audio_files
+from rerank.errors import AudioError, RerankError
+from rerank.runtime.text import find_file
+
+_FINGERPRINT_SUFFIXES = (".afpt", ".afpk")
+
+# A path's folders and stem, innermost first, without regard to case or Unicode form.
+_Trail = tuple[str, ...]
+
+
+class AudioFinder:
+    """Looks for the files of a database's `names`.
+
+    A name is tried as it stands: below the `roots`, then below the `bases`. If that fails, the
+    collection has moved, and the file whose path ends most like the name is taken. For that, roots
+    are searched at every depth, and bases only along the name's own folders.
+    """
+
+    def __init__(self, names: Iterable[str], bases: Sequence[Path], roots: Sequence[Path]) -> None:
+        for root in roots:
+            if not root.is_dir():
+                raise RerankError(f"{root}: no such folder; check --audio-root")
+        self._names, self._bases, self._roots = names, bases, roots
+        self._listings: dict[Path, dict[str, list[Path]]] = {}
+
+    def find(self, name: str) -> Path | None:
+        """The file, or None. Raises AudioError if it could be either of two."""
+        if not name.lower().endswith(_FINGERPRINT_SUFFIXES):
+            for folders in (self._roots, self._bases):
+                starts = folders[:1] if os.path.isabs(name) else folders  # noqa: PTH117
+                found = (find_file(name, [folder]) for folder in starts)
+                if files := [file for file in found if file and file.is_file()]:
+                    return _the_only(name, files)
+        trail = _split(name)[0]
+        files = self._below_roots.get(trail[0]) or self._along(trail)
+        if not files:
+            return None
+        file = _the_only(name, [Path(each) for each in likest(name, map(str, files))])
+        return file if self._is_first_claimant(name, file) else None
+
+    def _is_first_claimant(self, name: str, file: Path) -> bool:
+        """Whether no other stored name ends as much like this file's path."""
+        claimants = likest(str(file), [name, *self._names_by_stem[stem_of(name)]])
+        if name not in claimants:
+            return False
+        for other in claimants:
+            if _split(other) != _split(name):
+                raise AudioError(
+                    f"{name}: ambiguous, since {file} could also be {other}; "
+                    "give an --audio-root that keeps the stored folders"
+                )
+        return True
+
+    def _along(self, trail: _Trail) -> list[Path]:
+        files = []
+        for depth in range(len(trail)):
+            folders = list(self._bases)
+            for part in trail[depth:0:-1]:
+                folders = [entry for folder in folders for entry in self._entries(folder, part)]
+            files += [entry for folder in folders for entry in self._entries(folder, trail[0])]
+        return [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES and file.is_file()]
+
+    def _entries(self, folder: Path, stem: str) -> list[Path]:
+        if folder not in self._listings:
+            listing = defaultdict(list)
+            try:
+                for entry in folder.iterdir():
+                    listing[stem_of(entry.name)].append(entry)
+            except OSError:  # a file, or a folder that is closed to us
+                pass
+            self._listings[folder] = listing
+        return self._listings[folder].get(stem, [])
+
+    @cached_property
+    def _below_roots(self) -> dict[str, list[Path]]:
+        files = defaultdict(list)
+        for root in self._roots:
+            for file in audio_files(root):
+                files[stem_of(file.name)].append(file)
+        return files
+
+    @cached_property
+    def _names_by_stem(self) -> dict[str, list[str]]:
+        names = defaultdict(list)
+        for name in self._names:
+            names[stem_of(name)].append(name)
+        return names
+
+
+def stem_of(name: str, *, fold: bool = True) -> str:
+    """The last part of a name from any system, without its audio suffix."""
+    return _split(name, fold=fold)[0][0]
+
+
+def likest(name: str, others: Iterable[str]) -> list[str]:
+    """Those that end most like the name: by shared folders first, and then by suffix."""
+    trail, suffix = _split(name)
+    splits = {other: _split(other) for other in others}
+    likeness = {other: (_shared(trail, own), end == suffix) for other, (own, end) in splits.items()}
+    best = max(likeness.values(), default=None)
+    return [other for other in likeness if likeness[other] == best]
+
+
+def is_namesake(name: str, file: Path) -> bool:
+    """Whether the file has only its stem in common with a name that says more than that."""
+    (trail, suffix), (own, end) = _split(name), _split(str(file))
+    return _shared(trail, own) == 1 and (len(trail) > 1 or suffix != end)
+
+
+def _split(name: str, *, fold: bool = True) -> tuple[_Trail, str]:
+    """A name's trail, and its audio suffix if it has kept one."""
+    folded = unicodedata.normalize("NFC", name).casefold() if fold else name
+    *folders, last = [part for part in re.split(r"[/\\]", folded) if part not in ("", ".")] or [""]
+    stem, suffix = os.path.splitext(last)  # noqa: PTH122
+    suffix = suffix.lower()
+    if suffix in AUDIO_SUFFIXES:
+        return (stem, *reversed(folders)), suffix
+    return (stem if suffix in _FINGERPRINT_SUFFIXES else last, *reversed(folders)), ""
+
+
+def _shared(first: _Trail, second: _Trail) -> int:
+    pairs = list(zip(first, second, strict=False))
+    return next((depth for depth, (one, other) in enumerate(pairs) if one != other), len(pairs))
+
+
+def _the_only(name: str, files: list[Path]) -> Path:
+    first, *others = sorted(files)
+    for other in others:
+        with suppress(OSError):  # a file that cannot be read may well be another
+            if first.samefile(other) or filecmp.cmp(first, other, shallow=False):
+                continue
+        raise AudioError(
+            f"{name}: ambiguous, since it could be {first} or {other}; "
+            "give an --audio-root that holds only the right one"
+        )
+    return first

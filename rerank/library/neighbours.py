@@ -1,0 +1,138 @@
+"""Which tracks have passages like the query's: a compressed nearest-neighbour search.
+
+A patch is two consecutive cells of a band profile, projected on the collection's own principal
+components. References give a patch every four frames, which faiss keeps in 72 bytes. Each patch of
+a query votes for its nearest neighbours, and votes that agree on an offset reinforce each other.
+"""
+
+import functools
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import BANDS, Floats, mean_over_time
+
+STRIDE = 4
+_CELL_FRAMES = 4
+_HELD_FRAMES, _HELD_SHARE = 21, 0.5
+_DIMENSIONS = 256
+_WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
+_CODES = "PQ128x4fs"
+_PATCHES_PER_LIST = 39  # the fewest with which faiss trains a list well
+_PROBES = 32
+_NEIGHBOURS = 16
+_QUERY_PATCHES = 64
+_OFFSET_FRAMES = 8
+_TRACK_SHIFT = 32
+
+
+def lists_for(patches: int) -> int:
+    """How many inverted lists suit a collection of this size."""
+    return max(1, min(round(math.sqrt(patches)), patches // _PATCHES_PER_LIST))
+
+
+def training_size(patches: int) -> int:
+    return max(16_000, lists_for(patches) * _PATCHES_PER_LIST)
+
+
+def reference_patches(profile: Profile, one_in: int = 1) -> Floats:
+    weights = profile.dense(BANDS)
+    weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
+    return _patches(weights, STRIDE * one_in)
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """A faiss index whose ids are `track << 32 | frame`."""
+
+    centre: Floats
+    projection: Floats
+    codes: Any
+
+    @classmethod
+    def trained(cls, samples: list[Floats], patches: int) -> Self:
+        """An empty index for about this many patches, like those of the samples."""
+        faiss, random = _faiss(), np.random.default_rng(0)
+        # Some noise keeps the training well-posed for a collection of a few seconds.
+        noise = random.standard_normal((4 * BANDS, 2 * BANDS), np.float32)
+        sample = np.concatenate([*samples, _unit(noise)])
+        centre = sample.mean(axis=0)
+        sample -= centre
+        variances, axes = np.linalg.eigh((sample.T @ sample).astype(np.float64))
+        principal = axes[:, -_DIMENSIONS:] * variances[-_DIMENSIONS:] ** -_WHITENING
+        rotation = np.linalg.qr(random.standard_normal((_DIMENSIONS, _DIMENSIONS)))[0]
+        projection = (principal @ rotation).astype(np.float32)
+        layout = f"IVF{lists_for(patches)},{_CODES}"
+        codes = faiss.index_factory(_DIMENSIONS, layout, faiss.METRIC_INNER_PRODUCT)
+        codes.cp.spherical, codes.cp.niter, codes.cp.min_points_per_centroid = True, 6, 1
+        codes.pq.cp.niter, codes.pq.cp.max_points_per_centroid = 8, 128
+        codes.nprobe = _PROBES
+        codes.train(_unit(sample @ projection))
+        return cls(centre, projection, codes)
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, NDArray[Any]]) -> Self:
+        faiss = _faiss()
+        # Read in pieces: faiss's own reader of arrays would first copy the whole.
+        content, position = arrays["codes"].data, 0
+
+        def read(size: int) -> bytes:
+            nonlocal position
+            position += size
+            return bytes(content[position - size : position])
+
+        codes = faiss.read_index(faiss.PyCallbackIOReader(read))
+        return cls(np.array(arrays["centre"]), np.array(arrays["projection"]), codes)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        codes = _faiss().serialize_index(self.codes)
+        return {"centre": self.centre, "projection": self.projection, "codes": codes}
+
+    def add(self, profiles: dict[int, Profile]) -> None:
+        """Add some tracks, by number. faiss adds many at once much faster than each alone."""
+        vectors, ids = [], []
+        for track, profile in profiles.items():
+            vectors.append(_unit((reference_patches(profile) - self.centre) @ self.projection))
+            ids.append((track << _TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
+        self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
+
+    def votes(self, features: Floats, tracks: int) -> NDArray[Any]:
+        """Each track's votes, from a query's band features at every frame."""
+        # An odd stride meets the references' patches at every phase.
+        stride = len(features) // _QUERY_PATCHES | 1
+        vectors = _unit(_patches(features, stride) @ self.projection)
+        ids = self.codes.search(vectors, _NEIGHBOURS)[1]
+        patches, ranks = np.nonzero(ids >= 0)
+        offsets = (ids[patches, ranks] + len(features) - patches * stride) // _OFFSET_FRAMES
+        offsets, groups = np.unique(offsets, return_inverse=True)
+        agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
+        return np.bincount(offsets * _OFFSET_FRAMES >> _TRACK_SHIFT, agreeing**2, tracks)
+
+
+@functools.cache
+def _faiss() -> Any:
+    """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
+    loader = logging.getLogger("faiss.loader")
+    was_disabled, loader.disabled = loader.disabled, True
+    try:
+        import faiss
+    finally:
+        loader.disabled = was_disabled
+    return faiss
+
+
+def _patches(frames: Floats, stride: int) -> Floats:
+    frames = np.pad(frames, ((0, max(0, 2 * _CELL_FRAMES - len(frames))), (0, 0)))
+    count = len(frames) - 2 * _CELL_FRAMES + 1
+    rows = [frames[first : first + count : stride] for first in range(2 * _CELL_FRAMES)]
+    cells = [np.sum(rows[:_CELL_FRAMES], axis=0), np.sum(rows[_CELL_FRAMES:], axis=0)]
+    return _unit(np.hstack(cells))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + np.float32(1e-6))

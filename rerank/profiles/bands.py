@@ -1,0 +1,116 @@
+"""Band energy profiles: sparse for a reference, dense for a query.
+
+Both sides keep what stands out from the neighbouring bands and the neighbouring seconds, so gain
+and equalisation drop out, and a note that merely holds counts for less than one that changes.
+"""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profiles.profile import MAX_FRAME_WEIGHT, MAX_WEIGHT, WEIGHT_BITS, Profile
+from rerank.profiles.spectra import (
+    BAND_BINS,
+    BAND_HZ,
+    HOP,
+    RATE_HZ,
+    WINDOW,
+    Floats,
+    band_energies,
+    mean_over_bands,
+    mean_over_time,
+    power_spectra,
+)
+from rerank.runtime.blocks import blocks
+
+PEAKS_PER_FRAME = 24  # 12 lose queries in rooms; more than 24 only cost time
+_NEIGHBOUR_BANDS = 41
+
+# A reference's peak counts only as far as it rises above its frame's mean level: the rest is the
+# first to drown. The tilt keeps the bass, which small loudspeakers lose, from setting that level.
+_REFERENCE_TILT = (BAND_HZ**0.4).astype(np.float32)
+_REFERENCE_FLOOR = 0.5
+_LEVEL_FRAMES = 11
+_REFERENCE_HELD_FRAMES, _REFERENCE_HELD_SHARE = 21, 0.6
+_EVENNESS = 0.75  # 1 would give every frame the same norm, however little stands out in it
+TYPICAL_NORM = 48
+_BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
+
+# In a query, no peak counts for more than this many nepers: a voice's harmonics would.
+_QUERY_CEILING = 2.5
+_QUERY_HELD_STEPS, _QUERY_HELD_SHARE = 21, 0.8
+_QUERY_BAND_WEIGHTS = (BAND_BINS**0.25).astype(np.float32)  # wide bands fluctuate less
+_TINY = np.float32(1e-30)
+
+
+def reference_profile(pieces: Iterable[Floats]) -> Profile:
+    """The profile of mono audio at `RATE_HZ`, given in consecutive pieces of any size."""
+    margin = np.zeros(WINDOW // 2, np.float32)  # so that frames are centred
+    padded = itertools.chain([margin], pieces, [margin])
+    peaks, energies = [], []
+    for block in blocks(padded, _BLOCK_FRAMES * HOP, WINDOW - HOP):
+        power = power_spectra(block, WINDOW, HOP, centred=False)
+        peaks.append(_strongest(band_energies(power) * _REFERENCE_TILT))
+        energies.append(power.sum(axis=1))
+    return from_rows(np.concatenate(peaks), _loudness(np.concatenate(energies)))
+
+
+def spectra_profile(power: Floats, pitch: float) -> Profile:
+    """What a reference with these power spectra would store, with a `pitch` undone."""
+    peaks = _strongest(band_energies(power, pitch) * _REFERENCE_TILT)
+    return from_rows(peaks, np.empty(0, np.float32))
+
+
+def from_rows(peaks: NDArray[np.uint16], levels: Floats) -> Profile:
+    """A profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
+    starts = np.arange(len(peaks) + 1, dtype=np.int32) * PEAKS_PER_FRAME
+    return Profile("bands", peaks.ravel(), starts, levels)
+
+
+def query_features(power: Floats, pitch: float) -> Floats:
+    """(steps, BANDS) features from power spectra half a frame apart, with a `pitch` undone.
+
+    Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
+    those are loud too, so the music is read in the bands and moments that are left to it.
+    """
+    energies = band_energies(power, pitch)
+    energies += np.float32(1e-4) * energies.mean() + _TINY
+    typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
+    features = np.minimum(_contrast(energies + typical), _QUERY_CEILING)
+    features -= _QUERY_HELD_SHARE * mean_over_time(features, _QUERY_HELD_STEPS)
+    features *= _QUERY_BAND_WEIGHTS
+    return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
+
+
+def loudness_of(samples: Floats) -> Floats:
+    """The paper's profile of a query: the root mean square of each whole second."""
+    return _loudness(power_spectra(samples, WINDOW, HOP).sum(axis=1))
+
+
+def _loudness(energies: Floats) -> Floats:
+    seconds = np.arange(len(energies)) * HOP // RATE_HZ
+    means = np.bincount(seconds, energies) / np.bincount(seconds)
+    return np.sqrt(means[: len(energies) * HOP // RATE_HZ]).astype(np.float32)
+
+
+def _strongest(energies: Floats) -> NDArray[np.uint16]:
+    level = mean_over_time(energies.mean(axis=1, keepdims=True), _LEVEL_FRAMES)
+    level = np.maximum(level, 0) + np.float32(1e-3) * energies.mean() + _TINY
+    heights = np.maximum(_contrast(energies + _REFERENCE_FLOOR * level), 0)
+    heights -= _REFERENCE_HELD_SHARE * mean_over_time(heights, _REFERENCE_HELD_FRAMES)
+    bands = np.argpartition(-heights, PEAKS_PER_FRAME, axis=1)[:, :PEAKS_PER_FRAME]
+    weights = np.maximum(np.take_along_axis(heights, bands, axis=1), 0)
+    norms = np.linalg.norm(weights, axis=1, keepdims=True)
+    typical = norms.mean() + np.float32(1e-2)
+    weights *= TYPICAL_NORM / typical * (typical / (norms + 0.1 * typical)) ** _EVENNESS
+    room = MAX_FRAME_WEIGHT - PEAKS_PER_FRAME // 2  # rounding may add a half to each
+    weights *= room / np.maximum(weights.sum(axis=1, keepdims=True), room)
+    rounded = np.minimum(np.rint(weights), MAX_WEIGHT).astype(np.uint16)
+    return np.sort(bands.astype(np.uint16) << WEIGHT_BITS | rounded, axis=1)
+
+
+def _contrast(energies: Floats) -> Floats:
+    logs = np.log(energies)
+    return logs - mean_over_bands(logs, _NEIGHBOUR_BANDS)

@@ -1,0 +1,66 @@
+"""What is remembered of a reference: for each frame of 93 ms, a few weighted rows.
+
+In a profile of `bands`, a row is a frequency band that stands out there. In one of `landmarks`, it
+is a peak that the fingerprinter stored. Either way, a query is compared by reading its own spectrum
+at those rows, so no peak has to survive in the query.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profiles.spectra import Floats
+
+Kind: TypeAlias = Literal["bands", "landmarks"]
+
+WEIGHT_BITS = 6
+MAX_WEIGHT = (1 << WEIGHT_BITS) - 1
+MAX_FRAME_WEIGHT = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Frame `t` owns `peaks[starts[t]:starts[t + 1]]`, each `row << WEIGHT_BITS | weight`.
+
+    A frame's weights add up to at most `MAX_FRAME_WEIGHT`. `loudness` is the paper's profile, the
+    root mean square of each second; landmarks have none.
+    """
+
+    kind: Kind
+    peaks: NDArray[np.uint16]
+    starts: NDArray[np.int32]
+    loudness: Floats = field(default_factory=lambda: np.empty(0, np.float32))
+
+    @classmethod
+    def of_counts(cls, kind: Kind, peaks: NDArray[np.integer], counts: NDArray[np.integer]) -> Self:
+        """From the number of peaks in each frame."""
+        starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+        return cls(kind, peaks.astype(np.uint16), starts)
+
+    @classmethod
+    def joined(cls, profiles: Sequence["Profile"]) -> Self:
+        """Profiles of one kind, end to end."""
+        peaks = np.concatenate([profile.peaks for profile in profiles])
+        counts = np.concatenate([np.diff(profile.starts) for profile in profiles])
+        return cls.of_counts(profiles[0].kind, peaks, counts)
+
+    @property
+    def frames(self) -> int:
+        return len(self.starts) - 1
+
+    def taken(self, frames: NDArray[np.integer]) -> Self:
+        """These frames, in this order. Those beyond either end are empty."""
+        firsts = self.starts[np.clip(frames, 0, self.frames)]
+        counts = self.starts[np.clip(frames + 1, 0, self.frames)] - firsts
+        places = np.repeat(firsts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
+        return self.of_counts(self.kind, self.peaks[places], counts)
+
+    def dense(self, rows: int) -> Floats:
+        """The (frames, rows) weights."""
+        weights = np.zeros((self.frames, rows), np.float32)
+        frames = np.repeat(np.arange(self.frames), np.diff(self.starts))
+        weights[frames, self.peaks >> WEIGHT_BITS] = self.peaks & MAX_WEIGHT
+        return weights

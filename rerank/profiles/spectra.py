@@ -1,0 +1,93 @@
+"""Short-time spectra, and the bands that profiles are made of."""
+
+import functools
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rerank.runtime.jit import kernel
+
+Floats: TypeAlias = NDArray[np.float32]
+
+RATE_HZ = 11_025
+WINDOW = 2048
+HOP = 1024
+FRAME_S = HOP / RATE_HZ
+
+# Bass survives noise best, and little above 4 kHz survives a telephone. Bands are one FFT bin wide,
+# or 1.6% of their frequency where that is more; finer ones found no more tracks.
+_LOWEST_HZ, _HIGHEST_HZ = 48, 4000
+BAND_STEP = 0.016
+_BIN_HZ = RATE_HZ / WINDOW
+_BINS = 880  # enough for the top band at the highest pitch that is searched
+_FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
+
+
+def _centres() -> NDArray[np.float64]:
+    centres = [round(_LOWEST_HZ / _BIN_HZ) * _BIN_HZ]
+    while (following := centres[-1] + max(_BIN_HZ, BAND_STEP * centres[-1])) < _HIGHEST_HZ:
+        centres.append(following)
+    return np.array(centres)
+
+
+BAND_HZ = _centres()
+BAND_BINS = np.maximum(1, BAND_STEP * BAND_HZ / _BIN_HZ)
+BANDS = len(BAND_HZ)
+
+
+def power_spectra(samples: Floats, window: int, hop: int, *, centred: bool = True) -> Floats:
+    """(frames, bins) power under a Hann window. Centred frame `t` lies on sample `t * hop`."""
+    frames = sliding_window_view(np.pad(samples, window // 2) if centred else samples, window)[
+        ::hop
+    ]
+    taper = np.hanning(window).astype(np.float32)
+    power = np.empty((len(frames), window // 2 + 1), np.float32)
+    for start in range(0, len(frames), _FFT_FRAMES):
+        some = slice(start, start + _FFT_FRAMES)
+        spectra = np.fft.rfft(frames[some] * taper, norm="forward")
+        np.add(np.square(spectra.real), np.square(spectra.imag), out=power[some])
+    return power
+
+
+def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
+    """(frames, BANDS) energy per octave, so that pink noise is flat, with a `pitch` undone."""
+    return power[:, :_BINS] @ _filter_bank(pitch)
+
+
+@functools.lru_cache(maxsize=40)
+def _filter_bank(pitch: float) -> Floats:
+    centres = BAND_HZ * pitch / _BIN_HZ
+    distances = np.abs(np.arange(_BINS)[:, None] - centres) / np.maximum(1, BAND_STEP * centres)
+    triangles = np.maximum(0, 1 - distances)
+    return (triangles * BAND_HZ / np.maximum(triangles.sum(axis=0), 1)).astype(np.float32)
+
+
+def mean_over_time(values: Floats, width: int) -> Floats:
+    """The moving mean down each column, over `width` rows or as many of them as there are."""
+    means = np.empty(values.shape, np.float32)
+    _moving_mean(np.ascontiguousarray(values, np.float32), width // 2, means)
+    return means
+
+
+def mean_over_bands(values: Floats, width: int) -> Floats:
+    """The moving mean along each row."""
+    return mean_over_time(values.T, width).T
+
+
+@kernel
+def _moving_mean(values: Floats, reach: int, means: Floats) -> None:
+    rows, columns = values.shape
+    totals = np.zeros(columns)
+    for row in range(-reach, rows):
+        if row + reach < rows:
+            for column in range(columns):
+                totals[column] += values[row + reach, column]
+        if row - reach > 0:
+            for column in range(columns):
+                totals[column] -= values[row - reach - 1, column]
+        if row >= 0:
+            share = 1 / (min(rows, row + reach + 1) - max(0, row - reach))
+            for column in range(columns):
+                means[row, column] = totals[column] * share

@@ -1,0 +1,1 @@
+"""Workers, threads, compiling, stored records and text files. Knows nothing of audio."""

@@ -1,0 +1,217 @@
+"""One way to run many tasks: in this process, in a local pool, or on a Dask cluster."""
+
+import concurrent.futures
+import functools
+import itertools
+import logging
+import logging.handlers
+import multiprocessing
+import os
+import queue
+import signal
+import sys
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from rerank.errors import RerankError
+from rerank.runtime.threads import available_cores, single_threaded_libraries
+
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+_Call = Callable[[], Any]
+_Submit = Callable[[_Call], _Call]  # starts a call, and returns one that waits for its outcome
+
+# Tasks under way for each worker: enough to ride out a slow one, few enough to bound memory.
+_LOOKAHEAD = 8
+_CONNECT_TIMEOUT_S = 15
+
+
+class Executor:
+    """Maps a module-level function over tasks, and yields its outcomes in the tasks' order.
+
+    Workers start on first need and stop when the `with` block ends, at once after an exception.
+    What they log is logged again here. On a cluster, paths must mean the same on every machine.
+    """
+
+    def __init__(
+        self, jobs: int | None = None, scheduler: str | None = None, *, progress: bool = False
+    ) -> None:
+        self.workers = jobs or available_cores()
+        self._scheduler = scheduler
+        self._progress = progress
+        self._submit: _Submit | None = None
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            with ExitStack() as unless_connected:
+                cluster = _Cluster(self._scheduler, unless_connected)
+                self._cleanup.push(unless_connected.pop_all())
+            self.workers, self._submit = cluster.workers, cluster.submit
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._cleanup.__exit__(*exception)
+        self._submit = None
+
+    @property
+    def is_remote(self) -> bool:
+        return bool(self._scheduler)
+
+    def map(
+        self,
+        function: Callable[[_Task], _Outcome],
+        tasks: Iterable[_Task],
+        description: str | None = None,
+    ) -> Iterator[_Outcome]:
+        """Run the tasks. With a `description`, long work shows a progress bar."""
+        tasks = list(tasks)
+        if self._submit is None and (self.workers == 1 or len(tasks) <= 1):
+            outcomes: Iterator[_Outcome] = map(function, tasks)
+        else:
+            outcomes = self._in_workers(function, tasks)
+        if description and self._progress:
+            return progress_bar(outcomes, len(tasks), description)
+        return outcomes
+
+    def _in_workers(
+        self, function: Callable[[_Task], _Outcome], tasks: list[_Task]
+    ) -> Iterator[_Outcome]:
+        self._submit = self._submit or self._start_pool()
+        level = logging.getLogger("rerank").getEffectiveLevel()
+        # Dask would look inside bare arguments, and take a tuple or a string for a task of its own.
+        calls = (functools.partial(_run_and_log, function, task, level) for task in tasks)
+        submitted = map(self._submit, calls)
+        try:
+            under_way = deque(itertools.islice(submitted, self.workers * _LOOKAHEAD))
+            while under_way:
+                outcome, records = under_way.popleft()()
+                under_way.extend(itertools.islice(submitted, 1))
+                for record in records:
+                    logging.getLogger(record.name).handle(record)
+                yield outcome
+        except concurrent.futures.BrokenExecutor:
+            raise RerankError(
+                "a worker was killed, perhaps for lack of memory; run again with fewer --jobs"
+            ) from None
+
+    def _start_pool(self) -> _Submit:
+        # Not fork: a child would inherit the locks of BLAS and OpenMP threads that it lacks.
+        pool = concurrent.futures.ProcessPoolExecutor(
+            self.workers, multiprocessing.get_context("spawn"), initializer=_start_worker
+        )
+
+        def stop(failure: type[BaseException] | None, *_: object) -> None:
+            if failure:
+                for process in list(pool._processes.values()):
+                    process.terminate()
+                # Else the pool waits for ever for the rest of an outcome that was half sent.
+                pool._result_queue._writer.close()  # type: ignore[attr-defined]
+            pool.shutdown(cancel_futures=True)
+
+        self._cleanup.push(stop)
+        return functools.partial(_submit_locally, pool)
+
+
+class _Cluster:
+    """A Dask client. Its own `get_executor` would wait for ever if the scheduler died."""
+
+    def __init__(self, address: str, cleanup: ExitStack) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise RerankError(
+                "--scheduler needs Dask; install rerank with its extra, as `.[cluster]`"
+            ) from None
+        self._address = address
+        # Dask logs tracebacks for the failures that are explained here in a line.
+        chatter = logging.getLogger("distributed.client")
+        cleanup.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.CRITICAL)
+        try:
+            self._client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+            cleanup.callback(self._client.close)
+            self._client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
+        except (OSError, ValueError):
+            raise RerankError(
+                f"{address}: no Dask scheduler with a worker answers there; start them first"
+            ) from None
+        self.workers: int = sum(self._client.nthreads().values())
+
+    def submit(self, call: _Call) -> _Call:
+        key = f"rerank-{uuid.uuid4().hex}"
+        future = self._explained(lambda: self._client.submit(call, key=key))
+        return lambda: self._explained(future.result)
+
+    def _explained(self, step: _Call) -> Any:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            return step()
+        except KilledWorker:
+            cause = "a task killed every worker that tried it; give the workers more memory"
+        except Exception as error:
+            lost = isinstance(error, concurrent.futures.CancelledError | CommClosedError)
+            if not lost and self._client.status == "running":
+                raise
+            cause = "the scheduler went away; start it and run again"
+        raise RerankError(f"{self._address}: {cause}")
+
+
+def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Iterator[_Outcome]:
+    """Show progress on standard error, once the work has taken long enough to need it."""
+    from tqdm import tqdm
+
+    # In a log file, a line now and then is enough.
+    delay_s, interval_s = (1.0, 0.2) if sys.stderr.isatty() else (20.0, 20.0)
+    yield from tqdm(
+        items, description, total, leave=False, delay=delay_s, mininterval=interval_s, unit=""
+    )
+
+
+def _submit_locally(pool: concurrent.futures.Executor, call: _Call) -> _Call:
+    """A worker may start here. It inherits a block on Ctrl-C, which it cannot yet ignore."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return pool.submit(call).result
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return pool.submit(call).result
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
+    single_threaded_libraries()
+    if "numpy" in sys.modules:  # the user's script has loaded it already
+        import threadpoolctl
+
+        threadpoolctl.threadpool_limits(1)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _run_and_log(
+    function: Callable[[_Task], _Outcome], task: _Task, level: int
+) -> tuple[_Outcome, list[logging.LogRecord]]:
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    handler = logging.handlers.QueueHandler(records)
+    thread = threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)
+    logger = logging.getLogger("rerank")
+    logger.setLevel(level)
+    logger.addHandler(handler)
+    try:
+        return function(task), [records.get() for _ in range(records.qsize())]
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,1 @@
+"""Which candidates to score, and when to stop."""

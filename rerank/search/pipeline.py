@@ -1,0 +1,103 @@
+"""Queries in, results out: decode in blocks, ask for shortlists in batches, and score."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from rerank.audio import Samples, Source, label, resample, stream
+from rerank.errors import RerankError
+from rerank.library.references import Library
+from rerank.options import Options
+from rerank.profiles.spectra import RATE_HZ
+from rerank.results import Result
+from rerank.runtime.blocks import blocks
+from rerank.runtime.threads import available_cores, threaded_map
+from rerank.search.identification import Identification
+
+Shortlists: TypeAlias = Callable[[list[Samples]], Sequence[Mapping[str, int] | RerankError]]
+
+BLOCK_S = 240  # the last block of a query may be half as long again
+_GATHERED_S = 1800  # the most audio that waits for one call of the fingerprinter
+
+
+@dataclass
+class _Job:
+    name: str
+    identification: Identification
+    error: RerankError | None = None
+
+    def result(self) -> Result:
+        if self.error:
+            raise self.error
+        return self.identification.result()
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """`shortlists` takes audio at `rate_hz`, and is best given `batch_size` blocks at a time."""
+
+    library: Library
+    options: Options
+    shortlists: Shortlists
+    rate_hz: int = RATE_HZ
+    batch_size: int = 1
+    tops_up: bool = True
+    """Whether a short list is filled with tracks that share no hash, which all tie for last."""
+
+    def result(self, query: Source) -> Result:
+        """Raises a RerankError for a bad query."""
+        [job] = self._finished([query])
+        return job.result()
+
+    def results(self, queries: Iterable[Source]) -> Iterator[Result]:
+        """In order. A bad query gets a result with an `error`, and the others go on."""
+        for job in self._finished(queries):
+            try:
+                yield job.result()
+            except RerankError as error:
+                yield Result(job.name, error=str(error))
+
+    def _finished(self, queries: Iterable[Source]) -> Iterator[_Job]:
+        rate_hz = max(self.rate_hz, RATE_HZ)
+        gathered: list[tuple[_Job, Samples]] = []
+        decoded: deque[_Job] = deque()
+        with threaded_map(self.options.jobs or available_cores()) as mapper:
+            for query in queries:
+                name = label(query)
+                job = _Job(name, Identification(name, self.library, self.options, mapper))
+                try:
+                    for block in blocks(stream(query, rate_hz), BLOCK_S * rate_hz):
+                        gathered.append((job, block))
+                        seconds = sum(len(samples) for _, samples in gathered) / rate_hz
+                        if len(gathered) >= self.batch_size or seconds >= _GATHERED_S:
+                            self._score(gathered, rate_hz)
+                            while decoded:
+                                yield decoded.popleft()
+                except RerankError as error:
+                    job.error = error
+                decoded.append(job)
+                while decoded and not gathered:
+                    yield decoded.popleft()
+            self._score(gathered, rate_hz)
+            yield from decoded
+
+    def _score(self, gathered: list[tuple[_Job, Samples]], rate_hz: int) -> None:
+        """Score the gathered blocks, and empty the list."""
+        pending = [(job, block) for job, block in gathered if not job.error]
+        gathered.clear()
+        audio = [resample(block, rate_hz, self.rate_hz) for _, block in pending]
+        shortlists = self.shortlists(audio) if audio else []
+        for (job, block), shortlist in zip(pending, shortlists, strict=True):
+            if isinstance(shortlist, RerankError):
+                job.error = type(shortlist)(f"{job.name}: {shortlist}")
+            elif not job.error:
+                job.identification.hear(resample(block, rate_hz, RATE_HZ), self._full(shortlist))
+
+    def _full(self, shortlist: Mapping[str, int]) -> Mapping[str, int]:
+        if not (self.tops_up and shortlist):
+            return shortlist
+        others = (name for name in self.library.signatures if name not in shortlist)
+        missing = max(0, self.options.top - len(shortlist))
+        return {**shortlist, **dict.fromkeys(itertools.islice(others, missing), 0)}

@@ -1,0 +1,68 @@
+"""Where one window's search may look: the shortlist and, with rescue, the rest of the library."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.library.index import Index
+from rerank.library.references import Library
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import FRAME_S
+from rerank.scoring.window import Window
+
+
+class Scope:
+    """Nothing is read from the library until a stage asks for it."""
+
+    def __init__(
+        self, window: Window, library: Library, shortlist: Sequence[str], *, rescue: bool = True
+    ) -> None:
+        self.shortlist = shortlist
+        self._window, self._library, self._rescue = window, library, rescue
+
+    @cached_property
+    def indexed(self) -> dict[str, int]:
+        """The tracks that the index holds, and their numbers in it."""
+        return self._library.indexed(self._index)
+
+    @cached_property
+    def by_votes(self) -> list[str]:
+        """The indexed tracks, most likely first."""
+        names = list(self.indexed)
+        if not names:
+            return []
+        return [names[track] for track in np.argsort(-self.votes(1.0), kind="stable")]
+
+    def votes(self, pitch: float) -> NDArray[np.float64]:
+        """For each of the `indexed` tracks."""
+        assert self._index is not None
+        features = self._window.band_features(pitch)[::2]
+        votes = self._index.neighbours.votes(features, len(self._index.entries))
+        return votes[list(self.indexed.values())]
+
+    def most_voted(self, hours: float) -> dict[str, Profile]:
+        """The stored profiles of this much music."""
+        tracks = {}
+        for name in self.by_votes:
+            if hours <= 0:
+                break
+            if stored := self._library.stored(name):
+                tracks[name] = stored.profile
+                hours -= stored.profile.frames * FRAME_S / 3600
+        return tracks
+
+    def unindexed(self, most: int) -> dict[str, Profile]:
+        """The other tracks' landmarks. They come in no order, so this is all of them or none."""
+        if not self._rescue:
+            return {}
+        names = [name for name in self._library.signatures if name not in self.indexed]
+        if len(names) > most:
+            return {}
+        return {name: profile for name in names if (profile := self._library.landmarks(name))}
+
+    @cached_property
+    def _index(self) -> Index | None:
+        """Read once, since `rerank index` may replace it at any moment."""
+        return self._library.index() if self._rescue else None

@@ -1,0 +1,37 @@
+"""The order in which candidates are looked for, each stage dearer than the last.
+
+The search ends as soon as one track is beyond doubt, so an easy query pays for the first alone.
+"""
+
+from collections.abc import Callable, Iterator
+
+from rerank.search import rescue, transposition
+from rerank.search.contenders import Contenders, Hypothesis
+from rerank.search.scope import Scope
+
+
+def shortlisted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
+    """The fingerprinter's own tracks."""
+    return [Hypothesis(name) for name in scope.shortlist]
+
+
+STAGES: dict[str, Callable[[Scope, Contenders], list[Hypothesis]]] = {
+    "shortlist": shortlisted,
+    "votes": rescue.voted,
+    "scan": rescue.scanned,
+    "pitch": transposition.transposed,
+}
+
+
+def stages(scope: Scope, contenders: Contenders) -> Iterator[str]:
+    """Add each stage's proposals to the contenders, and yield its name if it had any."""
+    for name, propose in STAGES.items():
+        if hypotheses := propose(scope, contenders):
+            contenders.add(hypotheses)
+            yield name
+
+
+def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
+    for _ in stages(scope, contenders):
+        if contenders.alignments and contenders.log_odds() >= sure_log_odds:
+            return

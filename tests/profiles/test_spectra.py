@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rerank.profiles import spectra
+
+
+@given(st.integers(1, 70), st.sampled_from([1, 3, 21, 41]), st.integers(0, 9))
+def test_the_moving_mean_equals_the_obvious_one(rows, width, seed):
+    values = np.random.default_rng(seed).standard_normal((rows, 3)).astype(np.float32)
+    reach = width // 2
+    expected = [values[max(0, row - reach) : row + reach + 1].mean(axis=0) for row in range(rows)]
+    assert np.allclose(spectra.mean_over_time(values, width), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("pitch", [0.88, 1.0, 1.13])
+@pytest.mark.parametrize("band", [5, 100, spectra.BANDS - 1])
+def test_a_tone_lands_in_its_band_once_its_pitch_is_undone(band, pitch):
+    tone = np.sin(2 * np.pi * spectra.BAND_HZ[band] * pitch / spectra.RATE_HZ * np.arange(9000))
+    power = spectra.power_spectra(tone.astype(np.float32), spectra.WINDOW, spectra.HOP)
+    assert spectra.band_energies(power, pitch)[4].argmax() == band

@@ -1,0 +1,97 @@
+"""What each release stored still opens.
+
+A folder of `stored/` holds what one version wrote for `music.pieces(3, 20)`, without the audio: the
+database, the cache after `index` and a query with `--scorer landmarks`, and an `eval batch` of one
+query. A change of any format adds a folder, and no folder is ever written again.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from music import Collection, cut, noisy, pieces, save
+
+from rerank.adapters.audfprint.cache import FORMATS
+from rerank.corpus import degrade
+from rerank.eval import journal, report
+from rerank.eval.accuracy import Trial
+from rerank.runtime.records import Format, read_record, write_record
+
+TRACKS = pieces(3, 20)
+
+
+@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+def stored(request, tmp_path):
+    return Collection(shutil.copytree(request.param, tmp_path / "stored"), TRACKS)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_bands_answer_while_the_audio_is_absent(stored):
+    before = contents(stored.cache / "profiles")
+    for name, track in TRACKS.items():
+        result = stored.identify(noisy(cut(track, 5, 10), 5))
+        first = result.candidates[0]
+        assert (result.match, first.scorer, result.notices) == (name, "bands", ())
+        assert first.offset_s == pytest.approx(5, abs=0.1)
+    summary = stored.open().build_index()
+    assert (summary.tracks, summary.profiled) == (3, 0)
+    assert contents(stored.cache / "profiles") == before
+
+
+def test_the_index_is_used_as_it_is(stored):
+    before = contents(stored.cache / "indexes")
+    for name, track in TRACKS.items():
+        query = degrade.resampled(cut(track, 3, 12), 1.09)
+        assert stored.identify(query, top=1, scorer="bands").match == name
+    assert contents(stored.cache / "indexes") == before
+
+
+@pytest.mark.parametrize("part", FORMATS)
+def test_the_compact_copy_opens(stored, part):
+    [path] = stored.cache.glob(f"audfprint/*.{part}")
+    assert read_record(path, FORMATS[part]).meta["names"] == list(TRACKS)
+
+
+def test_the_evaluation_opens_and_a_new_run_keeps_its_journal(stored, run):
+    folder = stored.folder / "evaluation"
+    before = (folder / "journal.jsonl").read_bytes()
+    with journal.open_journal(folder) as opened:
+        [outcome] = opened._outcomes.values()
+    assert [Trial(**row).rank for row in outcome["trials"]] == [1, 1, 1]
+    old = json.loads((folder / "summary.json").read_text())
+
+    save(stored.folder / "q.wav", cut(TRACKS["music/01.wav"], 5, 7.5))
+    (truth := stored.folder / "truth.csv").write_text("query,truth\nq.wav,music/01.wav\n")
+    assert run("eval", "batch", truth, *stored.flags, "--out", folder, "--jobs", 1).status == 0
+    assert (folder / "journal.jsonl").read_bytes().startswith(before)
+    new = json.loads((folder / "summary.json").read_text())
+    assert old.keys() <= new.keys()
+    for method, measures in old["conditions"]["all"].items():
+        assert measures.items() <= new["conditions"]["all"][method].items()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "kind"), [("profiles/*/*", "band profile"), ("indexes/*.index", "rescue index")]
+)
+def test_a_newer_cache_is_refused_in_one_line_and_left_alone(small, run, pattern, kind):
+    small.open().build_index()
+    for path in small.cache.glob(pattern):
+        write_record(path, Format(kind, 99), {}, {})
+    before = contents(small.cache)
+    query = save(small.folder / "q.wav", noisy(cut(TRACKS["music/01.wav"], 5, 5), -60))
+    for arguments in ([query], ["index"]):
+        outcome = run(*arguments, *small.flags, "--jobs", 1)
+        assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+        assert "written by a newer rerank" in outcome.err
+    assert contents(small.cache) == before
+
+
+def test_a_newer_summary_is_not_overwritten(tmp_path):
+    (tmp_path / "summary.json").write_text('{"version": 99}')
+    with pytest.raises(report.RerankError, match="newer rerank"):
+        report.write_outputs(tmp_path, [], [], {}, report.Report("title"))
+    assert contents(tmp_path) == {tmp_path / "summary.json": b'{"version": 99}'}

@@ -1,0 +1,94 @@
+import os
+
+import pytest
+from processes import disk_full_after, running
+
+MODULE = """
+import numpy as np
+from rerank.runtime.jit import kernel
+
+@kernel
+def total(x):
+    return np.argmax(x) + x[0]
+"""
+PROGRAM = """
+import logging, sys, numpy
+logging.basicConfig(stream=sys.stdout, format="%(message).9s")
+logging.getLogger("rerank").setLevel("DEBUG")
+from kernels import total
+print(total(numpy.array([3.0, 4.0])), "scipy" in sys.modules)
+"""
+COMPILED, LOADED = ["compiling", "4.0", "True"], ["4.0", "False"]
+
+
+def run(folder):
+    with running(PROGRAM, cwd=folder) as process:
+        output, errors = process.communicate()
+    assert (process.returncode, errors) == (0, "")
+    return output.split()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (tmp_path / "kernels.py").write_text(MODULE)
+    return tmp_path
+
+
+def test_a_kernel_is_compiled_once_and_loads_without_scipy(folder):
+    assert [run(folder), run(folder)] == [COMPILED, LOADED]
+
+
+@pytest.fixture
+def kernel_from(folder, caplog):
+    """Define a plain kernel afresh, as a new process would; say whether calling it compiled it."""
+    path = folder / "plain.py"
+    path.write_text("from rerank.runtime.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n")
+    caplog.set_level("DEBUG", "rerank")
+
+    def call(value):
+        caplog.clear()
+        namespace = {"__name__": "rerank"}
+        exec(compile(path.read_text(), path, "exec"), namespace)
+        assert namespace["twice"](value) == 2 * value
+        return "compiled" if "compiling" in caplog.text else "loaded"
+
+    return call
+
+
+def wrong_machine_code(content):
+    start = content.index(b"twice", len(content) // 2)
+    return content[:start] + b"TWICE" + content[start + 5 :]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [("nbi", lambda old: old[:40]), ("nbc", lambda _: b""), ("nbc", wrong_machine_code)],
+    ids=["index", "empty", "code"],
+)
+def test_a_damaged_cache_is_rebuilt(folder, kernel_from, suffix, damage):
+    assert kernel_from(1) == "compiled"
+    (entry,) = folder.glob(f"__pycache__/*.{suffix}")
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [kernel_from(1), kernel_from(1)] == ["compiled", "loaded"]
+
+
+def test_code_for_another_signature_is_not_taken(folder, kernel_from):
+    assert [kernel_from(1), kernel_from(0.25)] == ["compiled", "compiled"]
+    for_integers, for_floats = sorted(folder.glob("__pycache__/*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())  # as when two processes race
+    assert [kernel_from(0.25), kernel_from(0.25)] == ["compiled", "loaded"]
+
+
+def test_with_nowhere_to_write_a_kernel_still_runs(folder, kernel_from, monkeypatch):
+    (folder / "__pycache__").touch()  # unlike permissions, a file in the way stops root too
+    for variable in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.setenv(variable, os.fspath(folder / "__pycache__"))
+    kernel_from(1)
+    assert not list(folder.rglob("*.nb?"))
+
+
+def test_on_a_full_disk_a_kernel_still_runs(kernel_from):
+    with disk_full_after(1000):
+        assert kernel_from(1) == "compiled"
+    assert [kernel_from(1), kernel_from(1)] == ["compiled", "loaded"]
