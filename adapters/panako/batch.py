@@ -22,13 +22,13 @@ def query_all(
     keys: Sequence[str],
     queries: Sequence[Sequence[Path]],
     time_limit_s: float,
-) -> list[list[Row] | EngineError]:
-    """For each query, the rows of all its files, or why one of them has none.
+) -> list[list[list[Row]] | EngineError]:
+    """For each query, the rows of each of its files, or why one of them has none.
 
     Panako works in order, so the first query without an answer is the one that stopped it. The
     rest go to a new JVM.
     """
-    outcomes: dict[int, list[Row] | EngineError] = {}
+    outcomes: dict[int, list[list[Row]] | EngineError] = {}
     starts = hangs = 0
     while pending := [number for number in range(len(queries)) if number not in outcomes]:
         listing = space.write_list(file for number in pending for file in queries[number])
@@ -36,7 +36,7 @@ def query_all(
         rows = parse_rows(result.stdout)
         for number in pending:
             if all(str(file) in rows for file in queries[number]):
-                outcomes[number] = [row for file in queries[number] for row in rows[str(file)]]
+                outcomes[number] = [rows[str(file)] for file in queries[number]]
         unanswered = [number for number in pending if number not in outcomes]
         starts, hangs = (0, 0) if rows else (starts + 1, hangs + result.hung)
         never_began = not rows and _HEADER not in result.stdout

@@ -14,6 +14,7 @@ from rerank.adapters.panako import settings
 from rerank.adapters.panako.database import Database, check_strategy, databases_in
 from rerank.adapters.panako.installation import Installation, find_installation
 from rerank.adapters.panako.process import run
+from rerank.adapters.panako.release import is_joss
 from rerank.adapters.panako.workspace import workspace
 from rerank.audio import stream
 from rerank.errors import AudioError, DatabaseError
@@ -106,7 +107,10 @@ def _store_some(installation: Installation, database: Database, names: dict[int,
             size += files[key].stat().st_size
             if size >= _BATCH_BYTES:
                 break
-        keys = settings.common(database.strategy, space.link(database), installation.config())
+        joss = database.strategy == "olaf" and is_joss(installation, space, _TRACK_TIME_LIMIT_S)
+        keys = settings.common(
+            database.strategy, space.link(database), installation.config(), joss=joss
+        )
         arguments = ["store", *keys, space.write_list(files.values())]
         result = run(installation, space, arguments, _TRACK_TIME_LIMIT_S)
     if not files.keys() & _stored(database):

@@ -1,24 +1,32 @@
 """Panako's LMDB file, read without a lock so that nothing in its folder changes.
 
-Each strategy has two tables. `S_fingerprints` maps hashes to tracks and times. `S_resource_map`
+Each strategy has two tables. `S_fingerprints` maps a hash (little-endian int64) to the track's id,
+the frame and, for PANAKO, the bin of each print that has it (big-endian int32). `S_resource_map`
 maps a track's id (big-endian int64) to its duration (float32), its number of prints (int32) and its
 path (UTF-8).
 """
 
+import struct
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import lmdb
+import numpy as np
+from numpy.typing import NDArray
 
 from rerank.errors import DatabaseError
 
 STRATEGIES = ("olaf", "panako")
 DATA_FILE = "data.mdb"
 _PATH_OFFSET = 8
+_PRINT = [("hash", "<i8"), ("id", ">i4"), ("frame", ">u4")]
+_PRINTS = {"olaf": np.dtype(_PRINT), "panako": np.dtype([*_PRINT, ("bin", ">u4")])}
+_BATCH_PRINTS = 1 << 14
 _ANY_BYTES = "surrogateescape"
 # LMDB allows a process one handle on a file at a time.
 _ONE_HANDLE = threading.Lock()
@@ -38,13 +46,31 @@ class Database:
 
     def tracks(self) -> dict[int, str]:
         """Each stored track's path, by its id."""
+        return {
+            identifier: value[_PATH_OFFSET:].decode(errors=_ANY_BYTES)
+            for identifier, value in self._resources().items()
+        }
+
+    def durations_s(self) -> dict[int, float]:
+        """The time that Panako prints for each track's last event point, by its id."""
+        return {
+            identifier: struct.unpack_from(">f", value)[0]
+            for identifier, value in self._resources().items()
+            if len(value) >= _PATH_OFFSET
+        }
+
+    def prints(self) -> Generator[NDArray[Any], None, None]:
+        """Every print, in batches of records. No database can be opened again until the last."""
+        layout = _PRINTS[self.strategy]
         with _opened(self.folder) as environment:
-            table = environment.open_db(self._resource_map, create=False)
+            table = environment.open_db(f"{self.strategy}_fingerprints".encode(), create=False)
             with environment.begin(table) as transaction:
-                return {
-                    int.from_bytes(key, signed=True): value[_PATH_OFFSET:].decode(errors=_ANY_BYTES)
-                    for key, value in transaction.cursor()
-                }
+                fields = chain.from_iterable(transaction.cursor())
+                while batch := list(islice(fields, 2 * _BATCH_PRINTS)):
+                    data = b"".join(batch)
+                    if 2 * len(data) != len(batch) * layout.itemsize:
+                        raise DatabaseError(f"{self.file}: holds prints of an unknown layout")
+                    yield np.frombuffer(data, layout)
 
     def has_tracks(self) -> bool:
         """False for the empty database that `panako query` leaves in a mistyped folder."""
@@ -62,6 +88,14 @@ class Database:
                     key = identifier.to_bytes(8, signed=True)
                     head = transaction.get(key)[:_PATH_OFFSET]
                     transaction.put(key, head + path.encode(errors=_ANY_BYTES))
+
+    def _resources(self) -> dict[int, bytes]:
+        with _opened(self.folder) as environment:
+            table = environment.open_db(self._resource_map, create=False)
+            with environment.begin(table) as transaction:
+                return {
+                    int.from_bytes(key, signed=True): value for key, value in transaction.cursor()
+                }
 
     @property
     def _resource_map(self) -> bytes:

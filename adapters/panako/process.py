@@ -21,15 +21,15 @@ _POLL_S = 0.02
 _TAIL_BYTES = 1 << 16
 _CAUSE_CHARACTERS = 200
 _NOT_FOUND = 127
-# Both `query` and `store` begin a row with the file's number.
-_ROW = re.compile(rb"^([0-9]{1,9}) ?; ", re.MULTILINE)
+# Both `query` and `store` begin a row with the file's number, which in `joss` may be "1/9;".
+_ROW = re.compile(rb"^([0-9]{1,9})(?: ?; |/[0-9]+;)", re.MULTILINE)
 # After this the JVM may live on for ever, waiting for a decoder that nobody reads.
 _UNCAUGHT = re.compile(r'Exception in thread "main" (.+)\n')
 _ROOT_CAUSE = re.compile(r"^Caused by: (.+)", re.MULTILINE)
 # What a healthy run prints too: the JVM's notices, Panako's log, and its tables.
 _CHATTER = re.compile(
     r"Picked up |\[main\] INFO|INFO: |.* [AP]M be\.|.*(?i:jgaborator)|"
-    r"[Ii]ndex; |Processing |Matches |[0-9]+ ?; |\s"
+    r"[Ii]ndex; |Audiofile;|Processing |Matches |[0-9]+(?: ?; |/[0-9]+;)|\s"
 )
 
 

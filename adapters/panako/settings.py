@@ -1,7 +1,7 @@
 """The keys that we set on Panako's command line."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 RATE_HZ = 16_000
@@ -28,7 +28,7 @@ class Search:
 STOCK = Search({}, piece_s=300, padding_s=0)
 
 # Panako fits one line through a track's first and last hits, which in a weak or spliced query are
-# chance. Both searches below make it count the hits at the commonest offset instead. They also pick
+# chance. The searches below make it count the hits at the commonest offset instead. They also pick
 # peaks more densely than `store` does, so that the stored ones are among them despite noise. Short
 # pieces let each part of a query have its own offset, which absorbs splices and tempo.
 _NO_FLOORS = {"MIN_HITS_FILTERED": 0, "MIN_MATCH_DURATION": 0, "MIN_SEC_WITH_MATCH": 0}
@@ -40,10 +40,11 @@ _OLAF = {
     "MAX_TIME_FACTOR": 1,
     "TIME_MAX_FILTER_SIZE": 13,
 }
-_PANAKO = {
-    "MIN_HITS_UNFILTERED": 1,
-    "HIT_PART_DIVIDER": 1,  # the first and the last hits are then all hits, and the line is level
-    "HIT_PART_MAX_SIZE": _JAVA_INT_MAX,
+# Where there is no histogram: the first and the last hits are all hits, so the line is level.
+_LEVEL = {"MIN_HITS_UNFILTERED": 1, "HIT_PART_DIVIDER": 1, "HIT_PART_MAX_SIZE": _JAVA_INT_MAX}
+# These keys come after those of `common`, and the last value of a key holds.
+_JOSS_OLAF = _LEVEL | {"TIME_MAX_FILTER_SIZE": 13, "FREQ_MAX_FILTER_SIZE": 61}
+_PANAKO = _LEVEL | {
     "MIN_FREQ_FACTOR": 0,
     "MAX_FREQ_FACTOR": 1000,
     "QUERY_RANGE": 4,
@@ -55,9 +56,12 @@ OPEN = {
     "olaf": Search(_NO_FLOORS | _OLAF, _PIECE_S, padding_s=0.125),
     "panako": Search(_NO_FLOORS | _PANAKO, _PIECE_S, padding_s=2.5),
 }
+OPEN_JOSS_OLAF = replace(OPEN["olaf"], values=_NO_FLOORS | _JOSS_OLAF)
 
 
-def common(strategy: str, lmdb_folder: Path, config: Mapping[str, str]) -> list[str]:
+def common(
+    strategy: str, lmdb_folder: Path, config: Mapping[str, str], *, joss: bool = False
+) -> list[str]:
     """One thread, this database, and no cache of prints, which would answer by file name."""
     own: dict[str, object] = {
         "STORAGE": "LMDB",
@@ -67,9 +71,11 @@ def common(strategy: str, lmdb_folder: Path, config: Mapping[str, str]) -> list[
         "USE_CACHED_PRINTS": "FALSE",
     }
     if strategy == "olaf":
-        # Upstream's config file sets an odd size, on which OLAF throws. 20 is the built-in value.
+        # `joss` throws on an even size, and later commits on an odd one, which their own config
+        # file sets. Each then gets its built-in size.
+        endings, built_in = ("13579", 103) if joss else ("02468", 20)
         size = config.get("OLAF_FREQ_MAX_FILTER_SIZE", "")
-        own["FREQ_MAX_FILTER_SIZE"] = size if size.endswith(tuple("02468")) else 20
+        own["FREQ_MAX_FILTER_SIZE"] = size if size.endswith(tuple(endings)) else built_in
     return [f"STRATEGY={strategy.upper()}", "AVAILABLE_PROCESSORS=1", *_keys(strategy, own)]
 
 

@@ -7,6 +7,7 @@ the track to report, so each query says what is to happen to it. `Fake` sets it 
 import json
 import os
 import shlex
+import struct
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from array import array
 from pathlib import Path
 
 ACTS = {"nothing": 901, "crash": 902, "throw": 903, "hang": 904, "skip": 905, "break off": 906}
+LATER_KEY = "OLAF_MATCH_FALLBACK_TO_HIST"
 NO_MATCH = "0.000 ; 0.000 ; null ; null ; -1.000 ; -1.000 ; -1 ; -1.000 % ; -1.000 %; 0.00"
 
 
@@ -24,17 +26,27 @@ def query(act):
     return np.full(ACTS.get(act, act), 0.5, np.float32)
 
 
-def store(folder, paths, strategy="olaf"):
-    """Add tracks, given as paths by id, to a database in Panako's layout."""
+def store(folder, paths, strategy="olaf", prints=(), duration_s=0):
+    """Add tracks, as paths by id, and prints, as (id, frame, bin), in Panako's layout."""
     import lmdb
 
     folder.mkdir(parents=True, exist_ok=True)
     with lmdb.open(str(folder), max_dbs=4, lock=False) as environment:
-        environment.open_db(f"{strategy}_fingerprints".encode())
+        name = f"{strategy}_fingerprints".encode()
+        table = environment.open_db(name, integerkey=True, dupsort=True, dupfixed=True)
+        with environment.begin(table, write=True) as transaction:
+            for number, (identifier, frame, band) in enumerate(prints):
+                key, value = number % 7 << 28 | number % 3, struct.pack(">ii", identifier, frame)
+                if strategy == "olaf":
+                    key |= band // 2 << 14
+                else:
+                    value += struct.pack(">i", band)
+                transaction.put(key.to_bytes(8, "little"), value)
+        head = struct.pack(">fi", duration_s, len(prints))
         table = environment.open_db(f"{strategy}_resource_map".encode(), integerkey=True)
         with environment.begin(table, write=True) as transaction:
             for identifier, path in paths.items():
-                transaction.put(identifier.to_bytes(8, signed=True), bytes(8) + path.encode())
+                transaction.put(identifier.to_bytes(8, signed=True), head + path.encode())
     return folder
 
 
@@ -100,6 +112,10 @@ def _answer(head, heard):
 
 
 def main(log, action, *arguments):
+    joss = "FAKE_PANAKO_JOSS" in os.environ
+    if action == "config":
+        print("OLAF_FREQ_MAX_FILTER_SIZE=103", "" if joss else f"\n{LATER_KEY}=FALSE")
+        return
     keys = dict(argument.split("=")[:2] for argument in arguments[:-1])
     files = Path(arguments[-1]).read_text().splitlines()
     strategy = keys["STRATEGY"]
@@ -110,6 +126,8 @@ def main(log, action, *arguments):
         print(
             json.dumps({"keys": keys, "files": files, "pids": [os.getpid(), child.pid]}), file=file
         )
+    if strategy == "OLAF" and int(keys["OLAF_FREQ_MAX_FILTER_SIZE"]) % 2 != joss:
+        _answer("", ACTS["crash"])
     print("Index; Total ; Query path" if action == "query" else "index; length", flush=True)
     for number, file in enumerate(files, start=1):
         heard = _hear(file)

@@ -43,6 +43,14 @@ def test_the_pieces_of_a_long_query_add_up(fake, database):
     assert hits == [Hit("/music/2.ogg", 80), Hit("/music/5.ogg", 40)]
 
 
+def test_offsets_and_times_are_those_of_the_whole_query(fake, database):
+    pieces = np.zeros((3, 4 * Panako.rate_hz), np.float32)
+    pieces[0, :5] = pieces[1, :7] = pieces[2, :2] = 1
+    [hits] = Panako(database, command=fake.command).shortlists([pieces.ravel()], 3)
+    assert [hit.offset_s for hit in hits] == pytest.approx([0.9, 0.9 - 4, 0.9 - 8])
+    assert hits[2].times_s == pytest.approx(np.linspace(8.132, 10.032, 40))
+
+
 def test_silence_and_bad_samples_stay_away_from_panako(fake, database):
     panako = Panako(database, command=fake.command)
     odd = [np.zeros(0), np.zeros(99), np.array([1, np.nan]), np.ones((2, 9))]

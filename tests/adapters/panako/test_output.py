@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -14,6 +16,10 @@ def parsed(captures, name):
     return parse_rows((captures / f"{name}.stdout.txt").read_text("utf-8"))
 
 
+def row_of(identifier, path, score):
+    return Row(identifier, path, score, (0.248, 16.792), (30.248, 46.792), -1.051)
+
+
 def line(query, row, last="0.82"):
     return (
         f"1 ; 1 ; {query} ; 0.248 ; 16.792 ; {row.path} ; {row.identifier} ; 30.248 ; 46.792 ; "
@@ -22,9 +28,8 @@ def line(query, row, last="0.82"):
 
 
 def test_match(captures):
-    assert parsed(captures, "olaf_match") == {
-        "/music/q/knolls_clean.wav": [Row(1642679770, "/music/knolls.ogg", 211)]
-    }
+    row = replace(row_of(1642679770, "/music/knolls.ogg", 211), time_factor=1)
+    assert parsed(captures, "olaf_match") == {"/music/q/knolls_clean.wav": [row]}
 
 
 @pytest.mark.parametrize("strategy", ["olaf", "panako"])
@@ -62,7 +67,7 @@ def test_every_captured_row_is_read(captures):
 
 
 rows = st.builds(
-    Row,
+    row_of,
     st.integers(-(2**31), 2**31 - 1),
     st.lists(st.text(max_size=4) | st.sampled_from([" ; ", "\n", "null", "1.0", " %"])).map(
         "".join
@@ -72,14 +77,14 @@ rows = st.builds(
 
 
 @given(st.lists(rows, min_size=1, max_size=4), st.sampled_from(["0.82", "Infinity", "NaN"]))
-@example([Row(1, "/a\n1 ; 1 ; b ; 0.0 ; 1.0 ; c", 2)], "0.82")
+@example([row_of(1, "/a\n1 ; 1 ; b ; 0.0 ; 1.0 ; c", 2)], "0.82")
 def test_any_stored_path_comes_back(rows, last):
     text = "Matches 1 (id)\n".join(line("/q.wav", row, last) for row in rows)
     assert parse_rows(text) == {"/q.wav": rows}
 
 
 def test_output_that_breaks_off_never_changes_a_row():
-    first, second = Row(12, "/a ; b", 345), Row(67, "/c", 89)
+    first, second = row_of(12, "/a ; b", 345), row_of(67, "/c", 89)
     text = line("/p.wav", first) + line("/q.wav", second)
     for end in range(len(text)):
         whole = {"/p.wav": [first]} if "\n" in text[:end] else {}
@@ -88,7 +93,7 @@ def test_output_that_breaks_off_never_changes_a_row():
 
 @given(st.lists(st.tuples(st.integers(0, 300), st.integers(0, 9), st.text() | st.just("9" * 5000))))
 def test_damaged_output_gives_a_result(edits):
-    text = "".join(line(f"/q{n}.wav", Row(n, "/a ; b.ogg", 9)) for n in range(3))
+    text = "".join(line(f"/q{n}.wav", row_of(n, "/a ; b.ogg", 9)) for n in range(3))
     for start, length, insert in edits:
         text = text[:start] + insert + text[start + length :]
     for query, rows in parse_rows(text).items():

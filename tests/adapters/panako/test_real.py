@@ -1,6 +1,7 @@
 """Against the Panako that RERANK_PANAKO names."""
 
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import soundfile
 
 from rerank.adapters.panako import STRATEGIES, Panako, build_database
 from rerank.corpus.synthesis import compose
+from rerank.library.profile_store import profile_of
+from rerank.library.vetting import fit_of
 
 RATE_HZ = Panako.rate_hz
 NAMES = ["a ; b.wav", 'say "hi" for $5.wav', "99999999999.wav", "Björk\n音楽.wav"]
@@ -48,3 +51,20 @@ def test_stock_finds_only_strong_queries(panako, music, scratch):
     queries = [samples, samples[3 * RATE_HZ : 5 * RATE_HZ], np.ones(1, np.float32)]
     strong, weak, tiny = panako.stock_shortlists(queries)
     assert (strong[0].name, weak, tiny) == (name, [], [])
+
+
+def test_a_hit_says_where_and_when_it_agrees(panako, music, scratch):
+    name, samples = next(iter(music.items()))
+    query = np.zeros(10 * RATE_HZ, np.float32)
+    query[6 * RATE_HZ : 9 * RATE_HZ] = samples[2 * RATE_HZ : 5 * RATE_HZ]
+    [[hit, *_]] = panako.shortlists([query], 16)
+    assert (hit.name, len(hit.times_s)) == (name, hit.count)
+    assert hit.offset_s == pytest.approx(-4, abs=0.03)
+    assert 5.9 < hit.times_s[0] < 6.7 and 7.5 < hit.times_s[-1] < 9
+
+
+def test_marks_fit_only_their_own_track(panako, music):
+    profiles = {name: profile_of(Path(name)).profile for name in music}
+    for name in music:
+        marks = panako.marks(name)
+        assert [other for other in music if not fit_of(profiles[other], marks).flaw] == [name]
