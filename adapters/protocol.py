@@ -1,7 +1,6 @@
 """What `rerank` needs from a fingerprinter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -9,14 +8,9 @@ from numpy.typing import NDArray
 
 from rerank.errors import RerankError
 from rerank.library.references import Catalogue
+from rerank.scoring.hits import Hit
 
-
-@dataclass(frozen=True)
-class Hit:
-    """One track of a shortlist, with the fingerprinter's own count of aligned hashes."""
-
-    name: str
-    count: int
+__all__ = ["Fingerprinter", "Hit"]
 
 
 class Fingerprinter(Catalogue, Protocol):
@@ -42,10 +36,3 @@ class Fingerprinter(Catalogue, Protocol):
         self, queries: Sequence[NDArray[np.float32]], top: int = 16
     ) -> list[list[Hit] | RerankError]:
         """The same, with only the tracks that the fingerprinter's own defaults would report."""
-
-
-def counts(shortlist: list[Hit] | RerankError) -> dict[str, int] | RerankError:
-    """A shortlist in the form that the core takes."""
-    if isinstance(shortlist, RerankError):
-        return shortlist
-    return {hit.name: hit.count for hit in shortlist}

@@ -4,7 +4,7 @@ import functools
 import io
 import shutil
 import subprocess
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from rerank.errors import RerankError
 RATE_HZ = 16_000
 
 _REVERBERATION_S = 0.6
+_ONSET_SAMPLES = 16  # a loudspeaker takes a moment to reach its peak
 _WORDS = (
     "the morning train leaves from platform seven and nobody knows why it is always late "
     "weather tomorrow will bring heavy showers across northern districts with sunshine later "
@@ -29,15 +30,19 @@ _VOWEL_FORMANTS_HZ = ((730, 1090, 2440), (270, 2290, 3010), (300, 870, 2240), (5
 
 @dataclass(frozen=True)
 class Acoustics:
-    """Folders of recorded noise and of impulse responses; either may be left out."""
+    """Folders of recorded noise, speech, and impulse responses of rooms and of loudspeakers.
+
+    What is left out is synthesised.
+    """
 
     noise_folder: Path | None = None
     room_folder: Path | None = None
+    speech_folder: Path | None = None
+    device_folder: Path | None = None
 
     def recordings(self) -> list[Path]:
         """Every file that the degradations may draw on."""
-        folders = (self.noise_folder, self.room_folder)
-        return [file for folder in folders if folder for file in _files(folder)]
+        return [file for folder in astuple(self) if folder for file in _files(folder)]
 
     def ambience(self, length: int, random: Generator) -> Samples:
         """A stretch of recorded noise, or pink noise that swells and fades like traffic."""
@@ -48,6 +53,17 @@ class Acoustics:
         swell = np.interp(np.linspace(0, len(knots) - 1, length), np.arange(len(knots)), knots)
         return (pink_noise(length, random) * swell).astype(np.float32)
 
+    def talk(self, length: int, random: Generator) -> Samples:
+        """One voice at a time: utterances end to end, each as loud as the last."""
+        if not self.speech_folder:
+            return voice(length, random)
+        first = _pick(self.speech_folder, random)
+        parts = [first[random.integers(len(first)) :] / first.std()]
+        while sum(map(len, parts)) < length:
+            utterance = _pick(self.speech_folder, random)
+            parts.append(utterance / utterance.std())
+        return np.concatenate(parts)[:length]
+
     def impulse_response(self, random: Generator) -> Samples:
         """A recorded room from its direct sound on, or a tail as loud as the direct sound."""
         if self.room_folder:
@@ -57,12 +73,23 @@ class Acoustics:
         tail = random.standard_normal(length) * np.logspace(0, -3, length)
         return np.concatenate([[1], tail / np.linalg.norm(tail)]).astype(np.float32)
 
+    def loudspeaker(self, random: Generator) -> Samples:
+        """A small loudspeaker's impulse response: recorded, or a few sharp resonances."""
+        if self.device_folder:
+            response = _pick(self.device_folder, random)
+            return response[max(0, np.abs(response).argmax() - _ONSET_SAMPLES) :]
+        click = signal.unit_impulse(RATE_HZ // 50)
+        peaks = (signal.iirpeak(hz, 4, RATE_HZ) for hz in random.uniform(700, 4000, 3))
+        return sum((signal.lfilter(*peak, click) for peak in peaks), click / 3).astype(np.float32)
+
     def description(self) -> str:
-        return (
-            f"Rooms are {'recorded' if self.room_folder else 'synthetic'}, the phone's noise is "
-            f"{'recorded' if self.noise_folder else 'synthetic'}, and the voice is "
-            f"{'espeak-ng' if shutil.which('espeak-ng') else 'a built-in formant synthesiser'}."
-        )
+        synthesiser = "espeak-ng" if shutil.which("espeak-ng") else "a formant synthesiser"
+        kinds = ("Ambient noise is", "rooms are", "voices are", "loudspeakers are")
+        origins = [
+            f"{kind} {'recorded' if folder else 'synthetic'}"
+            for kind, folder in zip(kinds, astuple(self), strict=True)
+        ]
+        return f"{', '.join(origins)}. A synthetic voice is {synthesiser}."
 
 
 def pink_noise(length: int, random: Generator) -> Samples:
@@ -117,7 +144,7 @@ def _pick(folder: Path, random: Generator) -> Samples:
     return _recording(files[random.integers(len(files))])
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=128)
 def _recording(path: Path) -> Samples:
     samples = read_audio(path, RATE_HZ)
     if not samples.any():

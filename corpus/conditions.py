@@ -9,6 +9,10 @@ from rerank.audio import Samples
 from rerank.corpus import degrade as d
 from rerank.corpus.acoustics import Acoustics, pink_noise, voice
 
+_CLOCK_DRIFT = 1e-4
+# Set so that the crowd is about as hard for Audfprint as recordings that were made in one.
+_CROWD_DB = (-18, 10)
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -24,7 +28,7 @@ class Condition:
 
 
 def conditions(acoustics: Acoustics | None = None) -> dict[str, Condition]:
-    """`clean`, the six core conditions and the six of the frontier, by name."""
+    """Every condition by name, from the easiest group to the hardest."""
     acoustics = acoustics or Acoustics()
     room, cut = d.room(acoustics), d.excerpt
     ordered, shuffled = (d.fragments(20, 0.3, 1.2, shuffled=value) for value in (False, True))
@@ -32,6 +36,7 @@ def conditions(acoustics: Acoustics | None = None) -> dict[str, Condition]:
     def pink(ratio_db: float) -> d.Degradation:
         return d.under(pink_noise, ratio_db)
 
+    crowd = d.chain(d.drift(_CLOCK_DRIFT), d.in_a_crowd(acoustics, *_CROWD_DB))
     groups: dict[str, dict[str, tuple[str, list[d.Degradation]]]] = {
         "clean": {"clean": ("10 s", [cut(10)])},
         "core": {
@@ -52,6 +57,43 @@ def conditions(acoustics: Acoustics | None = None) -> dict[str, Condition]:
             ),
             "short": ("2 s, room, 5 dB", [cut(2), room, pink(5)]),
             "buried": ("10 s, -10 dB", [cut(10), pink(-10)]),
+        },
+        "summit": {
+            "blink": (
+                "1 s, room, ambient noise at 5 dB",
+                [cut(1), room, d.under(acoustics.ambience, 5)],
+            ),
+            "bed": ("10 s, 20 dB under one voice", [cut(10), d.under(acoustics.talk, -20)]),
+            "party": (
+                "10 s, room, 10 dB under six voices in a room",
+                [cut(10), room, d.under(d.voices(acoustics, 6), -10)],
+            ),
+            "abyss": ("10 s, -15 dB", [cut(10), pink(-15)]),
+            "edit": (
+                "12 s, resampled by 1.15-1.4 either way, room, 10 dB",
+                [cut(12), d.either_way(d.resampled, 1.15, 1.4), room, pink(10)],
+            ),
+            "stretch": (
+                "12 s, tempo by 1.25-1.8 either way, 10 dB",
+                [cut(12), d.either_way(d.stretched, 1.25, 1.8), pink(10)],
+            ),
+            "remix": (
+                "12 s, pitch by 1.06-1.26 and tempo by 1.05-1.25, each either way, 5 dB",
+                [
+                    cut(12),
+                    d.either_way(d.transposed, 1.06, 1.26),
+                    d.either_way(d.stretched, 1.05, 1.25),
+                    pink(5),
+                ],
+            ),
+            "wobble": (
+                "10 s, speed swinging by 1.5-3% at 0.4-1.2 Hz, 0 dB",
+                [cut(10), d.wobble((0.015, 0.03), (0.4, 1.2)), pink(0)],
+            ),
+        },
+        "field": {
+            "crowd": ("10 s, a small loudspeaker, room, a crowd, clock drift", [cut(10), crowd]),
+            "glimpse": ("2 s of the same", [cut(10), crowd, cut(2)]),
         },
     }
     return {

@@ -22,6 +22,9 @@ _QUIETEST_EXCERPT_DB = -20
 _EXCERPT_DRAWS = 200
 _ROOM_BAND_HZ = (250, 3500)
 _GSM_RATE_HZ = 8000
+_LOUDSPEAKER_FROM_HZ = 500
+_CROWD_VOICES, _CROWD_BAND_HZ = 24, (500, 2000)
+_CARRYING_BAND_HZ = (1000, 4000)
 
 
 def chain(*steps: Degradation) -> Degradation:
@@ -86,10 +89,67 @@ def room(acoustics: Acoustics) -> Degradation:
     band = signal.butter(4, _ROOM_BAND_HZ, "bandpass", fs=RATE_HZ, output="sos")
 
     def apply(samples: Samples, random: Generator) -> Samples:
-        wet = signal.fftconvolve(samples, acoustics.impulse_response(random))[: len(samples)]
+        wet = _convolved(samples, acoustics.impulse_response(random))
         return signal.sosfilt(band, wet).astype(np.float32)
 
     return apply
+
+
+def voices(acoustics: Acoustics, count: int) -> Interference:
+    """People who talk at once, in a room."""
+
+    def make(length: int, random: Generator) -> Samples:
+        # A second's start lets the room fill.
+        mixed = np.sum([acoustics.talk(length + RATE_HZ, random) for _ in range(count)], axis=0)
+        return _convolved(mixed, acoustics.impulse_response(random))[RATE_HZ:]
+
+    return make
+
+
+def in_a_crowd(acoustics: Acoustics, lowest_db: float, highest_db: float) -> Degradation:
+    """From a small loudspeaker, across a room, under the steady murmur of many people.
+
+    Little below 500 Hz arrives, so the ratio is taken from 1 to 4 kHz.
+    """
+    thin = signal.butter(4, _LOUDSPEAKER_FROM_HZ, "highpass", fs=RATE_HZ, output="sos")
+    murmur = signal.butter(1, _CROWD_BAND_HZ, "bandpass", fs=RATE_HZ, output="sos")
+    carrying = signal.butter(4, _CARRYING_BAND_HZ, "bandpass", fs=RATE_HZ, output="sos")
+
+    def apply(samples: Samples, random: Generator) -> Samples:
+        played = signal.sosfilt(thin, _convolved(samples, acoustics.loudspeaker(random)))
+        music = _convolved(played, acoustics.impulse_response(random))
+        crowd = signal.sosfilt(murmur, voices(acoustics, _CROWD_VOICES)(len(samples), random))
+        levels = [max(_power(signal.sosfilt(carrying, each)), 1e-20) for each in (music, crowd)]
+        ratio = 10 ** (random.uniform(lowest_db, highest_db) / 10)
+        return (music + np.sqrt(levels[0] / levels[1] / ratio) * crowd).astype(np.float32)
+
+    return apply
+
+
+def drift(most: float) -> Degradation:
+    """The player's clock and the recorder's differ by up to this share."""
+    return lambda samples, random: resampled(samples, 1 + random.uniform(-most, most))
+
+
+def wobble(depths: tuple[float, float], rates_hz: tuple[float, float]) -> Degradation:
+    """The speed swings about its mean, as a warped record's does."""
+
+    def apply(samples: Samples, random: Generator) -> Samples:
+        turns = random.uniform(*rates_hz) * np.arange(len(samples)) / RATE_HZ + random.random()
+        places = np.cumsum(1 + random.uniform(*depths) * np.sin(2 * np.pi * turns))
+        fine = resample(samples, RATE_HZ, 4 * RATE_HZ)  # so that straight lines interpolate well
+        return np.interp(4 * places, np.arange(len(fine)), fine).astype(np.float32)
+
+    return apply
+
+
+def either_way(
+    change: Callable[[Samples, float], Samples], least: float, most: float
+) -> Degradation:
+    """A change by a factor between the two, or by its inverse."""
+    return lambda samples, random: change(
+        samples, random.uniform(least, most) ** random.choice([-1.0, 1.0])
+    )
 
 
 def speed(least: float, most: float) -> Degradation:
@@ -106,10 +166,14 @@ def pitch(least_semitones: float, most_semitones: float) -> Degradation:
     """Transpose up or down, and keep the tempo."""
 
     def apply(samples: Samples, random: Generator) -> Samples:
-        factor = 2 ** (_signed(least_semitones, most_semitones, random) / 12)
-        return resampled(stretched(samples, 1 / factor), factor)
+        return transposed(samples, 2 ** (_signed(least_semitones, most_semitones, random) / 12))
 
     return apply
+
+
+def transposed(samples: Samples, factor: float) -> Samples:
+    """The sound at `factor` times its frequencies, and its own tempo."""
+    return resampled(stretched(samples, 1 / factor), factor)
 
 
 def resampled(samples: Samples, factor: float) -> Samples:
@@ -164,6 +228,10 @@ def broadcast(samples: Samples, random: Generator) -> Samples:
 def random_gain(samples: Samples, random: Generator) -> Samples:
     """A peak anywhere from 1 to 25 dB under full scale."""
     return _at_peak(samples, 10 ** (random.uniform(-25, -1) / 20))
+
+
+def _convolved(samples: np.ndarray, response: Samples) -> Samples:
+    return signal.fftconvolve(samples, response)[: len(samples)]
 
 
 def _at_peak(samples: Samples, peak: float) -> Samples:

@@ -9,7 +9,7 @@ from rerank.corpus.acoustics import RATE_HZ
 from rerank.lfcsp import Instance, solve
 from rerank.library.references import Library
 from rerank.profiles import bands, spectra
-from rerank.scoring import paper, symbols
+from rerank.scoring import paper, ranking
 from rerank.scoring.window import Window
 
 VARIANTS = ("loudness", "bands, order only", "bands, fill only", "bands, order and fill")
@@ -22,15 +22,14 @@ def rankings(query: Samples, names: Sequence[str], library: Library) -> dict[str
     profiles = {name: profile for name in names if (profile := library.reference(name).profile)}
     window = Window(samples)
     window.calibrate(list(profiles.values()))
-    alignments = [window.align(profile) for profile in profiles.values()]
-    spellings = [alignment.spelling for alignment in alignments]
-    b, m = symbols.split(spellings, alignments[0].cells)
-    everything = np.union1d(b, m)
+    alignments = {name: window.align(profile) for name, profile in profiles.items()}
+    both = ranking.instances(window, alignments)
+    everything = np.union1d(both[0].b, both[0].m)
     instances = [
         paper.instances(bands.loudness_of(samples), [p.loudness for p in profiles.values()]),
-        [Instance(spelling.a, everything, ()) for spelling in spellings],
-        [Instance(spelling.a, (), everything) for spelling in spellings],
-        [Instance(spelling.a, b, m) for spelling in spellings],
+        [Instance(each.a, everything, ()) for each in both],
+        [Instance(each.a, (), everything) for each in both],
+        both,
     ]
     ranked = {}
     for variant, own in zip(VARIANTS, instances, strict=True):

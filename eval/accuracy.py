@@ -1,14 +1,17 @@
 """Trials, and the rates that the audio evaluations make of them. A failure counts as wrong."""
 
+import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from statistics import fmean
 from typing import Any
 
 from rerank.eval.stats import clustered_interval
 from rerank.results import Result
 
 COLUMNS = ("query", "truth", "condition", "method", "rank", "match", "confidence", "error")
+_CONFIDENCES = (0.05, 0.25, 0.5, 0.8, 0.96, 0.995)  # so that one range has a mean of about 0.9
 
 
 @dataclass(frozen=True)
@@ -95,9 +98,28 @@ def rates(
         "first_if_shortlisted": rate([(t, t.rank == 1) for t, _, listed in paired if listed]),
         "gain_over_tuned": rate([(t, (t.rank == 1) - (listed == 1)) for t, _, listed in paired]),
         "demotions": rate([(t, t.rank != 1) for t, before, _ in paired if before == 1]),
+        "losses": rate([(t, t.match != t.truth) for t, before, _ in paired if before == 1]),
         "right_matches": rate([(t, t.match == t.truth) for t in known]),
         "wrong_matches": rate(
             [(t, bool(t.match) and (t.query, t.match) not in truths) for t in known]
         ),
         "false_accepts": rate([(t, bool(t.match)) for t in trials if not t.truth]),
     }
+
+
+def losses(trials: Iterable[Trial], stock: Iterable[Trial]) -> list[Trial]:
+    """Those that give no right match where the stock fingerprinter names the right track."""
+    named = {(trial.query, trial.truth) for trial in stock if trial.rank == 1}
+    return [t for t in trials if (t.query, t.truth) in named and t.match != t.truth]
+
+
+def reliability(trials: Iterable[Trial]) -> list[tuple[float, Rate]]:
+    """For each range of confidence: its mean, and how often the first candidate was right."""
+    ranges = defaultdict(list)
+    for trial in trials:
+        if trial.confidence is not None and not trial.error:
+            ranges[bisect.bisect(_CONFIDENCES, trial.confidence)].append(trial)
+    return [
+        (fmean(t.confidence or 0 for t in own), rate([(t, t.rank == 1) for t in own]))
+        for _, own in sorted(ranges.items())
+    ]

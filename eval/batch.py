@@ -76,7 +76,7 @@ def _baselines(testbed: Testbed, some: Sequence[Labelled]) -> list[dict[Labelled
         for stock, own in totals.items():
             found = shortlists(fingerprinter, [block for _, block in batch], top, stock=stock)
             for (each, _), shortlist in zip(batch, found, strict=True):
-                own[each].update(shortlist)
+                own[each].update({name: hit.count for name, hit in shortlist.items()})
     return [
         {each: [name for name, _ in counts.most_common(top)] for each, counts in own.items()}
         for own in totals.values()

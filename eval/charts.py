@@ -6,19 +6,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from rerank.eval.accuracy import Trial
+from rerank.eval.accuracy import Rate, Trial
 
 _COLOURS = ("#b8bec7", "#5f6b7a", "#1f6fb2", "#e07b00", "#3a9a5b", "#9356b8")
 
 
 def accuracy_bars(groups: Sequence[str], shares: Mapping[str, Sequence[float | None]]) -> Figure:
-    figure = Figure(figsize=(min(11, 4 + len(groups)), 3.8), layout="constrained")
+    figure = Figure(figsize=(min(12, 4 + len(groups)), 3.8), layout="constrained")
     axes, width = figure.subplots(), 0.8 / len(shares)
     for number, (method, values) in enumerate(shares.items()):
         places = np.arange(len(groups)) + (number + 0.5) * width - 0.4
         heights = [100 * (value or 0) for value in values]
         axes.bar(places, heights, width, label=method, color=_COLOURS[number % len(_COLOURS)])
-    axes.set_xticks(range(len(groups)), groups, fontsize=9)
+    axes.set_xticks(range(len(groups)), groups, fontsize=9, rotation=45 * (len(groups) > 12))
     axes.set(ylabel="true track first (%)", ylim=(0, 102))
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=min(4, len(shares)), frameon=False)
@@ -63,4 +63,27 @@ def ranks_before_and_after(before: Sequence[Trial], after: Sequence[Trial], top:
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels, fontsize=8)
     axes.set(xlim=(0, top + 2), ylim=(top + 2, -0.3), xlabel="rank before", ylabel="rank after")
+    return figure
+
+
+def reliability_diagrams(
+    panels: Mapping[str, Mapping[str, Sequence[tuple[float, Rate]]]],
+) -> Figure:
+    """A panel for each method, with a line for each family. A dot's size shows its count."""
+    columns = min(2, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(1 + 4 * columns, 0.5 + 3.8 * rows), layout="constrained")
+    families = list(dict.fromkeys(family for lines in panels.values() for family in lines))
+    legend = {}
+    for number, (method, lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, number)
+        axes.plot([0, 100], [0, 100], color=_COLOURS[0], linewidth=1)
+        for family, points in lines.items():
+            colour = _COLOURS[1 + families.index(family) % (len(_COLOURS) - 1)]
+            said, right, counts = np.array([(x, r.count / r.total, r.total) for x, r in points]).T
+            [legend[family]] = axes.plot(100 * said, 100 * right, color=colour, linewidth=0.8)
+            axes.scatter(100 * said, 100 * right, 8 * np.sqrt(counts), colour, clip_on=False)
+        axes.set(title=method, xlabel="confidence (%)", ylabel="first candidate right (%)")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=5, frameon=False)
     return figure

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, read_audio
 from rerank.corpus.acoustics import RATE_HZ, Acoustics
 from rerank.corpus.conditions import conditions
@@ -22,6 +23,12 @@ from rerank.runtime.executor import Executor
 from rerank.runtime.records import stamp
 
 _DENSITY = 100
+# Each with the part that asks it with the true track, the part without, and what it changes.
+_METHODS: list[tuple[str, str, str, dict[str, Any]]] = [
+    ("rerank", "rerank", "unknown", {}),
+    ("rerank unindexed", "unindexed", "unindexed-unknown", {"indexed": False}),
+    ("rerank landmarks", "landmarks", "landmarks-unknown", {"scorer": "landmarks"}),
+]
 
 
 @dataclass(frozen=True)
@@ -32,14 +39,9 @@ class Plan:
     parts: tuple[str, ...]
     seed: int
 
-    def groups(self) -> dict[str, list[str]]:
-        """Each condition alone, and then `core` and `frontier` where they pool several."""
-        named = conditions(self.acoustics)
-        pooled: dict[str, list[str]] = {}
-        for name in self.conditions:
-            pooled.setdefault(named[name].group, []).append(name)
-        alone = {name: [name] for name in self.conditions}
-        return alone | {group: names for group, names in pooled.items() if len(names) > 1}
+    def sounds(self) -> list[tuple[str, list[int]]]:
+        """For the key of a task, which must change when a recording does."""
+        return [(str(file), stamp(file)) for file in self.acoustics.recordings()]
 
 
 def run(
@@ -53,7 +55,7 @@ def run(
     """`queries` queries a condition, spread evenly over the `asked` tracks of the database."""
     order = np.random.default_rng(plan.seed).permutation(len(asked))
     shares = Counter(asked[number] for number in np.resize(order, queries).tolist())
-    sounds = [(str(file), stamp(file)) for file in plan.acoustics.recordings()]
+    sounds = plan.sounds()
     tasks = {
         f"conditions {plan} {sounds} {track} {take}": (plan, track, take)
         for track, count in shares.items()
@@ -70,20 +72,18 @@ def seeds(track: Track, *numbers: int) -> tuple[int, ...]:
     return zlib.crc32(track.name.encode(errors="surrogatepass")), *numbers
 
 
-def _trials(task: tuple[Plan, Track, int]) -> list[dict[str, Any]]:
-    plan, track, take = task
-    testbed, truth, named = plan.testbed, str(track.path), conditions(plan.acoustics)
-    samples = read_audio(track.path, RATE_HZ)
-    queries = [
-        named[name].query(samples, *seeds(track, plan.seed, take)) for name in plan.conditions
-    ]
+def trials_of(
+    plan: Plan, track: Track, queries: Mapping[str, Samples], take: int
+) -> list[dict[str, Any]]:
+    """The fields of every method's trial, for one track's query of each condition."""
+    testbed, truth, audio = plan.testbed, str(track.path), list(queries.values())
     # One more than is used, so that a full shortlist remains when the true track is left out.
-    lists = {"stock": shortlists(testbed.fingerprinter(), queries, TOP, stock=True)}
-    lists["tuned"] = shortlists(testbed.fingerprinter(), queries, TOP + 1)
+    lists = {"stock": shortlists(testbed.fingerprinter(), audio, TOP, stock=True)}
+    lists["tuned"] = shortlists(testbed.fingerprinter(), audio, TOP + 1)
     if "dense" in plan.parts:
-        lists["dense"] = shortlists(testbed.fingerprinter(density=_DENSITY), queries, TOP)
+        lists["dense"] = shortlists(testbed.fingerprinter(density=_DENSITY), audio, TOP)
     rows = []
-    for number, (condition, query) in enumerate(zip(plan.conditions, queries, strict=True)):
+    for number, (condition, query) in enumerate(queries.items()):
         own = {kind: each[number] for kind, each in lists.items()}
         shared = {"query": f"{track.name}#{condition}-{take}", "condition": condition}
         for fields in _answers(plan, query, truth, own):
@@ -91,8 +91,15 @@ def _trials(task: tuple[Plan, Track, int]) -> list[dict[str, Any]]:
     return rows
 
 
+def _trials(task: tuple[Plan, Track, int]) -> list[dict[str, Any]]:
+    plan, track, take = task
+    samples, named = read_audio(track.path, RATE_HZ), conditions(plan.acoustics)
+    own = seeds(track, plan.seed, take)
+    return trials_of(plan, track, {n: named[n].query(samples, *own) for n in plan.conditions}, take)
+
+
 def _answers(
-    plan: Plan, query: Samples, truth: str, lists: Mapping[str, Mapping[str, int]]
+    plan: Plan, query: Samples, truth: str, lists: Mapping[str, Mapping[str, Hit]]
 ) -> Iterator[dict[str, Any]]:
     testbed, tuned, parts = plan.testbed, lists["tuned"], plan.parts
     for kind, names in lists.items():
@@ -102,15 +109,15 @@ def _answers(
     if "unknown" in parts:
         other = next((name for name in lists["stock"] if name != truth), None)
         yield {"method": f"{testbed.engine} stock", "truth": "", "match": other}
-    for method, scorer, known, unknown in (
-        ("rerank", None, "rerank", "unknown"),
-        ("rerank landmarks", "landmarks", "landmarks", "landmarks-unknown"),
-    ):
+    others = [name for name in testbed.library().signatures if name != truth]
+    for method, known, unknown, changes in _METHODS:
         if known in parts:
-            yield {"method": method, **answer(testbed.result(query, tuned, scorer=scorer), truth)}
+            yield {"method": method, **answer(testbed.result(query, tuned, **changes), truth)}
         if unknown in parts:
-            result = testbed.result(query, tuned, scorer=scorer, without=truth)
+            result = testbed.result(query, tuned, among=others, **changes)
             yield {"method": method, **answer(result, truth), "truth": ""}
+    if "alone" in parts and others:
+        yield from _alone(testbed, query, truth, others)
     # A method that is held to the shortlist cannot rank a track that is not on it.
     shortlist = list(tuned)[:TOP]
     if "shortlist" in parts:
@@ -122,3 +129,15 @@ def _answers(
         )
         for variant in ablation.VARIANTS:
             yield {"method": ABLATION + variant, "rank": rank_in(ranked.get(variant, []), truth)}
+
+
+def _alone(
+    testbed: Testbed, query: Samples, truth: str, others: Sequence[str]
+) -> Iterator[dict[str, Any]]:
+    """As if the database held the true track alone, and then its neighbour in the corpus alone."""
+    neighbour = next((name for name in others if name > truth), others[-1])
+    everything = len(others) + 1
+    [hits] = shortlists(testbed.fingerprinter(search_depth=everything), [query], everything)
+    for name, fields in ((truth, {}), (neighbour, {"truth": ""})):
+        result = testbed.result(query, {name: hits.get(name, Hit(name, 0))}, among=[name])
+        yield {"method": "rerank alone", **answer(result, truth), **fields}

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.corpus.conditions import removal
@@ -85,7 +86,7 @@ def _rows(task: tuple[Plan, Track, float | None]) -> list[dict[str, Any]]:
         query = condition.query(samples, *own_seeds)
         started = time.perf_counter()  # the first method is the fingerprinter
         [shortlist] = shortlists(fingerprinter, [query], TOP)
-        count = max(shortlist.values(), default=0)
+        count = max((hit.count for hit in shortlist.values()), default=0)
         shared = {
             "query": f"{track.name}#{condition.name}",
             "truth": track.name,
@@ -120,7 +121,7 @@ def _methods(
     plan: Plan,
     query: Samples,
     truth: str,
-    shortlist: dict[str, int],
+    shortlist: dict[str, Hit],
     level: float,
     random: Generator,
     *,
@@ -128,7 +129,7 @@ def _methods(
 ) -> Iterator[tuple[str, dict[str, float]]]:
     """Each method's scores by name, best first. Only hard cases get more than one solver."""
     testbed = plan.testbed
-    yield testbed.engine, dict(shortlist)
+    yield testbed.engine, {name: hit.count for name, hit in shortlist.items()}
     result = testbed.result(query, shortlist)
     yield "rerank", {candidate.name: candidate.score or 0 for candidate in result.candidates}
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rerank import fitted
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
-from rerank.adapters.protocol import Fingerprinter, counts
+from rerank.adapters.protocol import Fingerprinter, Hit
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import acoustics
 from rerank.corpus.track import Track
@@ -64,20 +64,24 @@ class Testbed:
     def library(self, scorer: str | None = None) -> Library:
         return _library(self, scorer)
 
+    def index(self, executor: Executor) -> None:
+        build_index(self.library(), executor)
+
     def result(
         self,
         samples: Samples,
-        shortlist: Mapping[str, int],
+        shortlist: Mapping[str, Hit],
         *,
-        without: str | None = None,
+        among: Iterable[str] | None = None,
+        indexed: bool = True,
         **changes: Any,
     ) -> Result:
-        """What `rerank` makes of a query and its shortlist, perhaps `without` one track."""
+        """What `rerank` makes of a query and its shortlist, perhaps `among` some tracks only."""
         options = replace(self.options(), **changes)
         library = self.library(options.scorer)
-        if without:
-            library = library.only(name for name in library.signatures if name != without)
-        listed = dict([hit for hit in shortlist.items() if hit[0] != without][: options.top])
+        library = library.only(library.signatures if among is None else among, indexed=indexed)
+        listed = [hit for hit in shortlist.values() if hit.name in library.signatures]
+        del listed[options.top :]
         pipeline = Pipeline(library, options, lambda blocks: [listed] * len(blocks))
         [result] = pipeline.results([(samples, acoustics.RATE_HZ)])
         return result
@@ -85,11 +89,13 @@ class Testbed:
 
 def shortlists(
     fingerprinter: Fingerprinter, queries: Sequence[Samples], top: int, *, stock: bool = False
-) -> list[dict[str, int]]:
-    """Each query's tracks and their counts. A failure gives none, and so counts as wrong."""
+) -> list[dict[str, Hit]]:
+    """Each query's hits by their names. A failure gives none, and so counts as wrong."""
     audio = [resample(query, acoustics.RATE_HZ, fingerprinter.rate_hz) for query in queries]
     found = (fingerprinter.stock_shortlists if stock else fingerprinter.shortlists)(audio, top)
-    return [{} if isinstance(each, RerankError) else each for each in map(counts, found)]
+    return [
+        {} if isinstance(each, RerankError) else {hit.name: hit for hit in each} for each in found
+    ]
 
 
 def prepare(
@@ -113,7 +119,7 @@ def prepare(
         tracks = _build_audfprint(database, tracks, executor)
     keywords = {"cache_dir": folder / "cache", **keywords, "jobs": 1}
     testbed = Testbed(database, tuple(sorted(keywords.items())), _contents(tracks), folder)
-    build_index(testbed.library(), executor)
+    testbed.index(executor)
     return testbed, list(tracks)
 
 
@@ -136,7 +142,7 @@ def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
 
 def _origin(library: Library, name: str) -> list[object] | None:
     with suppress(AudioError):
-        if audio := library.audio(name, library.stored(name)):
+        if audio := library.curator.survey(name).audio:
             return origin_of(audio)
     return None
 

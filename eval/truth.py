@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.errors import AudioError, RerankError
-from rerank.library.locating import AudioFinder, likest, stem_of
+from rerank.library.locating import AudioFinder, lie_apart, likest, stem_of
 from rerank.results import Result
 from rerank.runtime.text import Row, find_file, has_header, parse_table, read_text
 
@@ -48,20 +48,19 @@ def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) 
     pairs, is_pex = _pairs(read_text(path, recognised), str(path))
     truths: dict[str, dict[str, None]] = {}
     for line, query, truth in pairs:
-        found = (
-            [truth]
-            if truth in by_stem.get(stem_of(truth), [])
-            else likest(truth, by_stem[stem_of(truth)])
-        )
+        namesakes = by_stem.get(stem_of(truth), [])
+        found = [truth] if truth in namesakes else likest(truth, namesakes)
+        strangers = [name for name in found if lie_apart(truth, name)]
+        found = [name for name in found if name not in strangers]
         if truth and len(found) > 1:
             raise RerankError(
                 f"{path}, line {line}: {truth} could be {found[0]} or {found[1]}; "
                 "give its folder too"
             )
         if truth and not found:
-            _log.warning(
-                "%s, line %d: %s is not in the database, so it counts as missed", path, line, truth
-            )
+            hint = f"; if you mean {strangers[0]}, write that" if strangers else ""
+            message = "%s, line %d: %s is not in the database, so it counts as missed%s"
+            _log.warning(message, path, line, truth, hint)
         truths.setdefault(query, {}).update(dict.fromkeys(found or [truth] if truth else []))
     # Pex gives ids. Elsewhere a file of a similar name could well be the query's own reference.
     finder = AudioFinder(truths, folders, folders[:1]) if is_pex else None

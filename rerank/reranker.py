@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from rerank.adapters.audfprint import Audfprint
 from rerank.adapters.audfprint.analysis import split_settings
-from rerank.adapters.protocol import Fingerprinter, counts
+from rerank.adapters.protocol import Fingerprinter, Hit
 from rerank.audio import Source
 from rerank.errors import RerankError
 from rerank.library.references import Library
@@ -47,7 +47,7 @@ class Reranker:
         """Rank these tracks and no others: names in the database, or paths of audio files."""
         if isinstance(shortlist, str | Path):
             raise RerankError(f"{shortlist}: a shortlist is a list of names; put it in brackets")
-        names = dict.fromkeys(map(str, shortlist), 0)
+        names = [Hit(name, 0) for name in dict.fromkeys(map(str, shortlist))]
         options = dataclasses.replace(self._pipeline.options, rescue=False, top=max(1, len(names)))
         pipeline = Pipeline(
             self._pipeline.library, options, lambda blocks: [names] * len(blocks), tops_up=False
@@ -92,13 +92,16 @@ def pipeline_of(
     fingerprinter: Fingerprinter, options: Options, folder: Path | None = None
 ) -> Pipeline:
     """Relative names start from `folder`, by default the working directory."""
-    return Pipeline(
+    pipeline = Pipeline(
         Library(fingerprinter, options, folder),
         options,
-        lambda blocks: list(map(counts, fingerprinter.shortlists(blocks, options.top))),
+        lambda blocks: fingerprinter.shortlists(blocks, options.top),
         fingerprinter.rate_hz,
         fingerprinter.batch_size,
     )
+    if isinstance(fingerprinter, Audfprint):
+        return dataclasses.replace(pipeline, precomputed=fingerprinter.fingerprint_shortlist)
+    return pipeline
 
 
 def portable(keywords: Mapping[str, Any], options: Options) -> dict[str, Any]:

@@ -58,7 +58,7 @@ class Candidate:
         if not self.segments:
             return None
         longest = max(self.segments, key=lambda each: each.query_end - each.query_start)
-        return round(longest.reference_start - longest.query_start * self.tempo, 2) + 0.0
+        return round(longest.reference_start - longest.query_start * self.tempo, 3) + 0.0
 
 
 @dataclass(frozen=True)

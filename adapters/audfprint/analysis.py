@@ -14,7 +14,7 @@ RATE_RANGE_HZ = (1000, 192_000)
 _RANGES = {
     "density": (0.01, 2000),
     "fanout": (1, 100),
-    "shifts": (1, 64),
+    "shifts": (0, 64),
     "pks_per_frame": (1, 128),
     "freq_sd": (0.01, 10_000),
     "samplerate": RATE_RANGE_HZ,
@@ -29,7 +29,7 @@ class Analysis:
     """Audfprint's flags of the same names, with the defaults of `audfprint match`.
 
     `samplerate` overrides the rate stored in the database. `min_count` applies only to stock
-    shortlists: ours have no floor.
+    shortlists: ours have no floor. `shifts=0` stands for 4 in a query and 1 in a reference.
     """
 
     density: float = 20.0

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.adapters.audfprint.inversion import invert
+from rerank.adapters.audfprint.inversion import invert, peak_table
 from rerank.adapters.audfprint.table import PackedTable, Table
 from rerank.errors import DatabaseError
-from rerank.profiles.peaks import PeakTable
+from rerank.profiles.peaks import HOP, PeakTable
 from rerank.runtime.records import (
     Format,
     Record,
@@ -26,7 +26,11 @@ from rerank.runtime.records import (
     write_record,
 )
 
-FORMATS = {part: Format(f"audfprint {part}", 2) for part in ("table", "peaks")}
+FORMATS = {
+    # Version 2 did not keep a Matlab table's hop, so the copy of a .mat file is made again.
+    "table": Format("audfprint table", 3, {2: lambda old: old}),
+    "peaks": Format("audfprint peaks", 2),
+}
 _PAGE_BITS = 10  # 4 KiB of entries, the unit in which a file is mapped
 
 
@@ -72,7 +76,9 @@ class CachedCopy:
             self._key = hashlib.sha256(os.fsencode(database.resolve())).hexdigest()[:32]
 
     def table(self) -> PackedTable:
-        record = self._read("table") or self._write("table", *self._table_contents())
+        record = self._read("table")
+        if record is None or ("hop" not in record.meta and self._database.suffix == ".mat"):
+            record = self._write("table", *self._table_contents())
         meta, arrays = record.meta, record.arrays
         return _MappedTable(
             meta["hash_bits"],
@@ -85,6 +91,7 @@ class CachedCopy:
             arrays["page_checksums"],
             np.ones(len(arrays["page_checksums"]), bool),
             functools.cache(self._rebuilt_entries),
+            hop=meta.get("hop", HOP),
         )
 
     def _rebuilt_entries(self) -> NDArray[np.uint32]:
@@ -93,13 +100,13 @@ class CachedCopy:
             raise DatabaseError(f"{self._database} changed while it was in use: run again")
         return self._write("table", *contents).arrays["entries"]
 
-    def peaks(self, table: Table, names: list[str], rate_hz: int) -> PeakTable:
+    def peaks(self, table: Table, names: list[str]) -> PeakTable:
         record = self._read("peaks")
         if record is None or record.meta["names"] != names:
-            peaks = invert(table.packed(), rate_hz)
+            peaks = invert(table.packed())
             arrays = {name: getattr(peaks, name) for name in ("starts", "frames", "bins")}
             record = self._write("peaks", {"names": names}, arrays)
-        return PeakTable(names, rate_hz=rate_hz, wrap_frames=1 << table.time_bits, **record.arrays)
+        return peak_table(table, names, **record.arrays)
 
     def _table_contents(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         from rerank.adapters.audfprint.formats import read_table
@@ -109,6 +116,7 @@ class CachedCopy:
             "hash_bits": table.hash_bits,
             "time_bits": table.time_bits,
             "rate_hz": table.rate_hz,
+            "hop": table.hop,
             "names": table.names,
             "length_type": table.lengths.dtype.str,
         }

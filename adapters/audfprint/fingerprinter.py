@@ -4,21 +4,24 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.adapters.audfprint.analyser import Analyser
 from rerank.adapters.audfprint.analysis import FOR_QUERIES, Analysis
 from rerank.adapters.audfprint.cache import CachedCopy
-from rerank.adapters.audfprint.inversion import invert
+from rerank.adapters.audfprint.inversion import STEP_BITS, invert
 from rerank.adapters.audfprint.landmarks import hashes_of
-from rerank.adapters.audfprint.matching import match
-from rerank.adapters.audfprint.table import LANDMARK_BITS, LiveTable, Table, readable_name
+from rerank.adapters.audfprint.matching import agreeing, match
+from rerank.adapters.audfprint.precomputed import read_fingerprints
+from rerank.adapters.audfprint.table import LiveTable, Table, readable_name
 from rerank.adapters.protocol import Hit
 from rerank.errors import DatabaseError, RerankError
-from rerank.profiles.peaks import PeakTable
+from rerank.profiles.peaks import WINDOW, Marks, PeakTable
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
 _INVERTING = threading.Lock()
@@ -36,10 +39,12 @@ class Audfprint:
         analysis: Analysis,
         location: Path | None = None,
         copy: CachedCopy | None = None,
+        analyser: Analyser | None = None,
     ) -> None:
         self.analysis = analysis
         self.location = location
-        self._table, self._copy = table, copy
+        self._table, self._copy, self._analyser = table, copy, analyser
+        self._inverted: PeakTable | None = None
         self._peaks: PeakTable | None = None
 
     @classmethod
@@ -52,13 +57,15 @@ class Audfprint:
         return cls(lambda: table, analysis, Path(path).absolute(), copy)
 
     @classmethod
-    def from_table(cls, table: Any, *, analysis: Analysis = FOR_QUERIES) -> Self:
+    def from_table(
+        cls, table: Any, *, analysis: Analysis = FOR_QUERIES, analyser: Analyser | None = None
+    ) -> Self:
         """Read a `HashTable` of either program where it lies, following later changes to it."""
         if not all(hasattr(table, name) for name in _TABLE_ATTRIBUTES):
             raise DatabaseError(
                 f"a {type(table).__name__} is not an Audfprint table: pass the HashTable itself"
             )
-        return cls(lambda: LiveTable(table), analysis)
+        return cls(lambda: LiveTable(table), analysis, analyser=analyser)
 
     @property
     def rate_hz(self) -> int:
@@ -96,45 +103,71 @@ class Audfprint:
         return [self._shortlist(query, top, floor=self.analysis.min_count) for query in queries]
 
     def peaks(self) -> PeakTable | None:
-        """Each track's peaks; None under 20 hash bits, which cut off the top of each frequency."""
+        """Each track's peaks; None if the hashes are too short to hold any of their frequency."""
         table = self._table()
-        if table.hash_bits < LANDMARK_BITS:
+        if table.hash_bits <= STEP_BITS:
             return None
         with _INVERTING:
-            if isinstance(table, LiveTable):
-                return _live_peaks(table, self.rate_hz)
-            assert self._copy is not None
-            self._peaks = self._peaks or self._copy.peaks(table, self.names(), self.rate_hz)
+            if self._peaks is None or isinstance(table, LiveTable):
+                peaks = self._copy.peaks(table, self.names()) if self._copy else _live_peaks(table)
+                if self._inverted is not peaks:
+                    self._inverted = peaks
+                    self._peaks = replace(
+                        peaks, rate_hz=self.rate_hz, hop=self._hop, window=self._window
+                    )
             return self._peaks
+
+    def marks(self, name: str) -> Marks | None:
+        table = self.peaks()
+        return table.marks(table.numbers[name]) if table and name in table.numbers else None
+
+    def fingerprint_shortlist(self, path: Path, top: int) -> list[Hit] | None:
+        """The shortlist of an `.afpt` or `.afpk` file; None for a file of any other kind."""
+        hashes = read_fingerprints(path, self.analysis)
+        return None if hashes is None else self._hits(hashes, top, floor=0)
+
+    @property
+    def _hop(self) -> int:
+        return self._analyser.hop if self._analyser else self._table().hop
+
+    @property
+    def _window(self) -> int:
+        return self._analyser.window if self._analyser else WINDOW
 
     def _shortlist(
         self, query: NDArray[np.float32], top: int, floor: int
     ) -> list[Hit] | RerankError:
-        table, analysis = self._table(), self.analysis
+        analysis = replace(self.analysis, shifts=self.analysis.shifts or FOR_QUERIES.shifts)
         try:
-            rows = match(
-                table,
-                hashes_of(query, analysis),
-                floor=floor,
-                window=analysis.match_win,
-                depth=max(analysis.search_depth, top),
-            )
+            if self._analyser and not self._analyser.is_reproducible:
+                return self._hits(self._analyser.hashes_of(query), top, floor)
+            return self._hits(hashes_of(query, analysis, hop=self._hop), top, floor)
         except RerankError as error:
             return error
+
+    def _hits(self, hashes: NDArray[np.int32], top: int, floor: int) -> list[Hit]:
+        table, window = self._table(), self.analysis.match_win
+        depth = max(self.analysis.search_depth, top)
+        rows = match(table, hashes, floor=floor, window=window, depth=depth)
         first_rows = np.sort(np.unique(rows[:, 0], return_index=True)[1])
-        hits: dict[str, Hit] = {}
+        best: dict[str, tuple[int, int]] = {}
         for track_id, count in rows[first_rows].tolist():
-            if len(hits) >= top:
-                break
-            if name := readable_name(table.names[track_id]):
-                hits.setdefault(name, Hit(name, count))
-        return list(hits.values())
+            if len(best) < top and (name := readable_name(table.names[track_id])):
+                best.setdefault(name, (track_id, count))
+        places = agreeing(table, hashes, [track_id for track_id, _ in best.values()], window)
+        frame_s = self._hop / self.rate_hz
+        wrap_s = frame_s * (1 << table.time_bits)
+        return [
+            Hit(name, count, offset * frame_s, tuple((frames * frame_s).tolist()), wrap_s)
+            for (name, (_, count)), (offset, frames) in zip(best.items(), places, strict=True)
+        ]
 
 
-def _live_peaks(table: LiveTable, rate_hz: int) -> PeakTable:
+def _live_peaks(table: Table) -> PeakTable:
     """The hook meets the same table call after call, so the last inversion is kept."""
-    state = (repr(table.names), table.hashes_per_track.tobytes(), table.time_bits, rate_hz)
+    assert isinstance(table, LiveTable)
+    state = (repr(table.names), table.hashes_per_track.tobytes(), table.time_bits)
     if state not in _last_live_peaks or _last_live_peaks[state][0]() is not table.slots:
         _last_live_peaks.clear()
-        _last_live_peaks[state] = weakref.ref(table.slots), invert(table.packed(), rate_hz)
+        _last_live_peaks[state] = weakref.ref(table.slots), invert(table.packed())
     return _last_live_peaks[state][1]

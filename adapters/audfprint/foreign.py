@@ -102,7 +102,7 @@ def _read_matlab(path: Path) -> PackedTable:
             raise MemoryError
         found = scipy.io.loadmat(file, variable_names=wanted)
     # Audfprint reads these by position, whatever they are called.
-    buckets, depth, max_time, _, rate_hz, unscrambled, *_, version = found["HT_params"][0][0]
+    buckets, depth, max_time, hop_s, rate_hz, unscrambled, *_, version = found["HT_params"][0][0]
     if version.item() < 0.9 or not unscrambled.item():
         raise Refusal("uses hashes that only Matlab's Audfprint can match: rebuild it in Python")
     return pack(
@@ -110,7 +110,7 @@ def _read_matlab(path: Path) -> PackedTable:
             "hashbits": math.log2(buckets.item()),
             "depth": depth.item(),
             "maxtime": max_time.item(),
-            "params": {"targetsr": rate_hz.item()},
+            "params": {"targetsr": rate_hz.item(), "hoptime": hop_s.item()},
             "table": found["HashTable"].T,
             "counts": found["HashTableCounts"].ravel(),
             "names": [name.item() if name.size else None for name in found["HashTableNames"].flat],

@@ -1,13 +1,13 @@
 """Re-rank the rows that the user's own Audfprint code has just produced."""
 
 import dataclasses
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from rerank.adapters.audfprint.analyser import Analyser
 from rerank.adapters.audfprint.analysis import split_settings
 from rerank.adapters.audfprint.fingerprinter import Audfprint
-from rerank.adapters.protocol import counts
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
 from rerank.library.references import Library
@@ -18,33 +18,47 @@ from rerank.search.pipeline import Pipeline
 
 
 def rerank_matches(
-    query: Source, table: Any, rows: Iterable[Sequence[int]] | None = (), **options: Any
+    query: Source,
+    table: Any,
+    rows: Iterable[Sequence[int]] | None = (),
+    *,
+    analyzer: Any = None,
+    **options: Any,
 ) -> Result:
     """Identify a query with a live `HashTable`, starting from the rows of `match_file`.
 
     The rows' tracks head the shortlist, and the table tops it up. The keywords are those of
     `Reranker.open`. Rescue is on if `rerank index` has indexed these tracks; `rescue=True` also
     allows it from the table's landmarks, which takes a few seconds the first time.
+
+    `analyzer` is the user's own `Analyzer`, whose settings then apply.
     """
-    analysis, settings = split_settings(options)
-    engine, chosen = Audfprint.from_table(table, analysis=analysis), Options.of(settings)
+    analyser = None if analyzer is None else Analyser(analyzer)
+    analysis, settings = split_settings((analyser.settings if analyser else {}) | options)
+    engine = Audfprint.from_table(table, analysis=analysis, analyser=analyser)
+    chosen = Options.of(settings)
     library = Library(engine, chosen)
     wants_index = chosen.rescue and "rescue" not in settings and not library.has_index
     if wants_index:
         chosen = dataclasses.replace(chosen, rescue=False)
-    given: dict[str, int] = {}
+    given: dict[str, Hit] = {}
     for row in () if rows is None else rows:
         if name := engine.name_of(int(row[0])):
-            given.setdefault(name, int(row[1]))
+            given.setdefault(name, Hit(name, int(row[1])))
 
-    def topped_up(block: Samples) -> dict[str, int] | RerankError:
-        found = counts(engine.shortlists([block], chosen.top)[0])
+    def topped_up(block: Samples) -> list[Hit] | RerankError:
+        # Deep enough to hold the rows' tracks, with the times of their hashes, which rows lack.
+        [found] = engine.shortlists([block], chosen.top + len(given))
         if isinstance(found, RerankError):
             return found
-        return dict(itertools.islice((given | found).items(), chosen.top))
+        return list((given | {hit.name: hit for hit in found}).values())[: chosen.top]
 
     pipeline = Pipeline(
-        library, chosen, lambda blocks: list(map(topped_up, blocks)), engine.rate_hz
+        library,
+        chosen,
+        lambda blocks: list(map(topped_up, blocks)),
+        engine.rate_hz,
+        precomputed=engine.fingerprint_shortlist,
     )
     result = pipeline.result(query)
     if wants_index and not result.match:

@@ -1,14 +1,23 @@
 """From a table's landmarks back to each track's spectral peaks."""
 
+from typing import Any
+
 import numpy as np
 
-from rerank.adapters.audfprint.table import PackedTable, readable_name, track_ids
+from rerank.adapters.audfprint.table import (
+    LANDMARK_BITS,
+    PackedTable,
+    Table,
+    readable_name,
+    track_ids,
+)
 from rerank.profiles.peaks import PeakTable
 
+STEP_BITS = 12  # the low bits of a hash lead from its first peak to its second
 _ENTRIES_AT_ONCE = 1 << 21  # about 150 MiB of temporaries
 
 
-def invert(table: PackedTable, rate_hz: int) -> PeakTable:
+def invert(table: PackedTable) -> PeakTable:
     """Both peaks of every landmark, once each. Ids that share a name are one track."""
     numbers: dict[str, int] = {}
     owners = np.full(len(table.names), -1)
@@ -34,8 +43,10 @@ def invert(table: PackedTable, rate_hz: int) -> PeakTable:
         entries = table.entries[places]
         tracks = owners[track_ids(entries, table.time_bits)] << 40
         frames = (entries & last_frame).astype(np.int64)
-        bins = hashes >> 12
+        bins = hashes >> STEP_BITS
         second_bins = bins + (((hashes >> 6) + 32) & 63) - 32
+        if table.hash_bits < LANDMARK_BITS:
+            second_bins %= 1 << table.hash_bits - STEP_BITS
         second = tracks | ((frames + (hashes & 63)) & last_frame) << 8 | second_bins
         peaks = np.concatenate([tracks | frames << 8 | bins, second[second_bins >> 8 == 0]])
         peaks.sort()
@@ -43,11 +54,22 @@ def invert(table: PackedTable, rate_hz: int) -> PeakTable:
         sizes += np.bincount(peaks >> 40, minlength=len(sizes))
         all_frames.append((peaks >> 8 & last_frame).astype(np.int32))
         all_bins.append(peaks.astype(np.uint8))
-    return PeakTable(
-        names=list(numbers),
+    return peak_table(
+        table,
+        list(numbers),
         starts=np.concatenate([[0], sizes.cumsum()]),
         frames=np.concatenate(all_frames),
         bins=np.concatenate(all_bins),
-        rate_hz=rate_hz,
-        wrap_frames=last_frame + 1,
+    )
+
+
+def peak_table(table: Table, names: list[str], **arrays: Any) -> PeakTable:
+    """A table with fewer than 20 hash bits has lost the top bits of each first peak's bin."""
+    return PeakTable(
+        names,
+        rate_hz=table.rate_hz,
+        wrap_frames=1 << table.time_bits,
+        fold_bins=1 << table.hash_bits - STEP_BITS,
+        hop=table.hop,
+        **arrays,
     )

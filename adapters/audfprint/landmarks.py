@@ -5,6 +5,8 @@ steps to the second in bins (6 bits, signed) and in frames (6 bits). Floating-po
 Audfprint's order, because a different rounding could pick a different peak.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,14 +27,20 @@ _NEAREST_FRAMES, _FARTHEST_FRAMES, _FARTHEST_BINS = 2, 62, 30
 
 
 def hashes_of(
-    samples: NDArray[np.float32], analysis: Analysis = FOR_REFERENCES
+    samples: NDArray[np.float32], analysis: Analysis = FOR_REFERENCES, *, hop: int = HOP
 ) -> NDArray[np.int32]:
     """The distinct rows (frame, hash) of mono audio, sorted; by default as `audfprint new` does."""
     if samples.ndim != 1 or not np.isfinite(samples).all():
         raise AudioError("the samples are not finite mono audio: mix down and remove NaN and inf")
+    shifts = analysis.shifts or FOR_REFERENCES.shifts
+    shifted = (samples[int(shift / shifts * hop) :] for shift in range(shifts))
+    return hashes_of_peaks((_find_peaks(each, analysis, hop) for each in shifted), analysis)
+
+
+def hashes_of_peaks(peak_lists: Iterable[Integers], analysis: Analysis) -> NDArray[np.int32]:
+    """The same from sorted places, frame * 256 + bin: one list for each shift."""
     found = []
-    for shift in range(analysis.shifts):
-        peaks = _find_peaks(samples[int(shift / analysis.shifts * HOP) :], analysis)
+    for peaks in peak_lists:
         landmarks = np.empty(len(peaks) * analysis.fanout, np.int64)
         found.append(landmarks[: _pair(peaks, int(analysis.fanout), landmarks)])
     landmarks = np.sort(np.concatenate(found))
@@ -40,13 +48,13 @@ def hashes_of(
     return np.stack([landmarks >> 32, landmarks & 0xFFFFFFFF], axis=1).astype(np.int32)
 
 
-def _find_peaks(samples: NDArray[np.float32], analysis: Analysis) -> Integers:
+def _find_peaks(samples: NDArray[np.float32], analysis: Analysis, hop: int) -> Integers:
     """The sorted places, frame * 256 + bin, of the peaks that no stronger neighbour masks."""
-    decay = 1 - 0.01 * (analysis.density * np.sqrt(HOP / 352.8) / 35)
+    decay = 1 - 0.01 * (analysis.density * np.sqrt(hop / 352.8) / 35)
     bump = np.exp(-0.5 * (np.arange(-_BINS, _BINS + 1) / analysis.freq_sd) ** 2)
     filter_state = np.zeros(_BINS)
     all_places, all_heights, frames = [], [], 0
-    for block in log_spectrogram(samples) if len(samples) else ():
+    for block in log_spectrogram(samples, hop) if len(samples) else ():
         _emphasise_onsets(block, filter_state)
         if frames == 0:
             mask = _mask_of(block[:_OPENING_FRAMES].max(axis=0), bump)

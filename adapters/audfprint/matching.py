@@ -4,7 +4,7 @@ Audfprint leaves ties to NumPy's unstable sort, and on a hard query ties decide 
 shortlist. So both of its sorts are repeated here on arrays of the same type, length and order.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,3 +124,32 @@ def _align(
                     next_level = modes[at]
             level = next_level
     return written
+
+
+def agreeing(
+    table: Table, hashes: NDArray[np.int32], track_id_list: Sequence[int], window: int
+) -> list[tuple[float, NDArray[np.int32]]]:
+    """For each track, the offset that most hashes agree on, and the query's frames of those.
+
+    Offsets are taken modulo the table's time, so that a query may lie across a wrap.
+    """
+    wanted = np.zeros(len(table.hashes_per_track), bool)
+    wanted[list(track_id_list)] = True
+    parts = [np.empty((3, 0), np.int64)]
+    for tracks, entries, frames in _hits(table, hashes):
+        parts.append(np.stack([each[wanted[tracks]] for each in (tracks, entries, frames)]))
+    owners, stored, heard = np.hstack(parts)
+    period, found = 1 << table.time_bits, []
+    for track_id in track_id_list:
+        own = heard[owners == track_id]
+        offsets = (stored[owners == track_id] - own) % period
+        ordered = np.sort(offsets)
+        votes = np.searchsorted(ordered, ordered + 1, "right") - np.searchsorted(
+            ordered, ordered - 1
+        )
+        mode = int(ordered[votes.argmax()]) if len(ordered) else 0
+        apart = (offsets - mode + period // 2) % period - period // 2
+        near = np.abs(apart) <= window
+        offset = mode + (float(apart[near].mean()) if near.any() else 0.0)
+        found.append((offset, np.sort(own[near]).astype(np.int32)))
+    return found

@@ -13,6 +13,7 @@ from rerank.adapters.audfprint.table import (
     PackedTable,
     decoded_name,
     filled_slots,
+    stored_hop,
     stored_rate,
 )
 
@@ -74,6 +75,7 @@ def pack(fields: Mapping[str, Any]) -> PackedTable:
         hashes_per_track[: len(names)],
         lengths.astype(np.min_scalar_type(depth)),
         entries,
+        hop=stored_hop(fields.get("params", {})),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rerank.profiles.peaks import HOP, WINDOW
+from rerank.profiles.peaks import WINDOW
 
 _TAPER = np.hanning(WINDOW + 2)[1:-1]
 _DYNAMIC_RANGE = 1e6
@@ -14,9 +14,9 @@ _BLOCK_FRAMES = 32768  # 64 MiB, 12 minutes at 11,025 Hz; longer audio is transf
 _FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
 
 
-def log_spectrogram(samples: NDArray[np.float32]) -> Iterator[NDArray[np.float64]]:
+def log_spectrogram(samples: NDArray[np.float32], hop: int) -> Iterator[NDArray[np.float64]]:
     """Consecutive blocks (frames, 257) of log magnitude less its mean; none for silence."""
-    frames = sliding_window_view(np.pad(samples, WINDOW // 2, mode="reflect"), WINDOW)[::HOP]
+    frames = sliding_window_view(np.pad(samples, WINDOW // 2, mode="reflect"), WINDOW)[::hop]
     blocks = [frames[at : at + _BLOCK_FRAMES] for at in range(0, len(frames), _BLOCK_FRAMES)]
     kept = [_magnitudes(frames)] if len(blocks) == 1 else []
     floor = max(block.max() for block in kept or map(_magnitudes, blocks)) / _DYNAMIC_RANGE

@@ -5,7 +5,7 @@ A hash's bucket is its low `hash_bits` bits. An entry is (track id + 1) << `time
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
+from rerank.profiles.peaks import HOP
 
 LANDMARK_BITS = 20  # buckets beyond 2 ** 20 stay empty, however many a table has
 _BUCKETS_AT_ONCE = 8192
+_HOPS = (16, 4096)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class PackedTable:
     hashes_per_track: NDArray[np.uint32]
     lengths: NDArray[np.unsignedinteger]
     entries: NDArray[np.uint32]
+    hop: int = field(default=HOP, kw_only=True)
 
     @cached_property
     def ends(self) -> NDArray[np.uint32]:
@@ -55,6 +58,7 @@ class LiveTable:
         self.hash_bits = min(int(table.hashbits), LANDMARK_BITS)
         self.time_bits = int(table.maxtimebits)
         self.rate_hz = int(stored_rate(table.params))
+        self.hop = stored_hop(table.params)
         self.names: Sequence[object] = table.names
         self.hashes_per_track: NDArray[np.uint32] = np.asarray(table.hashesperid)
         self.slots, self._counts = table.table, table.counts
@@ -76,6 +80,7 @@ class LiveTable:
             self.hashes_per_track.copy(),
             lengths.astype(np.uint32),
             np.concatenate([self.look_up(batch)[0] for batch in batches]),
+            hop=self.hop,
         )
 
 
@@ -98,6 +103,12 @@ def track_ids(entries: NDArray[np.uint32], time_bits: int) -> NDArray[np.uint32]
 def stored_rate(params: Mapping[str, Any]) -> Any:
     """Matlab has its own word for the rate, and a table made through the API may have none."""
     return params.get("samplerate") or params.get("targetsr") or DEFAULT_RATE_HZ
+
+
+def stored_hop(params: Mapping[str, Any]) -> int:
+    """Samples from frame to frame. Only Matlab stores it, as a time; Python's never varies."""
+    hop = params.get("hoptime", 0) * stored_rate(params)
+    return round(hop) if _HOPS[0] <= hop <= _HOPS[1] else HOP
 
 
 def decoded_name(stored: object) -> str | None:

@@ -13,6 +13,7 @@ from rerank.adapters.protocol import Hit
 # OLAF counts together the hits within 40 ms of an offset, so two of one row may be 80 ms apart.
 _SAME_OFFSET_S = 0.1
 _SAME_SPEED = 0.01
+_HASHES_A_PEAK = 5  # with OLAF; the other strategy has fewer, so this errs towards doubt
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,18 @@ def streak_of(row: Row, start_s: float, end_s: float, lag_s: float) -> Streak:
 def hit_of(name: str, streaks: Sequence[Streak]) -> Hit:
     """Every streak counts, but only those at the best-supported offset give times.
 
-    Panako prints when the first and the last hash of a streak occur. The others are spread between.
+    Panako prints when the first and the last hash of a streak occur. Its peaks are spread between.
     """
     total = sum(streak.count for streak in streaks)
     counts = np.array([streak.count for streak in streaks])
-    offsets = np.array(
-        [streak.offset_s for streak in streaks], float
-    )  # None becomes NaN, near to nothing
+    # None becomes NaN, which is near to nothing.
+    offsets = np.array([streak.offset_s for streak in streaks], float)
     near = max((np.abs(offsets - offset) <= _SAME_OFFSET_S for offset in offsets), key=counts.dot)
     if not near.any() or counts[near].sum() < counts[np.isnan(offsets)].sum():
         return Hit(name, total)
     agreeing = compress(streaks, near)
     times_s = np.concatenate(
-        [np.linspace(streak.first_s, streak.last_s, streak.count) for streak in agreeing]
+        [np.linspace(s.first_s, s.last_s, math.ceil(s.count / _HASHES_A_PEAK)) for s in agreeing]
     )
     offset_s = float(np.average(offsets[near], weights=counts[near]))
     return Hit(name, total, offset_s, tuple(times_s.tolist()))

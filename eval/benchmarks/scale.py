@@ -93,7 +93,8 @@ def _make_group(task: tuple[Path, int, float, Path, ProfileStore]) -> None:
         name, audio = distractor(number, seconds, samples, RATE_HZ)
         hashes[name] = audfprint.hashes_of(audio)
         store.write(
-            track_key(name, len(hashes[name])), Stored(bands.reference_profile([audio]), [])
+            track_key(name, len(hashes[name])),
+            Stored(bands.reference_profile([audio]), [], is_vetted=True),
         )
     write_record(file, _FORMAT, {}, hashes)
 

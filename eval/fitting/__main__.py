@@ -21,10 +21,11 @@ def main() -> None:
     parser.add_argument("model", choices=["landmarks", "confidence"])
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--noise", type=Path)
+    for folder in ("--noise", "--rooms", "--speech", "--devices"):
+        parser.add_argument(folder, type=Path, metavar="DIR")
     args = parser.parse_args()
     single_threaded_libraries()
-    acoustics = Acoustics(args.noise)
+    acoustics = Acoustics(args.noise, args.rooms, args.speech, args.devices)
     with open_journal(args.out) as journal, Executor(progress=True) as executor:
         testbed, tracks = prepare(half_of(load_corpus(args.corpus), "tuning"), args.out, executor)
         if args.model == "landmarks":

@@ -23,10 +23,11 @@ def run(args: argparse.Namespace) -> int:
     if not summary.tracks:
         cause = f"no track could be indexed; {problems[0]}" if problems else "holds no tracks"
         raise RerankError(f"{args.db or 'the database'}: {cause}")
-    for problem in problems[:_PROBLEMS_SHOWN]:
-        console.complain(problem)
-    if len(problems) > _PROBLEMS_SHOWN:
-        console.complain(f"and {len(problems) - _PROBLEMS_SHOWN:,} more like these")
+    for messages in (problems, summary.notices):
+        for message in messages[:_PROBLEMS_SHOWN]:
+            console.complain(message)
+        if len(messages) > _PROBLEMS_SHOWN:
+            console.complain(f"and {len(messages) - _PROBLEMS_SHOWN:,} more like these")
     left_out = f", {len(problems):,} left out" if problems else ""
     print(
         f"{summary.tracks:,} tracks indexed ({summary.hours:,.1f} hours): "

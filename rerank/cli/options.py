@@ -35,7 +35,7 @@ _ANALYSIS = {
     "fanout": positive_int,
     "pks-per-frame": positive_int,
     "freq-sd": positive_float,
-    "shifts": positive_int,
+    "shifts": natural_int,
     "samplerate": positive_int,
     "match-win": natural_int,
     "search-depth": positive_int,

@@ -47,9 +47,8 @@ def save(
     figure.suptitle(f"{_short(result.query)}: {verdict} ({details})", fontweight="bold")
     _draw_ranks(axes["R"], result)
     start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
-    heard = bands.query_features(
-        power_spectra(_excerpt(query, start_s), WINDOW, HOP // 2), first.pitch
-    )
+    power = power_spectra(_excerpt(query, start_s), WINDOW, HOP // 2)
+    heard = bands.query_features(bands.query_contrasts(power, first.pitch))
     _draw_profile(axes["Q"], heard[::2], start_s, "The query's profile")
     if profile:
         laid = _laid_on_query(profile, first, start_s, len(heard[::2]))

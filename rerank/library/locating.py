@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from rerank.errors import AudioError, RerankError
 from rerank.runtime.text import find_file
 
 _FINGERPRINT_SUFFIXES = (".afpt", ".afpk")
+_MOST_NAMESAKES = 32  # each may have to be decoded
 
 # A path's folders and stem, innermost first, without regard to case or Unicode form.
 _Trail = tuple[str, ...]
@@ -35,33 +36,45 @@ class AudioFinder:
         self._names, self._bases, self._roots = names, bases, roots
         self._listings: dict[Path, dict[str, list[Path]]] = {}
 
+    def candidates(self, name: str) -> Iterator[tuple[Path, bool]]:
+        """Every file that the name could stand for, likeliest first, and whether it is exact."""
+        for files, is_exact in self._tiers(name):
+            if len(files) > _MOST_NAMESAKES:
+                files = [_the_only(name, files)]
+            yield from ((file, is_exact) for file in sorted(files))
+
     def find(self, name: str) -> Path | None:
         """The file, or None. Raises AudioError if it could be either of two."""
+        for files, is_exact in self._tiers(name):
+            file = _the_only(name, files)
+            for other in [] if is_exact else self._claimants(name, file):
+                if _split(other) != _split(name):
+                    raise AudioError(
+                        f"{name}: ambiguous, since {file} could also be {other}; "
+                        "give an --audio-root that keeps the stored folders"
+                    )
+            return file
+        return None
+
+    def _tiers(self, name: str) -> Iterator[tuple[list[Path], bool]]:
+        """Groups of equally likely files. A later one is not looked for until it is needed."""
+        exact: list[Path] = []
         if not name.lower().endswith(_FINGERPRINT_SUFFIXES):
             for folders in (self._roots, self._bases):
                 starts = folders[:1] if os.path.isabs(name) else folders  # noqa: PTH117
                 found = (find_file(name, [folder]) for folder in starts)
-                if files := [file for file in found if file and file.is_file()]:
-                    return _the_only(name, files)
+                if files := [f for f in found if f and f not in exact and f.is_file()]:
+                    exact += files
+                    yield files, True
         trail = _split(name)[0]
-        files = self._below_roots.get(trail[0]) or self._along(trail)
-        if not files:
-            return None
-        file = _the_only(name, [Path(each) for each in likest(name, map(str, files))])
-        return file if self._is_first_claimant(name, file) else None
+        others = {*(self._below_roots.get(trail[0]) or self._along(trail))} - {*exact}
+        alike = map(Path, likest(name, map(str, others)))
+        if files := [file for file in alike if name in self._claimants(name, file)]:
+            yield files, False
 
-    def _is_first_claimant(self, name: str, file: Path) -> bool:
-        """Whether no other stored name ends as much like this file's path."""
-        claimants = likest(str(file), [name, *self._names_by_stem[stem_of(name)]])
-        if name not in claimants:
-            return False
-        for other in claimants:
-            if _split(other) != _split(name):
-                raise AudioError(
-                    f"{name}: ambiguous, since {file} could also be {other}; "
-                    "give an --audio-root that keeps the stored folders"
-                )
-        return True
+    def _claimants(self, name: str, file: Path) -> list[str]:
+        """The stored names that end most like this file's path."""
+        return likest(str(file), [name, *self._names_by_stem[stem_of(name)]])
 
     def _along(self, trail: _Trail) -> list[Path]:
         files = []
@@ -111,6 +124,12 @@ def likest(name: str, others: Iterable[str]) -> list[str]:
     likeness = {other: (_shared(trail, own), end == suffix) for other, (own, end) in splits.items()}
     best = max(likeness.values(), default=None)
     return [other for other in likeness if likeness[other] == best]
+
+
+def lie_apart(name: str, other: str) -> bool:
+    """Whether both names give the folder that holds the file, and it is not the same one."""
+    trails = _split(name)[0], _split(other)[0]
+    return _shared(*trails) == 1 < min(map(len, trails))
 
 
 def is_namesake(name: str, file: Path) -> bool:

@@ -101,17 +101,23 @@ class Neighbours:
             ids.append((track << _TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
         self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
 
-    def votes(self, features: Floats, tracks: int) -> NDArray[Any]:
-        """Each track's votes, from a query's band features at every frame."""
+    def votes(self, features: Floats, slopes: NDArray[np.float64], tracks: int) -> NDArray[Any]:
+        """(slopes, tracks) votes, from a query's band features at every frame.
+
+        A slope is the reference's frames for each of the query's.
+        """
         # An odd stride meets the references' patches at every phase.
         stride = len(features) // _QUERY_PATCHES | 1
         vectors = _unit(_patches(features, stride) @ self.projection)
         ids = self.codes.search(vectors, _NEIGHBOURS)[1]
         patches, ranks = np.nonzero(ids >= 0)
-        offsets = (ids[patches, ranks] + len(features) - patches * stride) // _OFFSET_FRAMES
-        offsets, groups = np.unique(offsets, return_inverse=True)
-        agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
-        return np.bincount(offsets * _OFFSET_FRAMES >> _TRACK_SHIFT, agreeing**2, tracks)
+        votes = np.empty((len(slopes), tracks))
+        for row, slope in zip(votes, slopes, strict=True):
+            ends = ids[patches, ranks] + ((len(features) - patches * stride) * slope).astype(int)
+            offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
+            agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
+            row[:] = np.bincount(offsets * _OFFSET_FRAMES >> _TRACK_SHIFT, agreeing**2, tracks)
+        return votes
 
 
 @functools.cache

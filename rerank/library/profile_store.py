@@ -7,6 +7,8 @@ of its database or its audio. So its profile is still found when either has move
 import hashlib
 import os
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,17 +19,31 @@ from rerank.errors import AudioError
 from rerank.profiles import bands
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ
-from rerank.runtime.records import Format, read_record, remove_abandoned, stamp, write_record
+from rerank.runtime.records import (
+    Format,
+    Record,
+    read_record,
+    remove_abandoned,
+    stamp,
+    write_record,
+)
 
-_FORMAT = Format("band profile", 1)
+# Format 1 has no sketch and no digest, and was never checked against a database.
+_FORMAT = Format(
+    "band profile",
+    2,
+    {1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays)},
+)
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A profile, and the path and stamp of the audio that it was made from."""
+    """A profile, and the path, stamp and digest of the audio that it was made from."""
 
     profile: Profile
     origin: list[object]
+    digest: str | None = None
+    is_vetted: bool = False
 
     @property
     def checksum(self) -> int:
@@ -40,15 +56,32 @@ def track_key(name: str, signature: object) -> str:
 
 
 def origin_of(audio: Path) -> list[object]:
-    try:
+    with _reading(audio):
         return [os.path.realpath(audio), *stamp(audio)]
+
+
+def digest_of(audio: Path) -> str:
+    """Of the file's bytes, which takes a small part of the time that decoding them does."""
+    with _reading(audio), audio.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+def profile_of(audio: Path) -> Stored | str:
+    """A new profile, or what is wrong with the audio."""
+    try:
+        # These come first, so that a change during decoding is noticed next time.
+        origin, digest = origin_of(audio), digest_of(audio)
+        return Stored(bands.reference_profile(stream(audio, RATE_HZ)), origin, digest)
+    except AudioError as error:
+        return str(error)
+
+
+@contextmanager
+def _reading(audio: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise AudioError(f"{audio}: cannot be read ({error.strerror}); check the path") from None
-
-
-def profile_of(audio: Path) -> Stored:
-    origin = origin_of(audio)  # first, so that a change during decoding is noticed next time
-    return Stored(bands.reference_profile(stream(audio, RATE_HZ)), origin)
 
 
 @dataclass(frozen=True)
@@ -61,14 +94,19 @@ class ProfileStore:
         if record is None:
             return None
         # Writable copies, as fresh profiles are: numba would compile again for read-only ones.
-        peaks, loudness = (np.array(record.arrays[name]) for name in ("peaks", "loudness"))
-        return Stored(bands.from_rows(peaks, loudness), record.meta["origin"])
+        arrays = {name: np.array(array) for name, array in record.arrays.items()}
+        profile = bands.from_rows(arrays["peaks"], arrays["loudness"], arrays.get("sketch"))
+        return Stored(profile, **record.meta)
 
     def write(self, key: str, stored: Stored) -> None:
         """Raises OSError on a full or read-only disk."""
-        peaks = stored.profile.peaks.reshape(-1, bands.PEAKS_PER_FRAME)
-        arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": stored.profile.loudness}
-        write_record(self._path(key), _FORMAT, {"origin": stored.origin}, arrays)
+        profile = stored.profile
+        peaks = profile.peaks.reshape(-1, bands.PEAKS_PER_FRAME)
+        arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": profile.loudness}
+        if profile.sketch is not None:
+            arrays["sketch"] = profile.sketch
+        meta = {"origin": stored.origin, "digest": stored.digest, "is_vetted": stored.is_vetted}
+        write_record(self._path(key), _FORMAT, meta, arrays)
 
     def tidy(self) -> None:
         for folder in self.folder.glob("??"):

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from rerank.errors import AudioError, RerankError
+from rerank.errors import RerankError
+from rerank.library.curation import MOST_DECODINGS
 from rerank.library.index import Entry
-from rerank.library.profile_store import Stored, origin_of, profile_of
+from rerank.library.profile_store import profile_of
 from rerank.library.references import Library
 from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.executor import Executor
@@ -13,63 +14,56 @@ from rerank.runtime.executor import Executor
 
 @dataclass(frozen=True)
 class IndexSummary:
-    """`tracks` are in the index, `profiled` of them newly. `problems` says why others are not."""
+    """`tracks` are in the index, `profiled` of them newly. `problems` says why others are not.
+
+    `notices` name the files that were left out although their tracks are in.
+    """
 
     tracks: int
     profiled: int
     hours: float
     problems: dict[str, str]
+    notices: tuple[str, ...] = ()
 
 
 def build_index(library: Library, executor: Executor) -> IndexSummary:
     """Each profile is saved as it arrives, so an interrupted run loses almost nothing."""
-    entries: dict[str, Entry] = {}
+    entries: list[Entry] = []
     problems: dict[str, str] = {}
-    pending: dict[str, Path] = {}
-
-    def enter(name: str, stored: Stored) -> None:
-        entries[name] = Entry(library.key(name), stored.checksum, stored.profile.frames)
-
-    for name in library.signatures:
-        stored = library.store.read(library.key(name))
-        problem = f"{name}: its audio was not found; name its folder with --audio-root"
-        try:
-            audio = library.audio(name, stored)
-            if audio and (stored is None or stored.origin != origin_of(audio)):
-                pending[name] = audio
-                continue
-        except AudioError as error:
-            problem = str(error)
-        if stored:
-            enter(name, stored)
-        else:
-            problems[name] = problem
-
-    unchanged = len(entries)
+    notices: list[str] = []
     try:
         library.store.tidy()
-        outcomes = executor.map(_profile_or_problem, pending.values(), "profiling tracks")
-        for name, outcome in zip(pending, outcomes, strict=True):
-            if isinstance(outcome, str):
-                problems[name] = outcome
+        profiled = _profile_new_audio(library, executor)
+        for name in library.signatures:
+            survey = library.curator.survey(name)
+            if stored := survey.stored:
+                entries.append(Entry(library.key(name), stored.checksum, stored.profile.frames))
+                notices += survey.complaints
             else:
-                library.store.write(library.key(name), outcome)
-                enter(name, outcome)
+                absent = f"{name}: its audio was not found; name its folder with --audio-root"
+                problems[name] = next(iter(survey.complaints), absent)
         if entries:
-            ordered = [entries[name] for name in library.signatures if name in entries]
-            library.index_file.update(library.store, ordered)
+            library.index_file.update(library.store, entries)
     except OSError as error:
         raise RerankError(
             f"{library.store.folder.parent}: cannot be written ({error.strerror}); "
             "make room or choose another --cache-dir, and run again"
         ) from None
-    library.stored.cache_clear()
-    hours = sum(entry.frames for entry in entries.values()) * FRAME_S / 3600
-    return IndexSummary(len(entries), len(entries) - unchanged, hours, problems)
+    hours = sum(entry.frames for entry in entries) * FRAME_S / 3600
+    return IndexSummary(len(entries), len(profiled), hours, problems, tuple(notices))
 
 
-def _profile_or_problem(audio: Path) -> Stored | str:
-    try:
-        return profile_of(audio)
-    except AudioError as error:
-        return str(error)
+def _profile_new_audio(library: Library, executor: Executor) -> set[str]:
+    """The tracks that got a new profile. One whose file is refused tries its next afterwards."""
+    curator, names, profiled = library.curator, list(library.signatures), set()
+    curator.forget()
+    for _ in range(MOST_DECODINGS):
+        surveys = zip(names, map(curator.survey, names), strict=True)
+        pending: dict[str, Path] = {n: s.audio for n, s in surveys if s.audio and s.is_pending}
+        if not (names := list(pending)):
+            break
+        outcomes = executor.map(profile_of, pending.values(), "profiling tracks")
+        for name, outcome in zip(names, outcomes, strict=True):
+            if curator.admit(name, pending[name], outcome, must_save=True):
+                profiled.add(name)
+    return profiled

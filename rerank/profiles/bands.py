@@ -6,10 +6,12 @@ and equalisation drop out, and a note that merely holds counts for less than one
 
 import itertools
 from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.profiles import sketch
 from rerank.profiles.profile import MAX_FRAME_WEIGHT, MAX_WEIGHT, WEIGHT_BITS, Profile
 from rerank.profiles.spectra import (
     BAND_BINS,
@@ -21,7 +23,9 @@ from rerank.profiles.spectra import (
     band_energies,
     mean_over_bands,
     mean_over_time,
+    power_of,
     power_spectra,
+    short_time_spectra,
 )
 from rerank.runtime.blocks import blocks
 
@@ -41,7 +45,13 @@ _BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
 _QUERY_CEILING = 2.5
 _QUERY_HELD_STEPS, _QUERY_HELD_SHARE = 21, 0.8
-_QUERY_BAND_WEIGHTS = (BAND_BINS**0.25).astype(np.float32)  # wide bands fluctuate less
+# Wide bands fluctuate less, so they weigh more. A small loudspeaker leaves only the treble of the
+# music, and then the bass would add nothing but chance.
+Register: TypeAlias = Literal["whole", "treble"]
+REGISTERS: dict[Register, Floats] = {
+    "whole": (BAND_BINS**0.25).astype(np.float32),
+    "treble": (BAND_BINS**0.5 * (BAND_HZ > 500)).astype(np.float32),
+}
 _TINY = np.float32(1e-30)
 
 
@@ -49,12 +59,17 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
     """The profile of mono audio at `RATE_HZ`, given in consecutive pieces of any size."""
     margin = np.zeros(WINDOW // 2, np.float32)  # so that frames are centred
     padded = itertools.chain([margin], pieces, [margin])
-    peaks, energies = [], []
+    peaks, energies, signs = [], [], []
     for block in blocks(padded, _BLOCK_FRAMES * HOP, WINDOW - HOP):
-        power = power_spectra(block, WINDOW, HOP, centred=False)
+        powers = []
+        for spectra in short_time_spectra(block, WINDOW, HOP, centred=False):
+            powers.append(power_of(spectra))
+            signs.append(sketch.reference_signs(spectra))
+        power = np.concatenate(powers)
         peaks.append(_strongest(band_energies(power) * _REFERENCE_TILT))
         energies.append(power.sum(axis=1))
-    return from_rows(np.concatenate(peaks), _loudness(np.concatenate(energies)))
+    levels = _loudness(np.concatenate(energies))
+    return from_rows(np.concatenate(peaks), levels, np.concatenate(signs))
 
 
 def spectra_profile(power: Floats, pitch: float) -> Profile:
@@ -63,14 +78,16 @@ def spectra_profile(power: Floats, pitch: float) -> Profile:
     return from_rows(peaks, np.empty(0, np.float32))
 
 
-def from_rows(peaks: NDArray[np.uint16], levels: Floats) -> Profile:
+def from_rows(
+    peaks: NDArray[np.uint16], levels: Floats, signs: NDArray[np.uint8] | None = None
+) -> Profile:
     """A profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
     starts = np.arange(len(peaks) + 1, dtype=np.int32) * PEAKS_PER_FRAME
-    return Profile("bands", peaks.ravel(), starts, levels)
+    return Profile("bands", peaks.ravel(), starts, levels, signs)
 
 
-def query_features(power: Floats, pitch: float) -> Floats:
-    """(steps, BANDS) features from power spectra half a frame apart, with a `pitch` undone.
+def query_contrasts(power: Floats, pitch: float) -> Floats:
+    """(steps, BANDS) contrasts from power spectra half a frame apart, with a `pitch` undone.
 
     Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
     those are loud too, so the music is read in the bands and moments that are left to it.
@@ -79,8 +96,12 @@ def query_features(power: Floats, pitch: float) -> Floats:
     energies += np.float32(1e-4) * energies.mean() + _TINY
     typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
     features = np.minimum(_contrast(energies + typical), _QUERY_CEILING)
-    features -= _QUERY_HELD_SHARE * mean_over_time(features, _QUERY_HELD_STEPS)
-    features *= _QUERY_BAND_WEIGHTS
+    return features - _QUERY_HELD_SHARE * mean_over_time(features, _QUERY_HELD_STEPS)
+
+
+def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
+    """One register of the contrasts, with every step at unit length."""
+    features = contrasts * REGISTERS[register]
     return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
 
 

@@ -5,13 +5,16 @@ own: a small fitted network turns the query's spectrogram into the log-likelihoo
 recording behind it has a stored peak at that moment and frequency. The ratios simply add up.
 """
 
+import functools
+import math
+from dataclasses import replace
+
 import numpy as np
-from numpy.typing import NDArray
 
 from rerank import fitted
 from rerank.profiles import peaks, spectra
 from rerank.profiles.peaks import PeakTable
-from rerank.profiles.profile import WEIGHT_BITS, Profile
+from rerank.profiles.profile import WEIGHT_BITS, Grid, Profile
 from rerank.profiles.spectra import RATE_HZ, Floats, mean_over_bands, mean_over_time, power_spectra
 
 BINS = peaks.WINDOW // 2
@@ -24,14 +27,17 @@ _STRAY = 0.15
 
 def reference_profile(table: PeakTable, track: int) -> Profile | None:
     """A track's peaks on our grid, whatever the database's sample rate; None if it has none."""
-    own = slice(table.starts[track], table.starts[track + 1])
-    ticks = np.rint(table.frames[own] * (RATE_HZ / table.rate_hz)).astype(np.int64)
-    bins = np.rint(table.bins[own] * (table.rate_hz / RATE_HZ)).astype(np.int64)
+    marks = table.marks(track)
+    ticks = np.rint(marks.times_s * (RATE_HZ / peaks.HOP)).astype(np.int64)
+    grid, bin_hz = Grid(marks.wrap_s), RATE_HZ / peaks.WINDOW
+    if math.isfinite(marks.fold_hz):
+        grid, bin_hz = Grid(marks.wrap_s, table.fold_bins, marks.width_hz / bin_hz), marks.width_hz
+    bins = np.rint(marks.hz / bin_hz).astype(np.int64)
     frames, ticks = np.divmod(ticks[bins < BINS], TICKS)
     if not len(frames):
         return None
-    rows = ticks * BINS + bins[bins < BINS]
-    return Profile.of_counts("landmarks", rows << WEIGHT_BITS | 1, np.bincount(frames))
+    rows = (ticks * BINS + bins[bins < BINS]) << WEIGHT_BITS | 1
+    return replace(Profile.of_counts("landmarks", rows, np.bincount(frames)), grid=grid)
 
 
 def log_ratios(samples: Floats) -> Floats:
@@ -46,12 +52,11 @@ def log_ratios(samples: Floats) -> Floats:
     return np.log(_STRAY + (1 - _STRAY) * np.exp(np.minimum(ratios, _LARGEST_LOG_RATIO)))
 
 
-def query_features(ratios: Floats, pitch: float, spread: float = 0.0) -> Floats:
+def query_features(ratios: Floats, grid: Grid, pitch: float, spread: float = 0.0) -> Floats:
     """(steps, TICKS * BINS) ratios with a `pitch` undone, which may be out by `spread` of it."""
-    if pitch != 1:
-        odds = np.pad(np.exp(ratios), ((0, 0), (0, BINS // 2)), constant_values=1)
-        pitches = pitch * (1 + spread * np.array([-2 / 3, 0, 2 / 3] if spread else [0]))
-        ratios = np.log(odds @ _interpolation(pitches, odds.shape[1]))
+    if pitch != 1 or grid.fold_bins:
+        odds = np.pad(np.exp(ratios), ((0, 0), (0, 1)), constant_values=1)  # above the top bin
+        ratios = np.log(np.maximum(odds @ _reading(pitch, spread, grid), _STRAY))
     padded = np.pad(ratios, ((0, TICKS), (0, 0)))
     return np.hstack([padded[tick : len(ratios) + tick : TICKS // 2] for tick in range(TICKS)])
 
@@ -89,8 +94,12 @@ def _moved(values: Floats, rows: int) -> Floats:
     return values[np.clip(np.arange(len(values)) + rows, 0, len(values) - 1)]
 
 
-def _interpolation(pitches: NDArray[np.float64], query_bins: int) -> Floats:
-    """The (query bins, BINS) matrix that reads each bin at the mean of these pitches."""
-    wanted = np.multiply.outer(pitches, np.arange(BINS)).astype(np.float32)
-    distances = np.abs(np.arange(query_bins, dtype=np.float32)[:, None, None] - wanted)
-    return np.maximum(0, 1 - distances).mean(axis=1)
+@functools.lru_cache(maxsize=64)
+def _reading(pitch: float, spread: float, grid: Grid) -> Floats:
+    """The matrix that gives each stored bin the mean odds of the query's bins that it could be."""
+    pitches = pitch * (1 + spread * np.array([-2 / 3, 0, 2 / 3] if spread else [0]))
+    stored = np.arange(round(BINS / grid.bin_width))
+    wanted = np.minimum(np.multiply.outer(pitches * grid.bin_width, stored), BINS)
+    near = np.maximum(0, 1 - np.abs(np.arange(BINS + 1)[:, None, None] - wanted)).mean(axis=1)
+    aliases = (stored[:, None] % (grid.fold_bins or BINS) == np.arange(BINS)).astype(float)
+    return (near @ aliases / np.maximum(aliases.sum(axis=0), 1)).astype(np.float32)

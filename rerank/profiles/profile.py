@@ -2,11 +2,13 @@
 
 In a profile of `bands`, a row is a frequency band that stands out there. In one of `landmarks`, it
 is a peak that the fingerprinter stored. Either way, a query is compared by reading its own spectrum
-at those rows, so no peak has to survive in the query.
+at those rows, so no peak has to survive in the query. A track of which only the fingerprinter's
+`hashes` can speak has no rows at all.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -14,11 +16,23 @@ from numpy.typing import NDArray
 
 from rerank.profiles.spectra import Floats
 
-Kind: TypeAlias = Literal["bands", "landmarks"]
+Kind: TypeAlias = Literal["bands", "landmarks", "hashes"]
 
 WEIGHT_BITS = 6
 MAX_WEIGHT = (1 << WEIGHT_BITS) - 1
 MAX_FRAME_WEIGHT = 256
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What a table kept of its peaks: times modulo `wrap_s`, and perhaps frequencies modulo a fold.
+
+    Folded rows stay in the table's own bins, each `bin_width` of ours wide.
+    """
+
+    wrap_s: float = math.inf
+    fold_bins: int | None = None
+    bin_width: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +40,16 @@ class Profile:
     """Frame `t` owns `peaks[starts[t]:starts[t + 1]]`, each `row << WEIGHT_BITS | weight`.
 
     A frame's weights add up to at most `MAX_FRAME_WEIGHT`. `loudness` is the paper's profile, the
-    root mean square of each second; landmarks have none.
+    root mean square of each second. Only bands have that, and a `sketch` of the waveform, which
+    those of format 1 lack. Only landmarks have a `grid`.
     """
 
     kind: Kind
     peaks: NDArray[np.uint16]
     starts: NDArray[np.int32]
     loudness: Floats = field(default_factory=lambda: np.empty(0, np.float32))
+    sketch: NDArray[np.uint8] | None = None
+    grid: Grid = field(default_factory=Grid)
 
     @classmethod
     def of_counts(cls, kind: Kind, peaks: NDArray[np.integer], counts: NDArray[np.integer]) -> Self:
@@ -56,7 +73,7 @@ class Profile:
         firsts = self.starts[np.clip(frames, 0, self.frames)]
         counts = self.starts[np.clip(frames + 1, 0, self.frames)] - firsts
         places = np.repeat(firsts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
-        return self.of_counts(self.kind, self.peaks[places], counts)
+        return replace(self.of_counts(self.kind, self.peaks[places], counts), grid=self.grid)
 
     def dense(self, rows: int) -> Floats:
         """The (frames, rows) weights."""

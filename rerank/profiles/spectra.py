@@ -1,6 +1,7 @@
 """Short-time spectra, and the bands that profiles are made of."""
 
 import functools
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from rerank.runtime.jit import kernel
 
 Floats: TypeAlias = NDArray[np.float32]
+Spectra: TypeAlias = NDArray[np.complex64]
 
 RATE_HZ = 11_025
 WINDOW = 2048
@@ -21,7 +23,6 @@ FRAME_S = HOP / RATE_HZ
 _LOWEST_HZ, _HIGHEST_HZ = 48, 4000
 BAND_STEP = 0.016
 _BIN_HZ = RATE_HZ / WINDOW
-_BINS = 880  # enough for the top band at the highest pitch that is searched
 _FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
 
 
@@ -37,29 +38,41 @@ BAND_BINS = np.maximum(1, BAND_STEP * BAND_HZ / _BIN_HZ)
 BANDS = len(BAND_HZ)
 
 
-def power_spectra(samples: Floats, window: int, hop: int, *, centred: bool = True) -> Floats:
-    """(frames, bins) power under a Hann window. Centred frame `t` lies on sample `t * hop`."""
-    frames = sliding_window_view(np.pad(samples, window // 2) if centred else samples, window)[
-        ::hop
-    ]
+def short_time_spectra(
+    samples: Floats, window: int, hop: int, *, centred: bool = True
+) -> Iterator[Spectra]:
+    """(frames, bins) under a Hann window, a few frames at a time.
+
+    Centred frame `t` lies on sample `t * hop`.
+    """
+    padded = np.pad(samples, window // 2) if centred else samples
+    frames = sliding_window_view(padded, window)[::hop]
     taper = np.hanning(window).astype(np.float32)
-    power = np.empty((len(frames), window // 2 + 1), np.float32)
     for start in range(0, len(frames), _FFT_FRAMES):
-        some = slice(start, start + _FFT_FRAMES)
-        spectra = np.fft.rfft(frames[some] * taper, norm="forward")
-        np.add(np.square(spectra.real), np.square(spectra.imag), out=power[some])
-    return power
+        spectra = np.fft.rfft(frames[start : start + _FFT_FRAMES] * taper, norm="forward")
+        yield spectra.astype(np.complex64, copy=False)
+
+
+def power_of(spectra: Spectra) -> Floats:
+    return np.square(spectra.real) + np.square(spectra.imag)
+
+
+def power_spectra(samples: Floats, window: int, hop: int) -> Floats:
+    """The (frames, bins) power of centred frames."""
+    return np.concatenate(list(map(power_of, short_time_spectra(samples, window, hop))))
 
 
 def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
     """(frames, BANDS) energy per octave, so that pink noise is flat, with a `pitch` undone."""
-    return power[:, :_BINS] @ _filter_bank(pitch)
+    bank = _filter_bank(pitch)
+    return power[:, : len(bank)] @ bank
 
 
-@functools.lru_cache(maxsize=40)
+@functools.lru_cache(maxsize=64)
 def _filter_bank(pitch: float) -> Floats:
     centres = BAND_HZ * pitch / _BIN_HZ
-    distances = np.abs(np.arange(_BINS)[:, None] - centres) / np.maximum(1, BAND_STEP * centres)
+    bins = np.arange(min(WINDOW // 2 + 1, round(1.02 * centres[-1])))
+    distances = np.abs(bins[:, None] - centres) / np.maximum(1, BAND_STEP * centres)
     triangles = np.maximum(0, 1 - distances)
     return (triangles * BAND_HZ / np.maximum(triangles.sum(axis=0), 1)).astype(np.float32)
 

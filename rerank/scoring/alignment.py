@@ -1,9 +1,11 @@
 """One reference, aligned with one window of the query."""
 
+import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.results import Segment
+from rerank.scoring.hits import Hit
 from rerank.scoring.paths import Piece
 from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
 from rerank.scoring.symbols import Spelling, spell
@@ -21,26 +24,60 @@ JUMP = 12.0
 _SOLID_SHARE = 0.5
 # Pieces that drift by fewer places than this are taken to keep the reference's tempo.
 _LEAST_DRIFT = 2.5
+_CHANCE_NATS, _PER_NAT, _CHANCE_MOMENTS, _PER_MOMENT = 5.0, 2.5, 2, 4.0
+# More than chance earns from profiles. Versions of a track all reach it, so their order decides.
+_MOST_SUPPORT = 40.0
+
+
+class Speed(NamedTuple):
+    """The query's frequencies and tempo over the reference's."""
+
+    pitch: float = 1.0
+    tempo: float = 1.0
+
+
+UNCHANGED = Speed()
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The `pieces` of a window of `cells` cells. Their gains add up to the evidence."""
+    """The `pieces` of a window of `cells` cells. Their gains add up to the evidence.
+
+    `speed` is the one at which the query was read; `tempo` is what the pieces then showed.
+    """
 
     profile: Profile
-    pitch: float
+    speed: Speed
     pieces: list[Piece]
     cells: int
     landmarks: Callable[[], Profile | None] = lambda: None
     """The same track's landmarks, on which it can be compared with one that has no audio."""
+    waveform: float | None = None
+    """The strength with which the waveform confirms it; None if that could not be tried."""
+    hit: Hit | None = None
+    """The fingerprinter's hashes, if they agree with it."""
 
     @cached_property
     def evidence(self) -> float:
         return sum(piece.gain for piece in self.pieces)
 
     @cached_property
+    def support(self) -> float:
+        """What the waveform or the hashes add to the evidence in the score."""
+        nats = (self.waveform or 0) - _CHANCE_NATS
+        moments = (self.hit.moments if self.hit else 0) - _CHANCE_MOMENTS
+        return min(max(0, _PER_NAT * nats, _PER_MOMENT * moments), _MOST_SUPPORT)
+
+    @property
+    def score(self) -> float:
+        return self.evidence + self.support
+
+    @cached_property
     def spelling(self) -> Spelling:
-        return spell(self.pieces)
+        gains = np.maximum([piece.gain for piece in self.pieces], 1e-3)
+        extras = (self.support * gains / gains.sum()).tolist()
+        pairs = zip(self.pieces, extras, strict=True)
+        return spell([replace(piece, gain=piece.gain + extra) for piece, extra in pairs])
 
     @cached_property
     def by_cell(self) -> NDArray[np.float64]:
@@ -75,8 +112,12 @@ class Alignment:
         step = self.tempo * CELL_STEPS
         start = statistics.median(x - step * cell for cell, x in enumerate(piece.places.tolist()))
         query_s, reference_s = piece.first * CELL_S, (start - 1) * STEP_S
+        if piece.offset_s is not None and self.tempo == 1:
+            reference_s = query_s + piece.offset_s
         before = max(0.0, -reference_s / self.tempo)
-        remaining_s = (self.profile.frames * FRAME_S - reference_s) / self.tempo
+        # Landmarks end with the last peak, where the track may not.
+        end_s = self.profile.frames * FRAME_S if self.profile.kind == "bands" else math.inf
+        remaining_s = (end_s - reference_s) / self.tempo
         is_last = piece.cells.stop == self.cells
         length = min(window_s - query_s if is_last else len(piece.places) * CELL_S, remaining_s)
         return Segment(

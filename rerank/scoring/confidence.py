@@ -1,79 +1,107 @@
 """How likely it is that a window holds a candidate, given what chance achieved beside it.
 
-Evidence alone cannot say: a clean query earns a lot from any track with the same instruments. So a
-logistic model compares it with three measures of chance. One is the candidate itself, played
-backwards, which has its notes and timbre and is there even in a database of one track.
+Evidence alone cannot say: a clean query earns a lot from any track with the same instruments. So
+the query supplies its own measures of chance: the rivals, and the candidate played backwards, which
+has its notes and timbre and is there even in a database of one track.
+
+The log odds are a sum with one rising curve for each clue. No clue can count against a track by
+being stronger, so the model has little room to learn the audio that it was fitted on.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rerank import fitted
-from rerank.scoring.alignment import JUMP, Alignment
+from rerank.scoring.alignment import Alignment
+from rerank.scoring.corroboration import HEARD
 from rerank.scoring.likeness import share_a_recording
 from rerank.scoring.similarity import CELL_FRAMES
-from rerank.scoring.symbols import in_order
 from rerank.scoring.window import Window
 
-_FIELD = 7
-_CROWD = 16
-FAITHFUL = 0.7  # a fidelity that neither coincidence nor a badly degraded query reaches
+_FIELD, _CROWD = 7, 15
+_SLACK = 5.0  # added to both sides of a ratio of evidence, since small amounts say little
 
 
-def log_odds(window: Window, candidate: Alignment, others: Sequence[Alignment]) -> float:
+def log_odds(
+    window: Window, candidate: Alignment, others: Sequence[Alignment], tracks: int
+) -> float:
     """The log odds that the candidate is right, where half of all queries are of unknown music."""
-    model, kind = fitted.load("confidence"), candidate.profile.kind
-    measured = features(window, candidate, others)
-    # A polynomial cannot be trusted far from what was fitted. Whatever it says, a match must lead
-    # the field by more than chance can earn, and must fit better forwards than backwards.
-    lead = math.exp(measured[0]) - math.exp(measured[3])
-    is_forwards = candidate.evidence > window.decoy(candidate).evidence
-    ceiling = max(-1.0, (lead - JUMP) / 2) if is_forwards else -1.0
-    return min(float(model[kind] @ terms(measured, model[f"{kind} scaling"])), ceiling)
+    curves, kind = fitted.load("confidence"), candidate.profile.kind
+    measured = clues(window, candidate, others, tracks)
+    return sum(
+        float(np.interp(value, *curves[f"{kind} {name}"]))
+        for name, value in measured.items()
+        if f"{kind} {name}" in curves
+    )
 
 
 def probability(log_odds: float) -> float:
     return 0.5 * (1 + math.tanh(log_odds / 2))
 
 
-def terms(features: NDArray[Any], scaling: NDArray[Any]) -> NDArray[np.float64]:
-    """1, each feature and each product of two. Features are held to the range that was fitted.
-
-    The rows of `scaling` are each feature's least, greatest, mean and standard deviation.
-    """
-    least, greatest, mean, deviation = scaling
-    standard = np.append(1.0, (np.clip(features, least, greatest) - mean) / deviation)
-    return np.outer(standard, standard)[np.triu_indices(len(standard))]
-
-
-def features(
-    window: Window, candidate: Alignment, others: Sequence[Alignment]
-) -> NDArray[np.float64]:
-    """The model's inputs. Rivals count only where the candidate is, as other tracks may follow."""
-    decoy = window.decoy(candidate)
+def clues(
+    window: Window, candidate: Alignment, others: Sequence[Alignment], tracks: int
+) -> dict[str, float]:
+    """Each is the greater, the more it speaks for the candidate."""
     rivals = [other for other in others if not share_a_recording(candidate, other)]
+    moments = [each.hit.moments if each.hit else 0 for each in (candidate, *rivals)]
+    found = {
+        "hashes": math.log1p(moments[0]),
+        "hash lead": math.log1p(moments[0]) - math.log1p(max(moments[1:], default=1)),
+        "hash density": math.log((1 + moments[0]) / window.duration_s),
+        "rivals": math.log1p(min(len(rivals), _CROWD)),
+        "few tracks": -math.log(max(1, tracks)),
+    }
+    if candidate.profile.kind == "hashes":
+        return found
+    found |= _profile_clues(window, candidate, rivals)
+    if candidate.profile.kind == "bands":
+        # At another tempo, no waveform was to be expected.
+        is_tried = candidate.tempo == 1 or (candidate.waveform or 0) >= HEARD
+        strength = candidate.waveform if is_tried else None
+        found |= waveform_clues(strength, [each.waveform or 0 for each in rivals])
+        found["fidelity"] = window.fidelity(candidate)
+    return found
+
+
+def waveform_clues(strength: float | None, rivals: Sequence[float]) -> dict[str, float]:
+    """A waveform that was tried and not heard speaks against a track, unlike one never tried."""
+    heard = math.log(max(strength or 0, 0) + _SLACK)
+    lead = heard - math.log(max(rivals, default=0) + _SLACK)
+    return {"waveform": heard, "waveform lead": max(0, lead), "untried": float(strength is None)}
+
+
+def _profile_clues(
+    window: Window, candidate: Alignment, rivals: list[Alignment]
+) -> dict[str, float]:
+    """Rivals count only where the candidate is, as other tracks may follow it."""
+    decoy = window.decoy(candidate)
+    field = [*rivals, decoy]
     held = np.zeros(candidate.cells, bool)
     for piece in candidate.solid:
         held[piece.cells] = True
-    field = sorted((rival.evidence for rival in [*rivals, decoy]), reverse=True)[:_FIELD]
-    amounts = [
-        candidate.by_cell[held].sum(),
-        len(in_order(candidate.spelling)),
-        max(rival.by_cell[held].sum() for rival in [*rivals, decoy]),
-        np.median(field),
-        decoy.evidence,
-        # Chance builds a patchwork much more easily than one long piece.
-        max(piece.gain for piece in candidate.pieces),
-        max(piece.gain for piece in decoy.pieces),
-        max(p.gain * held[p.cells].mean() for each in [*rivals, decoy] for p in each.pieces),
-    ]
+    own = candidate.by_cell[held].sum()
+    typical = np.median(sorted((each.evidence for each in field), reverse=True)[:_FIELD])
+    # Chance builds a patchwork much more easily than one long piece.
+    longest = max(piece.gain for piece in candidate.pieces)
+    rival_piece = max(p.gain * held[p.cells].mean() for each in field for p in each.pieces)
     # A reference that is shorter than the window cannot be expected to explain all of it.
     expected = max(held.sum(), min(candidate.cells, candidate.profile.frames // CELL_FRAMES))
-    counts = [held.sum(), expected, len(candidate.solid), 1 + min(len(rivals), _CROWD - 1)]
-    logs = np.log([*(max(0, amount) + 5 for amount in amounts), *counts])
-    fidelity = window.fidelity(candidate)
-    return np.array([*logs, candidate.pitch != 1, fidelity, max(0, fidelity - FAITHFUL)])
+    return {
+        "evidence": _ratio(own, 0),
+        "lead": _ratio(own, max(each.by_cell[held].sum() for each in field)),
+        "field lead": _ratio(own, float(typical)),
+        "decoy lead": _ratio(candidate.evidence, decoy.evidence),
+        "piece lead": _ratio(longest, rival_piece),
+        "clarity": _ratio(own, 0) - math.log(held.sum()),
+        "coverage": float(held.sum() / expected),
+        "unbroken": -math.log(len(candidate.solid)),
+        "same pitch": float(candidate.speed.pitch == 1),
+        "same tempo": float(candidate.tempo == 1),
+    }
+
+
+def _ratio(evidence: float, other: float) -> float:
+    return math.log((max(0, evidence) + _SLACK) / (max(0, other) + _SLACK))

@@ -16,10 +16,13 @@ _LEAST_EVIDENCE = 0.6
 _LEAST_LIKENESS = {"bands": 0.6, "landmarks": 0.22}
 # A remaster is at least this alike in every second. The track around it sways its evidence.
 _COPY_LIKENESS, _COPY_CELLS, _COPY_EVIDENCE = 0.6, 3, 0.8
+_COPY_MOMENTS = 10
 
 
 def share_a_recording(first: Alignment, second: Alignment) -> bool:
     """Whether the two references correlate with each other where the query lies on them."""
+    if "hashes" in (first.profile.kind, second.profile.kind):
+        return _have_the_same_hashes(first, second)
     is_mixed = first.profile.kind != second.profile.kind
     if not is_mixed and second.evidence < _LEAST_EVIDENCE * first.evidence:
         return False
@@ -45,6 +48,11 @@ def sound_alike_throughout(first: Alignment, second: Alignment) -> bool:
     norms = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
     likeness = (one * other).sum(axis=1) / (norms + 1e-9) * (second.by_cell[cells] > 0)
     return bool(sliding_window_view(likeness, _COPY_CELLS).mean(axis=1).min() >= _COPY_LIKENESS)
+
+
+def _have_the_same_hashes(first: Alignment, second: Alignment) -> bool:
+    one, other = (each.hit.moments if each.hit else 0 for each in (first, second))
+    return other >= max(_LEAST_EVIDENCE * one, _COPY_MOMENTS)
 
 
 def _under(alignment: Alignment, profile: Profile, cells: NDArray[np.int64]) -> Floats:

@@ -1,10 +1,11 @@
 """The best way to lay a query's cells on a reference, in pieces that may come in any order.
 
-Within a piece each cell follows the last by `step` places, or slips by one or two at a price. A new
-piece may start anywhere, at a higher price, and cells may be left out for nothing. This is
-Viterbi's algorithm in fixed point, in which a row depends only on the row above and vectorises.
+Within a piece each cell follows the last by `step` places on average, or slips by one or two at a
+price. A new piece may start anywhere, at a higher price, and cells may be left out for nothing.
+This is Viterbi's algorithm in fixed point, in which a row depends only on the row above.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -18,9 +19,9 @@ Integers: TypeAlias = NDArray[np.int32]
 
 _UNIT = 64
 _NEVER = -(1 << 28)
-_MARGIN = 16  # columns left of place 0, so that no step reads outside a row
+_MARGIN = 24  # columns left of place 0, so that no step reads outside a row
 _MAX_SLIP = 2
-_REPEATS = 3
+_REPEATS, _REPEATS_APART = 3, 8
 _REPEAT_SHARE = 0.7
 
 
@@ -30,13 +31,14 @@ class Prices:
 
     scale: Floats
     shift: Floats
-    step: int
+    step: float
     slip: float
     jump: float
 
-    def fixed(self) -> tuple[Floats, Floats, int, int, int]:
+    def fixed(self) -> tuple[Floats, Floats, Integers, int, int]:
         slip, jump = round(self.slip * _UNIT), round(self.jump * _UNIT)
-        return self.scale * _UNIT, self.shift * _UNIT, self.step, slip, jump
+        steps = _whole_steps(self.step, len(self.scale))
+        return self.scale * _UNIT, self.shift * _UNIT, steps, slip, jump
 
 
 @dataclass(frozen=True)
@@ -44,16 +46,23 @@ class Piece:
     """Cells from `first` on, at `places`, and their gain after slips and the jump are paid.
 
     `repeats` are (shift of the places, gain lost) where the reference plays much the same again.
+    `offset_s` is the reference's time less the query's, where it is known better than the places.
     """
 
     first: int
     places: Integers
     gain: float
     repeats: tuple[tuple[int, float], ...] = ()
+    offset_s: float | None = None
 
     @property
     def cells(self) -> slice:
         return slice(self.first, self.first + len(self.places))
+
+
+@functools.lru_cache(maxsize=256)
+def _whole_steps(step: float, cells: int) -> Integers:
+    return np.diff(np.rint(step * np.arange(cells + 1))).astype(np.int32)
 
 
 def best_gain(products: Floats, prices: Prices) -> float:
@@ -64,10 +73,10 @@ def best_gain(products: Floats, prices: Prices) -> float:
 
 def best_path(products: Floats, prices: Prices) -> list[Piece]:
     """That path's pieces, in the query's order."""
-    scale, shift, step, slip, jump = prices.fixed()
+    scale, shift, steps, slip, jump = prices.fixed()
     table = np.empty((len(products) + 1, _MARGIN + products.shape[1]), np.int32)
-    tops = _fill(products, scale, shift, step, slip, jump, table)
-    places, bounds = _trace(products, scale, shift, step, slip, table, tops)
+    tops = _fill(products, scale, shift, steps, slip, jump, table)
+    places, bounds = _trace(products, scale, shift, steps, slip, table, tops)
     pieces = []
     for first, stop, gain in bounds[::-1].tolist():
         repeats = []
@@ -80,8 +89,27 @@ def best_path(products: Floats, prices: Prices) -> list[Piece]:
 
 
 @kernel
+def straight_gains(products: Floats, scale: Floats, shift: Floats, step: int) -> Floats:
+    """What all cells gain in one straight line, by the last cell's place. Lines may overhang."""
+    cells, places = products.shape
+    totals = np.zeros(places + step * (cells - 1), np.float32)
+    for cell in range(cells):
+        heard, line = products[cell], totals[step * (cells - 1 - cell) :]
+        factor, offset = scale[cell], shift[cell]
+        for x in range(places):
+            line[x] += heard[x] * factor + offset
+    return totals
+
+
+@kernel
 def _fill(
-    products: Floats, scale: Floats, shift: Floats, step: int, slip: int, jump: int, table: Integers
+    products: Floats,
+    scale: Floats,
+    shift: Floats,
+    steps: Integers,
+    slip: int,
+    jump: int,
+    table: Integers,
 ) -> Integers:
     """Row `c + 1` of the table, modulo its height, gets the best paths that end in cell `c`."""
     cells, places = products.shape
@@ -90,7 +118,7 @@ def _fill(
     tops = np.empty(cells, np.int32)
     one, two, so_far = np.int32(slip), np.int32(2 * slip), 0
     for cell in range(cells):
-        above = table[cell % len(table), _MARGIN - step - _MAX_SLIP :]
+        above = table[cell % len(table), _MARGIN - steps[cell] - _MAX_SLIP :]
         row = table[(cell + 1) % len(table), _MARGIN:]
         heard, factor, offset = products[cell], scale[cell], shift[cell]
         fresh, top = np.int32(so_far - jump), np.int32(_NEVER)
@@ -111,7 +139,7 @@ def _trace(
     products: Floats,
     scale: Floats,
     shift: Floats,
-    step: int,
+    steps: Integers,
     slip: int,
     table: Integers,
     tops: Integers,
@@ -127,8 +155,8 @@ def _trace(
             heard = np.int32(products[cell, x] * scale[cell] + shift[cell])
             before, origin = table[cell + 1, _MARGIN + x] - heard, -1
             for slipped in (0, -1, 1, -2, 2):
-                if table[cell, _MARGIN + x - step + slipped] - abs(slipped) * slip == before:
-                    origin = x - step + slipped
+                if table[cell, _MARGIN + x - steps[cell] + slipped] - abs(slipped) * slip == before:
+                    origin = x - steps[cell] + slipped
                     break
             if origin < 0:
                 break
@@ -152,7 +180,7 @@ def _repeats(products: Floats, scale: Floats, places: Integers, allowance: float
         for x in range(len(totals)):
             totals[x] += heard[x] * factor
     found = np.empty((_REPEATS, 2), np.int32)
-    own, taken, reach = totals[start], start, _MARGIN // 2
+    own, taken, reach = totals[start], start, _REPEATS_APART
     for count in range(_REPEATS):
         totals[max(0, taken - reach) : taken + reach] = -np.inf
         taken = np.argmax(totals)

@@ -4,19 +4,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from rerank.lfcsp import Instance, Solution
+from rerank.lfcsp import Instance, Solution, solve
+from rerank.options import TIME_LIMIT_S, Options
 from rerank.results import Bounds, Segment
 from rerank.runtime.threads import Mapper
 from rerank.scoring import confidence, symbols
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.levelling import levelled
 from rerank.scoring.likeness import share_a_recording, sound_alike_throughout
-from rerank.scoring.repeats import truest_place
 from rerank.scoring.window import Window
 
 Solver: TypeAlias = Callable[[Instance], Solution]
 
 # Two encodings of one recording differ by less than this; a version with a changed passage by more.
-_TIE_SHARE = {"bands": 0.93, "landmarks": 0.8}
+_TIE_SHARE = {"bands": 0.93, "landmarks": 0.8, "hashes": 0.8}
+_NOTICEABLE = 2  # units between levelled versions; rounding makes less
 
 
 @dataclass(frozen=True)
@@ -33,29 +35,37 @@ class Verdict:
     log_odds: float | None = None
 
 
+def solver_of(options: Options) -> Solver:
+    limit_s = options.time_limit or TIME_LIMIT_S
+    return lambda instance: solve(instance, options.solver, time_limit_s=limit_s, seed=options.seed)
+
+
 def rank(
-    window: Window, alignments: Mapping[str, Alignment], solver: Solver, mapper: Mapper = map
+    window: Window,
+    alignments: Mapping[str, Alignment],
+    tracks: int,
+    solver: Solver,
+    mapper: Mapper = map,
 ) -> list[Verdict]:
     """By objective, then by graded evidence, then in the order given.
 
-    The winner's copies share its score, so that the fingerprinter chooses among them.
+    The winner's copies share its score, so that the fingerprinter chooses among them. `tracks`
+    is the size of the collection.
     """
     if not alignments:
         return []
-    spellings = [alignment.spelling for alignment in alignments.values()]
-    b, m = symbols.split(spellings, next(iter(alignments.values())).cells)
-    solutions = mapper(solver, [Instance(spelling.a, b, m) for spelling in spellings])
-    verdicts = [
-        _verdict(name, alignment, solution, window.duration_s)
-        for (name, alignment), solution in zip(alignments.items(), solutions, strict=True)
-    ]
-    first, *rest = sorted(verdicts, key=lambda each: (-each.bounds.objective, -each.evidence))
+    solutions = dict(zip(alignments, mapper(solver, _instances(alignments, {})), strict=True))
+    verdicts = [_verdict(name, alignments[name], solutions[name], window) for name in alignments]
+    if versions := _versions(window, alignments, min(verdicts, key=_standing).name):
+        again = zip(verdicts, mapper(solver, _instances(alignments, versions)), strict=True)
+        verdicts = [replace(verdict, bounds=_bounds(solution)) for verdict, solution in again]
+    first, *rest = sorted(verdicts, key=_standing)
     winner = alignments[first.name]
-    if piece := truest_place(window, winner):
-        first = replace(first, segments=(winner.segment(piece, window.duration_s, filled=False),))
-    odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest])
+    odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest], tracks)
     for number, other in enumerate(rest):
         is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
+        if _is_rearranged(first, other, versions):
+            continue
         if sound_alike_throughout(winner, alignments[other.name]):
             rest[number] = replace(
                 other, bounds=first.bounds, evidence=first.evidence, log_odds=odds
@@ -68,19 +78,74 @@ def rank(
     return [replace(first, log_odds=odds), *rest]
 
 
-def _verdict(name: str, alignment: Alignment, solution: Solution, window_s: float) -> Verdict:
+def instances(window: Window, alignments: Mapping[str, Alignment]) -> list[Instance]:
+    """Those whose objectives decide the ranking."""
+    leader = max(alignments, key=lambda name: alignments[name].score)
+    return _instances(alignments, _versions(window, alignments, leader))
+
+
+def _instances(
+    alignments: Mapping[str, Alignment], versions: Mapping[str, Alignment]
+) -> list[Instance]:
+    spellings = [versions.get(name, each).spelling for name, each in alignments.items()]
+    cells = next(iter(alignments.values())).cells
+    b, m = symbols.split_by_level(spellings) if versions else symbols.split(spellings, cells)
+    return [Instance(spelling.a, b, m) for spelling in spellings]
+
+
+def _standing(verdict: Verdict) -> tuple[int, float]:
+    return -verdict.bounds.objective, -verdict.evidence
+
+
+def _versions(
+    window: Window, alignments: Mapping[str, Alignment], leader: str
+) -> dict[str, Alignment]:
+    """The leader and the tracks that hold much of its sound, levelled; nothing if it is alone."""
+    best = alignments[leader]
+    names = [leader] + [
+        name
+        for name, other in alignments.items()
+        if other is not best
+        and other.profile.kind == best.profile.kind == "bands"
+        and share_a_recording(best, other)
+    ]
+    if len(names) == 1:
+        return {}
+    return dict(zip(names, levelled(window, [alignments[name] for name in names]), strict=True))
+
+
+def _is_rearranged(first: Verdict, other: Verdict, versions: Mapping[str, Alignment]) -> bool:
+    """Whether it takes more cuts than the winner, or loses more to the query's order."""
+    if first.name not in versions or other.name not in versions:
+        return False
+    cuts, lost = zip(
+        *(
+            (len(versions[each.name].pieces), versions[each.name].score - each.bounds.objective)
+            for each in (first, other)
+        ),
+        strict=True,
+    )
+    is_behind = other.bounds.objective < first.bounds.objective - _NOTICEABLE
+    return is_behind and (cuts[1] > cuts[0] or lost[1] > lost[0] + _NOTICEABLE)
+
+
+def _bounds(solution: Solution) -> Bounds:
+    return Bounds(solution.objective, solution.upper_bound)
+
+
+def _verdict(name: str, alignment: Alignment, solution: Solution, window: Window) -> Verdict:
     solid = {piece.first for piece in alignment.solid}
     segments = [
-        alignment.segment(piece, window_s, filled=filled)
+        alignment.segment(piece, window.duration_s, filled=filled)
         for piece, filled in symbols.placed(alignment.spelling, solution)
         if piece.first in solid
     ]
     return Verdict(
         name,
-        Bounds(solution.objective, solution.upper_bound),
+        _bounds(solution),
         alignment.evidence,
         tuple(segment for segment in segments if segment.query_end > segment.query_start),
         alignment.profile.kind,
-        alignment.pitch,
+        alignment.speed.pitch,
         alignment.tempo,
     )

@@ -49,10 +49,9 @@ class Cells:
         return len(self.scales)
 
 
-def into_cells(features: Floats) -> Cells:
-    """Group (steps, rows) query features into cells."""
-    steps, rows = features.shape
-    count = (steps + CELL_STEPS // 2) // CELL_STEPS
+def into_cells(features: Floats, count: int) -> Cells:
+    """Group (steps, rows) query features into that many cells."""
+    rows = features.shape[1]
     tile_count = -(-count // _TILE_CELLS)
     cells = np.zeros((tile_count * _TILE_CELLS, CELL_STEPS * rows), np.float32)
     kept = features[: count * CELL_STEPS].ravel()

@@ -74,6 +74,17 @@ def split(spellings: Sequence[Spelling], cells: int) -> tuple[NDArray[np.int64],
     return symbols[is_trusted], symbols[~is_trusted]
 
 
+def split_by_level(spellings: Sequence[Spelling]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """B and M for versions of one track: B has each cell's first unit, and M the others.
+
+    Two seconds out of order then cost half as much as a cut, and a missing bar far more. With all
+    its units in B, a stray piece that one version has in order by luck would outweigh both.
+    """
+    symbols = np.unique(np.concatenate([spelling.a for spelling in spellings]))
+    is_first = symbols % _LEVELS == 0
+    return symbols[is_first], symbols[~is_first]
+
+
 def placed(spelling: Spelling, solution: Solution) -> list[tuple[Piece, bool]]:
     """Each piece that the solution uses, where it puts most of it, and whether M filled it in."""
     count = len(spelling.placements)

@@ -1,21 +1,39 @@
-"""The pitches that are searched, and the climb from one of them to the query's own."""
+"""The speeds that are searched, and the climb from one of them to the query's own."""
 
 from rerank.profiles.spectra import BAND_STEP
-from rerank.scoring.alignment import Alignment
+from rerank.scoring.alignment import Alignment, Speed
 from rerank.scoring.window import Window
 
-# A band at a time, to 13% either way.
-PITCHES = [(1 + BAND_STEP) ** step for step in range(-8, 9) if step]
+# A band at a time: from 0.70 to 1.40, and of those to 13% either way.
+PITCHES = [(1 + BAND_STEP) ** step for step in range(-23, 22) if step]
+NEAR_PITCHES = PITCHES[15:31]
+# To four semitones the tempo may be anything. Beyond, the track was resampled, and it follows.
+FREE_PITCHES = PITCHES[8:38]
+TEMPOS = (0.55, 1.8)
 _FINEST_STEP = BAND_STEP / 4
+_SAME_TEMPO = 0.015
 
 
 def tuned(window: Window, alignment: Alignment, step: float) -> Alignment:
-    """Climb to the best pitch nearby. An unchanged pitch that beats its neighbours stays."""
-    pitch, evidence = alignment.pitch, alignment.evidence
+    """At the best pitch nearby, and then at the tempo that its own pieces show."""
+    profile, speed = alignment.profile, _climbed(window, alignment, step)
+    if speed != alignment.speed:
+        alignment = window.align(profile, speed)
+    tempo = min(max(alignment.tempo, TEMPOS[0]), TEMPOS[1])
+    if abs(tempo / speed.tempo - 1) < _SAME_TEMPO:
+        return alignment
+    other = window.align(profile, Speed(speed.pitch, tempo))
+    return max(alignment, other, key=lambda each: each.evidence)
+
+
+def _climbed(window: Window, alignment: Alignment, step: float) -> Speed:
+    """An unchanged pitch that beats its neighbours stays."""
+    profile, (pitch, tempo) = alignment.profile, alignment.speed
+    evidence = window.evidence(profile, alignment.speed)
     while step >= _FINEST_STEP:
         nearby = [round(pitch * (1 + step) ** sign, 4) for sign in (-1, 1)]
         found = {
-            other: window.evidence(alignment.profile, other)
+            other: window.evidence(profile, Speed(other, tempo))
             for other in nearby
             if PITCHES[0] - step < other < PITCHES[-1] + step
         }
@@ -25,4 +43,4 @@ def tuned(window: Window, alignment: Alignment, step: float) -> Alignment:
             break
         else:
             step /= 2
-    return alignment if pitch == alignment.pitch else window.align(alignment.profile, pitch)
+    return Speed(pitch, tempo)

@@ -1,67 +1,60 @@
-"""Up to half a minute of the query, ready to be compared with any profile at any pitch."""
+"""Up to half a minute of the query, ready to be compared with any profile at any speed."""
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rerank.profiles import bands, landmarks
-from rerank.profiles.profile import WEIGHT_BITS, Kind, Profile
-from rerank.profiles.spectra import BANDS, HOP, RATE_HZ, WINDOW, Floats, power_spectra
-from rerank.runtime.jit import kernel
-from rerank.scoring.alignment import JUMP, Alignment
-from rerank.scoring.paths import Prices, best_gain, best_path
-from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, Cells, into_cells, similarity
+from rerank.profiles.bands import REGISTERS, Register
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import (
+    BANDS,
+    HOP,
+    RATE_HZ,
+    WINDOW,
+    Floats,
+    Spectra,
+    power_of,
+    short_time_spectra,
+)
+from rerank.scoring import chance
+from rerank.scoring.alignment import JUMP, UNCHANGED, Alignment, Speed
+from rerank.scoring.paths import Prices, best_gain, best_path, straight_gains
+from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
+from rerank.scoring.verification import Waveform
 
-
-@dataclass(frozen=True)
-class _Reading:
-    """One way for a query to hold a track. A cell gains `gain * (similarity - bar)`."""
-
-    gain: float
-    bar: float
-    step: int = CELL_STEPS
-    cost: float = 0.0
-
-
-def _at_each_tempo(gain: float, bar: float) -> list[_Reading]:
-    """A step more or less is a change of 12.5%; slips make up the rest."""
-    changed = [_Reading(gain, bar, CELL_STEPS + change, cost=3) for change in (-1, 1)]
-    return [_Reading(gain, bar), *changed]
-
-
-# Bands are in standard deviations: either faint and unbroken, or clear and perhaps in fragments.
-# Landmarks are in nats, with the gain at which chance earns about as much as it does from bands.
-_READINGS = {
-    "bands": [*_at_each_tempo(1.6, 1.2), *_at_each_tempo(1.0, 0.5)],
-    "landmarks": _at_each_tempo(1.35, 0.0),
+# A cell gains `gain * (similarity - bar)`. Bands are in standard deviations: either clear and
+# perhaps in fragments, or faint and unbroken. Landmarks are in nats, with the gain at which chance
+# earns about as much as it does from bands.
+_GAINS_AND_BARS = {
+    ("bands", "whole"): [(1.6, 1.2), (1.0, 0.5)],
+    ("bands", "treble"): [(0.8, 0.5)],
+    ("landmarks", "whole"): [(1.35, 0.0)],
 }
+# The treble is read in one piece: it has few peaks, of which chance soon builds a patchwork.
+_NO_JUMPS = 100_000
 _SLIP = 4.0
-_CHANGED_PITCH_COST = 4.0
+# Each further way to read the query is another chance for the wrong track.
+_CHANGED_PITCH_COST, _CHANGED_TEMPO_COST, _TREBLE_COST = 4.0, 3.0, 2.0
 # A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
 _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
-# How far a track's own similarities, and not the shortlist's, say what chance is for it.
-# Under a minute they say less, since the match itself is a large part of them.
-_OWN_SHARE, _FEWEST_OWN_PLACES = 0.2, 1200
-# Landmarks that vary by more nats than this over a track are not independent: a held note repeats.
-_WIDEST_NATS = 3.5
-# Their odds would average 1 over an unrelated track, but one in the query's key does better.
-_OWN_ODDS_SHARE, _MOST_NATS = 0.5, 30
-# Music of a few pure notes varies by much more than this, and a perfect match would seem ordinary.
-_WIDEST_COSINE = 0.085
-_FINEST_UNIT = 100  # a cell whose products vary less than this is silent
-_SAMPLED_TRACKS, _SAMPLES_PER_TRACK, _SAMPLE_FRAMES = 16, 8, 16
+_LATEST = 8  # products that are kept, since one candidate is read several times
 
 
 @dataclass(frozen=True)
-class _View:
-    """The cells at one pitch, and for bands the moments of their products with unrelated music."""
+class Reading:
+    """One way for the window to hold a track. `refund` is added to what its best path gains."""
 
-    cells: Cells
-    chance: tuple[Floats, Floats] | None
+    products: Floats
+    prices: Prices
+    refund: float
+
+    def evidence(self) -> float:
+        return best_gain(self.products, self.prices) + self.refund
 
 
 class Window:
@@ -70,43 +63,78 @@ class Window:
     def __init__(self, samples: Floats) -> None:
         self.samples = samples
         self.duration_s = len(samples) / RATE_HZ
+        self.cells = (len(samples) // (HOP // 2) + 1 + CELL_STEPS // 2) // CELL_STEPS
         self._background: Profile | None = None
-        self._views: dict[tuple[Kind, float, float], _View] = {}
-        self._decoys: dict[tuple[Profile, float], Alignment] = {}
+        self._contrasts: dict[float, Floats] = {}
+        self._views: dict[object, chance.View] = {}
+        self._latest: dict[object, tuple[Floats, Floats, Floats]] = {}
+        self._decoys: dict[tuple[Profile, Speed], Alignment] = {}
         self._as_references: dict[float, Floats] = {}
         self._lock = threading.Lock()
 
     def calibrate(self, profiles: Sequence[Profile]) -> None:
         """Learn from the first band profiles given what chance sounds like for this query."""
         if self._background is None and (tracks := [p for p in profiles if p.kind == "bands"]):
-            self._background = _background(tracks)
+            self._background = chance.background(tracks)
 
-    def band_features(self, pitch: float) -> Floats:
-        return bands.query_features(self._power, pitch)
+    def band_features(self, pitch: float, register: Register = "whole") -> Floats:
+        if pitch not in self._contrasts:
+            self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
+        return bands.query_features(self._contrasts[pitch], register)
 
-    def cells(self, alignment: Alignment) -> Cells:
-        """The query as this alignment read it."""
-        return self._view(alignment.profile, alignment.pitch, 0.0).cells
+    @cached_property
+    def waveform(self) -> Waveform:
+        return Waveform(self._spectra)
 
-    def evidence(self, profile: Profile, pitch: float = 1.0, spread: float = 0.0) -> float:
-        """The evidence of `align`, without the pieces. The pitch may be out by `spread` of it."""
-        return self._best_reading(profile, pitch, spread)[0]
+    def evidence(self, profile: Profile, speed: Speed = UNCHANGED, spread: float = 0.0) -> float:
+        """That of a quick `align`. The pitch may be out by `spread` of it."""
+        return max(each.evidence() for each in self.readings(profile, speed, "whole", spread))
 
-    def align(self, profile: Profile, pitch: float = 1.0) -> Alignment:
-        """The pieces of the window that fit the reference. The strongest pays for no jump."""
-        evidence, products, prices = self._best_reading(profile, pitch, 0.0)
-        pieces = best_path(products, prices)
-        refund = evidence - sum(piece.gain for piece in pieces)
+    def align(
+        self, profile: Profile, speed: Speed = UNCHANGED, *, quickly: bool = False
+    ) -> Alignment:
+        """The pieces of the window that fit the reference. The strongest pays for no jump.
+
+        A quick alignment tries the whole register alone.
+        """
+        wanted = registers(profile)[: 1 if quickly else None]
+        readings = (r for each in wanted for r in self.readings(profile, speed, each))
+        best = max(readings, key=Reading.evidence)
+        pieces = best_path(best.products, best.prices)
+        refund = best.evidence() - sum(piece.gain for piece in pieces)
         strongest = max(pieces, key=lambda piece: piece.gain)
         pieces = [replace(p, gain=p.gain + refund) if p is strongest else p for p in pieces]
-        return Alignment(profile, pitch, pieces, len(products))
+        return Alignment(profile, speed, pieces, self.cells)
+
+    def readings(
+        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
+    ) -> Iterator[Reading]:
+        """At that tempo, and a place a cell faster and slower. Slips make up the rest."""
+        products, centre, unit = self._products(profile, speed.pitch, register, spread)
+        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
+        jump = JUMP + _LENGTH_COST * math.log(length)
+        refund = JUMP - _CHANGED_PITCH_COST * (speed.pitch != 1)
+        if register == "treble":
+            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS - _TREBLE_COST
+        for gain, bar in _GAINS_AND_BARS[profile.kind, register]:
+            scale = gain / unit
+            shift = -scale * centre - np.float32(gain * bar)
+            for step in CELL_STEPS * speed.tempo + np.array([0, -1, 1]):
+                cost = _CHANGED_TEMPO_COST * (step != CELL_STEPS)
+                yield Reading(products, Prices(scale, shift, step, _SLIP, jump), refund - cost)
+
+    def lines(self, profile: Profile, register: Register) -> tuple[Floats, int]:
+        """How well the whole window fits at each lag, in half frames, and the first lag."""
+        products, centre, unit = self._products(profile, 1.0, register, 0.0)
+        gains = straight_gains(products, np.reciprocal(unit), -centre / unit, CELL_STEPS)
+        return gains, -1 - CELL_STEPS * (self.cells - 1)
 
     def decoy(self, candidate: Alignment) -> Alignment:
         """The same reference, played backwards."""
-        profile, key = candidate.profile, (candidate.profile, candidate.pitch)
+        profile, key = candidate.profile, (candidate.profile, candidate.speed)
         if key not in self._decoys:
             backwards = profile.taken(np.arange(profile.frames)[::-1])
-            self._decoys[key] = self.align(backwards, candidate.pitch)
+            self._decoys[key] = self.align(backwards, candidate.speed)
         return self._decoys[key]
 
     def fidelity(self, alignment: Alignment) -> float:
@@ -122,7 +150,7 @@ class Window:
         frames, within = places[:, None] // 2, np.arange(CELL_FRAMES)
         stored = alignment.profile.taken((frames + within).ravel()).dense(BANDS)
         steps = (cells * CELL_STEPS + 1 - places % 2)[:, None] + 2 * within
-        heard = self._as_reference(alignment.pitch).take(steps.ravel(), axis=0, mode="clip")
+        heard = self._as_reference(alignment.speed.pitch).take(steps.ravel(), axis=0, mode="clip")
         norms = np.linalg.norm(stored) * np.linalg.norm(heard)
         return float(np.vdot(stored, heard) / (norms + 1e-9))
 
@@ -134,85 +162,41 @@ class Window:
             self._as_references[pitch] = weights
         return self._as_references[pitch]
 
-    def _best_reading(
-        self, profile: Profile, pitch: float, spread: float
-    ) -> tuple[float, Floats, Prices]:
-        view = self._view(profile, pitch, spread)
-        products = similarity(view.cells, profile)
-        centre, unit = _standard(view, products)
-        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
-        jump = JUMP + _LENGTH_COST * math.log(length)
-        refund = JUMP - _CHANGED_PITCH_COST * (pitch != 1)
-        outcomes = []
-        for reading in _READINGS[profile.kind]:
-            scale = reading.gain / unit
-            shift = -scale * centre - np.float32(reading.gain * reading.bar)
-            prices = Prices(scale, shift, reading.step, _SLIP, jump)
-            outcomes.append((best_gain(products, prices) + refund - reading.cost, products, prices))
-        return max(outcomes, key=lambda outcome: outcome[0])
-
-    def _view(self, profile: Profile, pitch: float, spread: float) -> _View:
-        key = (profile.kind, pitch, spread if profile.kind == "landmarks" else 0.0)
+    def _products(
+        self, profile: Profile, pitch: float, register: Register, spread: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The (cells, places) similarities, and each cell's zero and unit."""
+        is_bands = profile.kind == "bands"
+        key = (pitch, register) if is_bands else (pitch, spread, replace(profile.grid, wrap_s=0))
+        if known := self._latest.get((profile, key)):
+            return known
         with self._lock:
-            if key not in self._views and profile.kind == "landmarks":
-                features = landmarks.query_features(self._log_ratios, pitch, spread)
-                self._views[key] = _View(into_cells(features), None)
+            if key not in self._views and is_bands:
+                cells = into_cells(self.band_features(pitch, register), self.cells)
+                self._background = self._background or chance.background([profile])
+                usual = chance.moments(similarity(cells, self._background))
+                self._views[key] = chance.View(cells, usual)
             elif key not in self._views:
-                cells = into_cells(self.band_features(pitch))
-                self._background = self._background or _background([profile])
-                self._views[key] = _View(cells, _moments(similarity(cells, self._background)))
-            return self._views[key]
+                features = landmarks.query_features(self._log_ratios, profile.grid, pitch, spread)
+                self._views[key] = chance.View(into_cells(features, self.cells), None)
+        products = similarity(self._views[key].cells, profile)
+        found = products, *chance.standard(self._views[key], products)
+        self._latest = dict([*self._latest.items(), ((profile, key), found)][-_LATEST:])
+        return found
+
+    @cached_property
+    def _spectra(self) -> Spectra:
+        return np.concatenate(list(short_time_spectra(self.samples, WINDOW, HOP // 2)))
 
     @cached_property
     def _power(self) -> Floats:
-        return power_spectra(self.samples, WINDOW, HOP // 2)
+        return power_of(self._spectra)
 
     @cached_property
     def _log_ratios(self) -> Floats:
         return landmarks.log_ratios(self.samples)
 
 
-def _standard(view: _View, products: Floats) -> tuple[Floats, Floats]:
-    """Each cell's zero and unit of similarity."""
-    mean, deviation = _moments(products)
-    if view.chance is None:
-        unit = np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
-        nats = np.minimum(products[:, ::5] / unit[:, None], _MOST_NATS)
-        own = _OWN_ODDS_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
-        return own * np.log(np.exp(nats).mean(axis=1) + math.exp(-_MOST_NATS)) * unit, unit
-    own = _OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
-    centre = own * mean + (1 - own) * view.chance[0]
-    unit = own * deviation + (1 - own) * view.chance[1]
-    widest = _WIDEST_COSINE * CELL_FRAMES * bands.TYPICAL_NORM * view.cells.scales
-    return centre, np.maximum(np.minimum(unit, widest), _FINEST_UNIT)
-
-
-def _background(tracks: Sequence[Profile]) -> Profile:
-    """Short passages from all over the tracks. Transposed copies make up for too few tracks."""
-    parts = []
-    for slot in range(_SAMPLED_TRACKS):
-        lap, number = divmod(slot, len(tracks))
-        track = tracks[number]
-        spacing = max(0, track.frames - _SAMPLE_FRAMES) / _SAMPLES_PER_TRACK
-        firsts = (np.arange(_SAMPLES_PER_TRACK) + (slot + 0.5) / _SAMPLED_TRACKS) * spacing
-        part = track.taken((firsts.astype(int)[:, None] + np.arange(_SAMPLE_FRAMES)).ravel())
-        moved = (part.peaks.astype(int) + (lap * (-1) ** lap << WEIGHT_BITS + 1)) % (
-            BANDS << WEIGHT_BITS
-        )
-        parts.append(replace(part, peaks=moved.astype(np.uint16)))
-    return Profile.joined(parts)
-
-
-@kernel
-def _moments(products: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean and standard deviation, from a sample of its places."""
-    means, deviations = np.empty(len(products), np.float32), np.empty(len(products), np.float32)
-    for cell in range(len(products)):
-        sample = products[cell, :: 1 + 2 * (products.shape[1] // 2000)]
-        total = squares = 0.0
-        for value in sample:
-            total += value
-            squares += value * value
-        mean = total / len(sample)
-        means[cell], deviations[cell] = mean, math.sqrt(max(0.0, squares / len(sample) - mean**2))
-    return means, deviations
+def registers(profile: Profile) -> list[Register]:
+    """The network behind the landmarks judges for itself which frequencies are of use."""
+    return list(REGISTERS) if profile.kind == "bands" else ["whole"]

@@ -1,75 +1,111 @@
 """The tracks that a search has aligned with one window so far, each at its best."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from rerank.library.references import Library, Reference
-from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_STEP
 from rerank.runtime.threads import Mapper
 from rerank.scoring import confidence
-from rerank.scoring.alignment import Alignment
+from rerank.scoring.alignment import UNCHANGED, Alignment, Speed
+from rerank.scoring.corroboration import HEARD, corroborated, from_hashes
+from rerank.scoring.hits import Hit
 from rerank.scoring.tuning import tuned
 from rerank.scoring.window import Window
 
+_CLEAR_EVIDENCE, _HOPELESS_SHARE = 70, 0.5
+
 
 class Hypothesis(NamedTuple):
-    """That the window holds a track, at about this pitch."""
+    """That the window holds a track, at about this speed, and perhaps at this lag."""
 
     name: str
-    pitch: float = 1.0
+    speed: Speed = UNCHANGED
+    lags: tuple[int, ...] = ()
 
 
 class Contenders:
     """`alignments` holds the shortlist in its order, and then what was rescued."""
 
-    def __init__(self, window: Window, library: Library, mapper: Mapper = map) -> None:
+    def __init__(
+        self, window: Window, library: Library, hits: Mapping[str, Hit], mapper: Mapper = map
+    ) -> None:
         self.window, self.map = window, mapper
         self.alignments: dict[str, Alignment] = {}
         self.references: dict[str, Reference] = {}
-        self._library = library
+        self._library, self._hits = library, hits
+        self._tried: set[Hypothesis] = set()
         self._settled: set[Alignment] = set()
 
     @property
     def leader(self) -> str:
-        return max(self.alignments, key=lambda name: self.alignments[name].evidence)
+        return max(self.alignments, key=lambda name: self.alignments[name].score)
 
     @property
     def notices(self) -> list[str]:
-        return [each.notice for each in self.references.values() if each.notice]
+        return [notice for each in self.references.values() for notice in each.notices]
 
     def log_odds(self) -> float:
         """That the leader is right."""
         leader = self.alignments[self.leader]
         others = [each for each in self.alignments.values() if each is not leader]
-        return confidence.log_odds(self.window, leader, others)
+        return confidence.log_odds(self.window, leader, others, len(self._library.signatures))
 
     def add(self, hypotheses: Sequence[Hypothesis]) -> None:
-        """Align each in full, and then tune the leader's pitch."""
-        new = list(dict.fromkeys(name for name, _ in hypotheses if name not in self.references))
+        """Align each in full, and then tune the leader's speed."""
+        todo = [each for each in dict.fromkeys(hypotheses) if each not in self._tried]
+        self._tried.update(todo)
+        new = list(dict.fromkeys(each.name for each in todo if each.name not in self.references))
         self.references |= zip(new, self.map(self._library.reference, new), strict=True)
-        todo = [
-            (name, profile, pitch)
-            for name, pitch in hypotheses
-            if (profile := self.references[name].profile) and (pitch != 1 or name in new)
-        ]
-        self.window.calibrate([profile for _, profile, _ in todo])
-        for (name, *_), alignment in zip(todo, self.map(self._align, todo), strict=True):
-            self._keep(name, alignment)
+        self.window.calibrate([p for each in todo if (p := self.references[each.name].profile)])
+        glances = self._glances(todo)
+        aligned = self.map(lambda each: glances.get(each) or self._align(each), todo)
+        for hypothesis, alignment in zip(todo, aligned, strict=True):
+            self._keep(hypothesis.name, alignment)
         if self.alignments and (best := self.alignments[self.leader]) not in self._settled:
-            self._keep(self.leader, tuned(self.window, best, BAND_STEP))
+            if best.profile.kind != "hashes" and (best.waveform or 0) < HEARD:
+                self._keep(self.leader, self._tuned(self.leader, best, BAND_STEP))
             self._settled.add(self.alignments[self.leader])
 
-    def _align(self, task: tuple[str, Profile, float]) -> Alignment:
-        _, profile, pitch = task
-        alignment = self.window.align(profile, pitch)
-        # Landmarks are narrower than the steps between pitches.
-        is_rough = pitch != 1 and profile.kind == "landmarks"
-        return tuned(self.window, alignment, BAND_STEP / 2) if is_rough else alignment
+    def _glances(self, hypotheses: list[Hypothesis]) -> dict[Hypothesis, Alignment]:
+        """Quick alignments of those that a clear first leader leaves no hope."""
+        profiles = {each: self.references[each.name].profile for each in hypotheses}
+        readable = {each: p for each, p in profiles.items() if p and p.kind == "bands"}
+        if self.alignments or not readable:
+            return {}
+        found = list(
+            self.map(lambda h: self.window.align(readable[h], h.speed, quickly=True), readable)
+        )
+        best = max(each.evidence for each in found)
+        least = _HOPELESS_SHARE * best if best >= _CLEAR_EVIDENCE else -math.inf
+        pairs = zip(readable, found, strict=True)
+        return {each: glance for each, glance in pairs if glance.evidence < least}
 
-    def _keep(self, name: str, alignment: Alignment) -> None:
-        if name not in self.alignments or alignment.evidence > self.alignments[name].evidence:
+    def _align(self, hypothesis: Hypothesis) -> Alignment | None:
+        name, speed, lags = hypothesis
+        profile, hit = self.references[name].profile, self._hits.get(name)
+        if profile is None or profile.kind == "hashes":
+            return from_hashes(self.window, profile, hit) if profile else None
+        alignment = self.window.align(profile, speed)
+        if speed.pitch != 1 and profile.kind == "landmarks":  # narrower than the steps of pitch
+            alignment = tuned(self.window, alignment, BAND_STEP / 2)
+        return corroborated(self.window, alignment, hit, lags)
+
+    def _tuned(self, name: str, alignment: Alignment, step: float) -> Alignment | None:
+        better = tuned(self.window, alignment, step)
+        return (
+            None if better is alignment else corroborated(self.window, better, self._hits.get(name))
+        )
+
+    def _keep(self, name: str, alignment: Alignment | None) -> None:
+        known = self.alignments.get(name)
+        if alignment and (known is None or _merit(alignment) > _merit(known)):
             landmarks = partial(self._library.landmarks, name)
             self.alignments[name] = replace(alignment, landmarks=landmarks)
+
+
+def _merit(alignment: Alignment) -> tuple[float, float]:
+    return round(alignment.score, 6), alignment.waveform or 0

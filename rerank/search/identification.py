@@ -7,22 +7,23 @@ track of a broadcast. Only verdicts are kept, so memory does not grow with the a
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rerank.errors import AudioError
-from rerank.lfcsp import Instance, Solution, solve
 from rerank.library.references import Library
-from rerank.options import TIME_LIMIT_S, Options
+from rerank.options import Options
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ, Floats
 from rerank.results import Bounds, Candidate, Result, Segment
 from rerank.runtime.threads import Mapper
 from rerank.scoring import paper, ranking
+from rerank.scoring.hits import Hit
 from rerank.scoring.window import Window
 from rerank.search.contenders import Contenders
+from rerank.search.fingerprints import wrap_notices
 from rerank.search.scope import Scope
 from rerank.search.stages import search
 from rerank.search.tally import Tally
@@ -45,6 +46,7 @@ class Identification:
     def __init__(self, query: str, library: Library, options: Options, mapper: Mapper) -> None:
         self._query, self._library, self._options, self._map = query, library, options, mapper
         self._rescue = options.rescue and options.scorer != "paper"
+        self._solve = ranking.solver_of(options)
         self._tally = Tally()
         self._notices: dict[str, None] = {}
         self._last_heard: list[str] = []
@@ -52,17 +54,19 @@ class Identification:
         self._samples = 0
         self._is_silent = True
 
-    def hear(self, block: Floats, shortlist: Mapping[str, int]) -> None:
-        """The next samples at `RATE_HZ`, and the fingerprinter's count for its tracks, in order."""
+    def hear(self, block: Floats, shortlist: Sequence[Hit]) -> None:
+        """The next samples at `RATE_HZ`, and the fingerprinter's tracks for them, in order."""
         if self._samples:
             _log.debug("%s: %.0f minutes done", self._query, self._samples / RATE_HZ / 60)
-        self._tally.add_shortlist(shortlist)
+        self._tally.add_shortlist({hit.name: hit.count for hit in shortlist})
         if self._options.scorer == "paper":
             self._loudness.append(bands.loudness_of(block))
+        block_s = self._samples / RATE_HZ
+        hits = [hit.within(-block_s, math.inf) for hit in shortlist]
         for samples in np.array_split(block, max(1, math.ceil(len(block) / RATE_HZ / _WINDOW_S))):
             if len(samples) >= _SHORTEST_S * RATE_HZ and np.ptp(samples):
                 self._is_silent = False
-                self._search(samples, self._samples / RATE_HZ, list(shortlist), again=False)
+                self._search(samples, self._samples / RATE_HZ, hits, again=False)
             self._samples += len(samples)
 
     def result(self) -> Result:
@@ -82,30 +86,28 @@ class Identification:
                 self._notices[INDEX_WOULD_HELP] = None
             elif len(self._library.indexed(index)) < len(self._library.signatures):
                 self._notices[_INDEX_IS_BEHIND] = None
-        return Result(self._query, tuple(candidates), matches, notices=tuple(self._notices))
+        notices = (*self._notices, *wrap_notices(candidates, matches, self._library))
+        return Result(self._query, tuple(candidates), matches, notices=notices)
 
-    def _search(self, samples: Floats, start_s: float, names: list[str], *, again: bool) -> None:
+    def _search(self, samples: Floats, start_s: float, hits: list[Hit], *, again: bool) -> None:
         window = Window(samples / np.abs(samples).max())
-        shortlist = list(dict.fromkeys([*names, *self._last_heard]))
+        own = {hit.name: hit.within(start_s, start_s + window.duration_s) for hit in hits}
+        shortlist = list(dict.fromkeys([*own, *self._last_heard]))
         scope = Scope(window, self._library, shortlist, rescue=self._rescue)
-        contenders = Contenders(window, self._library, self._map)
+        contenders = Contenders(window, self._library, own, self._map)
         threshold = min(max(self._options.threshold, 0.5), 1 - 1e-9)
         sure = max(_SURE_LOG_ODDS, math.log(threshold / (1 - threshold)))
         search(scope, contenders, sure)
         self._notices |= dict.fromkeys(contenders.notices)
-        verdicts = ranking.rank(window, contenders.alignments, self._solve, self._map)
+        tracks = len(self._library.signatures)
+        verdicts = ranking.rank(window, contenders.alignments, tracks, self._solve, self._map)
         self._tally.add_window(verdicts, start_s, again=again)
         if verdicts and (verdicts[0].log_odds or 0) > 0 and verdicts[0].segments:
             self._last_heard = [verdicts[0].name]
             for first_s, last_s in _unexplained(verdicts[0].segments, window.duration_s):
                 rest = samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
                 if np.var(rest) > _QUIET_SHARE * np.var(samples):
-                    self._search(rest, start_s + first_s, names, again=True)
-
-    def _solve(self, instance: Instance) -> Solution:
-        options = self._options
-        limit_s = options.time_limit or TIME_LIMIT_S
-        return solve(instance, options.solver, time_limit_s=limit_s, seed=options.seed)
+                    self._search(rest, start_s + first_s, hits, again=True)
 
     def _by_loudness(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Rank again with the paper's scorer. Segments and confidence still come from the bands."""

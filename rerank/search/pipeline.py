@@ -1,9 +1,11 @@
 """Queries in, results out: decode in blocks, ask for shortlists in batches, and score."""
 
 import itertools
+import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from rerank.audio import Samples, Source, label, resample, stream
@@ -14,9 +16,11 @@ from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Result
 from rerank.runtime.blocks import blocks
 from rerank.runtime.threads import available_cores, threaded_map
+from rerank.scoring.hits import Hit
+from rerank.search.fingerprints import result_of_hits
 from rerank.search.identification import Identification
 
-Shortlists: TypeAlias = Callable[[list[Samples]], Sequence[Mapping[str, int] | RerankError]]
+Shortlists: TypeAlias = Callable[[list[Samples]], Sequence[Sequence[Hit] | RerankError]]
 
 BLOCK_S = 240  # the last block of a query may be half as long again
 _GATHERED_S = 1800  # the most audio that waits for one call of the fingerprinter
@@ -27,11 +31,12 @@ class _Job:
     name: str
     identification: Identification
     error: RerankError | None = None
+    from_fingerprints: Result | None = None
 
     def result(self) -> Result:
         if self.error:
             raise self.error
-        return self.identification.result()
+        return self.from_fingerprints or self.identification.result()
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Pipeline:
     batch_size: int = 1
     tops_up: bool = True
     """Whether a short list is filled with tracks that share no hash, which all tie for last."""
+    precomputed: Callable[[Path, int], list[Hit] | None] = lambda path, top: None
+    """The shortlist of a file that holds the fingerprinter's own analysis of a query."""
 
     def result(self, query: Source) -> Result:
         """Raises a RerankError for a bad query."""
@@ -68,7 +75,9 @@ class Pipeline:
                 name = label(query)
                 job = _Job(name, Identification(name, self.library, self.options, mapper))
                 try:
-                    for block in blocks(stream(query, rate_hz), BLOCK_S * rate_hz):
+                    job.from_fingerprints = self._from_fingerprints(query)
+                    pieces = () if job.from_fingerprints else stream(query, rate_hz)
+                    for block in blocks(pieces, BLOCK_S * rate_hz):
                         gathered.append((job, block))
                         seconds = sum(len(samples) for _, samples in gathered) / rate_hz
                         if len(gathered) >= self.batch_size or seconds >= _GATHERED_S:
@@ -83,6 +92,14 @@ class Pipeline:
             self._score(gathered, rate_hz)
             yield from decoded
 
+    def _from_fingerprints(self, query: Source) -> Result | None:
+        if not isinstance(query, str | os.PathLike):
+            return None
+        hits = self.precomputed(Path(query), self.options.top)
+        return (
+            None if hits is None else result_of_hits(label(query), hits, self.library, self.options)
+        )
+
     def _score(self, gathered: list[tuple[_Job, Samples]], rate_hz: int) -> None:
         """Score the gathered blocks, and empty the list."""
         pending = [(job, block) for job, block in gathered if not job.error]
@@ -95,9 +112,9 @@ class Pipeline:
             elif not job.error:
                 job.identification.hear(resample(block, rate_hz, RATE_HZ), self._full(shortlist))
 
-    def _full(self, shortlist: Mapping[str, int]) -> Mapping[str, int]:
+    def _full(self, shortlist: Sequence[Hit]) -> Sequence[Hit]:
         if not (self.tops_up and shortlist):
             return shortlist
-        others = (name for name in self.library.signatures if name not in shortlist)
-        missing = max(0, self.options.top - len(shortlist))
-        return {**shortlist, **dict.fromkeys(itertools.islice(others, missing), 0)}
+        listed = {hit.name for hit in shortlist}
+        others = (Hit(name, 0) for name in self.library.signatures if name not in listed)
+        return [*shortlist, *itertools.islice(others, max(0, self.options.top - len(shortlist)))]

@@ -23,28 +23,28 @@ def voted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 
 def scanned(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     """The best of as many other tracks as a budget allows, by the same alignment."""
-    window = contenders.window
-    pools = (
+    window, found = contenders.window, []
+    for pool in (
         scope.most_voted(_BAND_BUDGET / window.duration_s),
         scope.unindexed(_MOST_LANDMARK_TRACKS),
-    )
-    return [each for pool in pools for each in best_of(pool, [1.0], window, contenders)[:_SCANNED]]
+    ):
+        new = [Hypothesis(name) for name in pool if name not in contenders.references]
+        found += best_of(new, pool, window, contenders)[:_SCANNED]
+    return found
 
 
 def best_of(
-    tracks: Mapping[str, Profile], pitches: Sequence[float], window: Window, contenders: Contenders
+    hypotheses: Sequence[Hypothesis],
+    profiles: Mapping[str, Profile],
+    window: Window,
+    contenders: Contenders,
 ) -> list[Hypothesis]:
-    """Each track at each pitch, best first by evidence alone, but for what is already aligned."""
-    window.calibrate(list(tracks.values()))
-    hypotheses = [
-        Hypothesis(name, pitch)
-        for pitch in pitches
-        for name in tracks
-        if pitch != 1 or name not in contenders.references
-    ]
+    """Best first, by a quick alignment."""
+    window.calibrate(list(profiles.values()))
 
     def evidence(each: Hypothesis) -> float:
-        return window.evidence(tracks[each.name], each.pitch, BAND_STEP / 2 * (each.pitch != 1))
+        spread = BAND_STEP / 2 * (each.speed.pitch != 1)
+        return window.evidence(profiles[each.name], each.speed, spread)
 
     found = np.fromiter(contenders.map(evidence, hypotheses), float, len(hypotheses))
     return [hypotheses[number] for number in np.argsort(-found, kind="stable")]

@@ -1,6 +1,6 @@
 """Where one window's search may look: the shortlist and, with rescue, the rest of the library."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from rerank.library.index import Index
 from rerank.library.references import Library
+from rerank.profiles.bands import Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
+from rerank.scoring.alignment import UNCHANGED, Speed
 from rerank.scoring.window import Window
 
 
@@ -33,14 +35,25 @@ class Scope:
         names = list(self.indexed)
         if not names:
             return []
-        return [names[track] for track in np.argsort(-self.votes(1.0), kind="stable")]
+        same = np.ones(1)
+        [votes] = self.votes(UNCHANGED, same) + self.votes(UNCHANGED, same, "treble")
+        return [names[track] for track in np.argsort(-votes, kind="stable")]
 
-    def votes(self, pitch: float) -> NDArray[np.float64]:
-        """For each of the `indexed` tracks."""
+    def votes(
+        self, speed: Speed, slopes: NDArray[np.float64], register: Register = "whole"
+    ) -> NDArray[np.float64]:
+        """(slopes, `indexed` tracks), for a tempo that is each slope times the given one."""
         assert self._index is not None
-        features = self._window.band_features(pitch)[::2]
-        votes = self._index.neighbours.votes(features, len(self._index.entries))
-        return votes[list(self.indexed.values())]
+        features = self._window.band_features(speed.pitch, register)
+        steps = np.rint(np.arange(0, len(features) - 1, 2 / speed.tempo)).astype(int)
+        votes = self._index.neighbours.votes(features[steps], slopes, len(self._index.entries))
+        return votes[:, list(self.indexed.values())]
+
+    def stored(self, names: Iterable[str]) -> dict[str, Profile]:
+        """The profiles that the cache holds of these tracks."""
+        return {
+            name: found.profile for name in names if (found := self._library.curator.stored(name))
+        }
 
     def most_voted(self, hours: float) -> dict[str, Profile]:
         """The stored profiles of this much music."""
@@ -48,7 +61,7 @@ class Scope:
         for name in self.by_votes:
             if hours <= 0:
                 break
-            if stored := self._library.stored(name):
+            if stored := self._library.curator.stored(name):
                 tracks[name] = stored.profile
                 hours -= stored.profile.frames * FRAME_S / 3600
         return tracks

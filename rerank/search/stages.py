@@ -5,7 +5,7 @@ The search ends as soon as one track is beyond doubt, so an easy query pays for 
 
 from collections.abc import Callable, Iterator
 
-from rerank.search import rescue, transposition
+from rerank.search import rescue, sweep, transposition
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
 
@@ -18,8 +18,9 @@ def shortlisted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 STAGES: dict[str, Callable[[Scope, Contenders], list[Hypothesis]]] = {
     "shortlist": shortlisted,
     "votes": rescue.voted,
+    "sweep": sweep.swept,
     "scan": rescue.scanned,
-    "pitch": transposition.transposed,
+    "speed": transposition.transposed,
 }
 
 
@@ -32,6 +33,10 @@ def stages(scope: Scope, contenders: Contenders) -> Iterator[str]:
 
 
 def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
-    for _ in stages(scope, contenders):
-        if contenders.alignments and contenders.log_odds() >= sure_log_odds:
+    for stage in stages(scope, contenders):
+        if not contenders.alignments:
+            continue
+        # A leader in pieces may be another version of a track that the fingerprinter missed.
+        is_whole = len(contenders.alignments[contenders.leader].pieces) == 1
+        if (is_whole or stage != "shortlist") and contenders.log_odds() >= sure_log_odds:
             return

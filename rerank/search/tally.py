@@ -153,5 +153,5 @@ def _joined(segments: Iterable[Segment], tempo: float) -> tuple[Segment, ...]:
 
 def _rounded(segment: Segment) -> Segment:
     times = segment.query_start, segment.query_end, segment.reference_start, segment.reference_end
-    start, end, reference_start, reference_end = (round(time, 2) + 0.0 for time in times)
+    start, end, reference_start, reference_end = (round(time, 3) + 0.0 for time in times)
     return Segment(start, end, reference_start, reference_end, segment.filled)

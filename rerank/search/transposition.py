@@ -1,22 +1,37 @@
-"""The stage that looks for a track at another pitch."""
+"""The stage that looks for a track at another pitch or tempo."""
 
 import numpy as np
 
 from rerank.profiles.spectra import RATE_HZ
-from rerank.scoring.tuning import PITCHES
+from rerank.scoring.alignment import Speed
+from rerank.scoring.tuning import FREE_PITCHES, NEAR_PITCHES, PITCHES, TEMPOS
 from rerank.scoring.window import Window
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.rescue import best_of
 from rerank.search.scope import Scope
 
-_ADDED = 6  # from each source
-_MOST_LANDMARK_TRACKS = 1000
-_EXCERPT = round(8.9 * RATE_HZ)  # enough of the window to find the pitch
+_ADDED = 5  # from each source
+_CHECKED = 48  # of the votes, by a quick alignment
+_MOST_LANDMARK_TRACKS, _MOST_AT_EVERY_SPEED = 1000, 50
+_EXCERPT = round(8.9 * RATE_HZ)  # enough of the window to find the speed
+
+# An alignment allows for an eighth more or less, so these are enough to scan at.
+_STRETCHES = [Speed(1.0, tempo) for tempo in (0.65, 1.35, 1.7)]
+_NEAR = [Speed(pitch) for pitch in NEAR_PITCHES]
+_FAR = [Speed(pitch, pitch) for pitch in PITCHES if pitch not in NEAR_PITCHES]
+_TRANSPOSED = [Speed(pitch) for pitch in FREE_PITCHES if pitch not in NEAR_PITCHES]
+# One look-up of the index serves for these factors of its tempo.
+_SLOPES = np.geomspace(1 / 1.26, 1.26, 9, dtype=float)
+_LOOKED_UP = [
+    *(Speed(1.0, tempo) for tempo in (0.65, 1.0, 1.5)),
+    *(Speed(pitch) for pitch in FREE_PITCHES),
+    *_FAR,
+]
 
 
 def transposed(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    """Indexed tracks by their votes at each pitch, and others by a scan at each."""
-    return [*_by_scan(scope, contenders), *_by_votes(scope)]
+    """Indexed tracks by their votes at each speed, and others by a scan at each."""
+    return [*_by_scan(scope, contenders), *_by_votes(scope, contenders)]
 
 
 def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
@@ -29,15 +44,32 @@ def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
         for name in scope.shortlist
         if name not in scope.indexed
         and (profile := contenders.references[name].profile)
-        and (profile.kind == "bands" or name not in others)
+        and (profile.kind == "bands" or (profile.kind == "landmarks" and name not in others))
     }
-    found = (best_of(pool, PITCHES, excerpt, contenders)[:_ADDED] for pool in (listed, others))
-    return [each for some in found for each in some]
+    found = []
+    for pool in (listed, others):
+        speeds = [*_NEAR, *_STRETCHES]
+        if len(pool) <= _MOST_AT_EVERY_SPEED:
+            speeds += [*_FAR, *_TRANSPOSED]
+        hypotheses = [Hypothesis(name, speed) for speed in speeds for name in pool]
+        found += best_of(hypotheses, pool, excerpt, contenders)[:_ADDED]
+    return found
 
 
-def _by_votes(scope: Scope) -> list[Hypothesis]:
+def _by_votes(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     if not (names := list(scope.indexed)):
         return []
-    votes = np.array([scope.votes(pitch) for pitch in PITCHES])
-    best = np.argsort(-votes.max(axis=0), kind="stable")[:_ADDED]
-    return [Hypothesis(names[track], PITCHES[votes[:, track].argmax()]) for track in best]
+    votes = np.array(list(contenders.map(lambda speed: scope.votes(speed, _SLOPES), _LOOKED_UP)))
+    most = votes.max(axis=1)
+    hypotheses = []
+    for flat in np.argsort(-most, axis=None, kind="stable")[:_CHECKED]:
+        look_up, track = np.unravel_index(flat, most.shape)
+        pitch, tempo = _LOOKED_UP[look_up]
+        tempo = float(np.clip(tempo * _SLOPES[votes[look_up, :, track].argmax()], *TEMPOS))
+        hypotheses.append(Hypothesis(names[track], Speed(pitch, tempo)))
+    profiles = scope.stored(each.name for each in hypotheses)
+    stored = [each for each in hypotheses if each.name in profiles]
+    best: dict[str, Hypothesis] = {}
+    for each in best_of(stored, profiles, contenders.window, contenders):
+        best.setdefault(each.name, each)
+    return list(best.values())[:_ADDED]

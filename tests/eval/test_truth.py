@@ -91,3 +91,12 @@ def test_pex_matches_are_whole_seconds_with_the_end_exclusive():
     candidates = tuple(Candidate(name, 1, 1, segments=segments) for name in NAMES[::-1])
     [row] = pex_rows([Result("in/Query7.mp3", candidates, matches=(NAMES[3],))])
     assert list(row.values()) == ["000123", "Query7", 60, 70, 0, 10]
+
+
+def test_a_namesake_in_another_folder_is_not_the_track(tmp_path, caplog):
+    [other, same] = read(
+        tmp_path, "query,truth\na,other album/Café.flac\nb,x/music/Café.flac".encode()
+    )
+    assert (other.truths, same.truths) == (("other album/Café.flac",), (NAMES[0],))
+    [warning] = caplog.messages
+    assert "line 2: other album/Café.flac is not in the database" in warning

@@ -73,7 +73,8 @@ def test_a_query_named_after_an_offline_track_is_not_taken_for_it(small, is_inde
     assert small.open().identify(query).match == "music/03.wav"
     assert small.open().build_index().profiled == 0
     save(query, small.tracks["music/01.wav"])  # the whole track, moved
-    assert small.open().build_index().profiled == 1
+    summary = small.open().build_index()
+    assert (summary.profiled, "music/01.wav" in summary.problems) == (not is_indexed, False)
 
 
 def test_unreadable_audio_is_left_out_and_named(small, run):

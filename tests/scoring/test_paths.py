@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.scoring.paths import Prices, best_gain, best_path
+from rerank.scoring.paths import Prices, best_gain, best_path, straight_gains
 
 
 def prices(cells, step=8, slip=2, jump=5):
@@ -41,3 +41,15 @@ def test_a_passage_that_the_reference_repeats_is_offered_at_both_places():
     first, second = best_path(gains, prices(4))
     assert (first.places.tolist(), first.repeats) == ([100, 108], ((-90, 2.0),))
     assert (second.places.tolist(), second.repeats) == ([50, 58], ())
+
+
+@given(st.integers(1, 6), st.integers(1, 30), st.integers(0, 99))
+def test_a_straight_line_gains_what_its_cells_do_where_it_overhangs_too(cells, places, seed):
+    products, scale, shift = (
+        np.random.default_rng(seed).integers(-9, 9, shape).astype(np.float32)
+        for shape in ((cells, places), cells, cells)
+    )
+    expected = np.zeros(places + 8 * (cells - 1))
+    for (cell, place), product in np.ndenumerate(products):
+        expected[place + 8 * (cells - 1 - cell)] += product * scale[cell] + shift[cell]
+    assert straight_gains(products, scale, shift, 8).tolist() == expected.tolist()

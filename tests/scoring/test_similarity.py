@@ -16,7 +16,7 @@ def test_the_kernel_equals_dense_products(steps, frames, rows, seed):
     weights = random.integers(0, 64, len(chosen))
     profile = Profile.of_counts("bands", chosen << WEIGHT_BITS | weights, counts)
     features = random.standard_normal((steps, rows)).astype(np.float32)
-    cells = into_cells(features)
+    cells = into_cells(features, (steps + CELL_STEPS // 2) // CELL_STEPS)
 
     query = np.pad(features, ((0, CELL_STEPS), (0, 0)))
     reference = np.pad(profile.dense(rows), ((0, CELL_FRAMES), (0, 0)))
@@ -32,5 +32,5 @@ def test_the_kernel_equals_dense_products(steps, frames, rows, seed):
 def test_the_heaviest_frames_do_not_overflow():
     peaks = np.tile(np.arange(8) << WEIGHT_BITS | MAX_FRAME_WEIGHT // 8, 4)
     profile = Profile.of_counts("bands", peaks, np.full(4, 8))
-    products = similarity(into_cells(-np.ones((8, 8), np.float32)), profile)
+    products = similarity(into_cells(-np.ones((8, 8), np.float32), 1), profile)
     assert products[0, 1] == -127 * MAX_FRAME_WEIGHT * 4

@@ -5,13 +5,14 @@ from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ
+from rerank.scoring.alignment import Speed
 from rerank.scoring.window import Window
 
 
 def fidelity(query, track, pitch=1.0):
     window = Window(resample(query, RATE, RATE_HZ))
     profile = bands.reference_profile([resample(track, RATE, RATE_HZ)])
-    return window.fidelity(window.align(profile, pitch))
+    return window.fidelity(window.align(profile, Speed(pitch, pitch)))
 
 
 @pytest.mark.parametrize("start_s", [5, 5.023, 5.046, 5.07])

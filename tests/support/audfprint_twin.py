@@ -109,7 +109,7 @@ def matlab_variables(table):
             "nhashes": float(1 << table.hashbits),
             "maxnentries": float(table.depth),
             "TIMESIZE": float(1 << table.maxtimebits),
-            "hoptime": 0.02322,
+            "hoptime": table.params.get("hoptime", 256 / table.params.get("samplerate", 11025)),
             "targetsr": float(table.params.get("samplerate", 11025)),
             "nojenkins": 1.0,
             "version": 0.9,

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from rerank.cli import console, display, options
+from rerank.cli import console, options
+from rerank.cli.eval import experiment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,9 +55,8 @@ def run(args: argparse.Namespace) -> int:
         facts = {"engine": testbed.engine, "top": chosen.top, "threshold": chosen.threshold}
         facts |= {"queries": len(labelled), "tracks": len(names), "errors": len(errors)}
         groups = {batch.CONDITION: [batch.CONDITION]}
-        table = accuracy_report.write(args.out, report, trials, groups, facts)
+        tables = accuracy_report.write(args.out, report, trials, groups, facts)
     if args.pex:
         write_csv(args.pex, truth.PEX_COLUMNS, matches)
-    print("True track first (%)", *display.aligned(table, [0]), sep="\n")
-    print(f"\nSee {args.out / 'report.html'}")
+    experiment.show(tables, args.out)
     return 2 if errors else 0

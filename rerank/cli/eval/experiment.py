@@ -1,20 +1,28 @@
 """What the commands that experiment on a corpus have in common."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rerank.cli import options
+from rerank.cli import display, options
 from rerank.errors import RerankError
 
 if TYPE_CHECKING:
+    from rerank.corpus.acoustics import Acoustics
     from rerank.corpus.track import Track
     from rerank.eval.journal import Journal
     from rerank.eval.testbed import Testbed
     from rerank.runtime.executor import Executor
+
+_ACOUSTICS = {
+    "noise": "ambient noise",
+    "rooms": "impulse responses of rooms",
+    "speech": "people talking",
+    "devices": "impulse responses of small loudspeakers",
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,21 @@ def add_arguments(parser: argparse.ArgumentParser, *, queries: int, meaning: str
     options.add_workers(parser)
 
 
+def add_acoustics(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("folders of recordings (default: synthesised)")
+    for flag, meaning in _ACOUSTICS.items():
+        group.add_argument(f"--{flag}", type=Path, metavar="DIR", help=meaning)
+
+
+def acoustics_of(args: argparse.Namespace) -> "Acoustics":
+    from rerank.corpus.acoustics import Acoustics
+
+    folders = (getattr(args, flag) for flag in _ACOUSTICS)
+    acoustics = Acoustics(*(folder and folder.absolute() for folder in folders))
+    acoustics.recordings()  # an empty folder is refused before the long work
+    return acoustics
+
+
 @contextmanager
 def started(args: argparse.Namespace) -> Iterator[Experiment]:
     """Load the corpus, take the output folder, and build what is missing."""
@@ -85,3 +108,9 @@ def started(args: argparse.Namespace) -> Iterator[Experiment]:
             "threshold": testbed.options().threshold,
         }
         yield Experiment(testbed, tracks, asked, executor, journal, facts)
+
+
+def show(tables: Mapping[str, list[tuple[str, ...]]], folder: Path) -> None:
+    for title, table in tables.items():
+        print(title, *display.aligned(table, [0]), "", sep="\n")
+    print(f"See {folder / 'report.html'}")

@@ -17,8 +17,10 @@ from audfprint_twin import (
     their_table,
     tiny_table,
 )
+from music import RATE, piece
 
 from rerank.adapters.audfprint import Analysis, Audfprint, hashes_of
+from rerank.audio import resample
 from rerank.errors import AudioError, DatabaseError
 
 FIXTURES = """afp2_removed.pklz afp2_small.hdf afp2_small.pklz orig_added_twice.pklz
@@ -186,3 +188,24 @@ assert (logging.root.handlers, logging.root.level) == ([], logging.WARNING)
 """
     run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+
+
+def test_a_matlab_databases_own_hop_is_used(tmp_path):
+    track = resample(piece(1, 20), RATE, 11025)
+    table = their_table({"gone": hashes_of(track, hop=353)}, depth=4)
+    table.params["hoptime"] = 0.032
+    for _ in ("from the file", "from its compact copy"):
+        path = tmp_path / "fp.mat"
+        engine = Audfprint.open(path if path.exists() else save(table, path), cache_dir=tmp_path)
+        [[hit]] = engine.stock_shortlists([track[6 * 11025 :]])
+        assert hit.offset_s == pytest.approx(6, abs=0.03)
+
+
+def test_no_shifts_means_four_in_a_query():
+    track = resample(piece(1, 20), RATE, 11025)
+    table = their_table({"a": hashes_of(track)}, depth=4)
+    none, one, four = (
+        Audfprint.from_table(table, analysis=Analysis(shifts=shifts)).shortlists([track[999:]], 1)
+        for shifts in (0, 1, 4)
+    )
+    assert none == four != one

@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from music import cut, noisy, piece, save
+from music import RATE, cut, noisy, piece, save
 
-from rerank import DatabaseError
+from rerank import DatabaseError, RerankError
 from rerank.adapters.audfprint import rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus import degrade
@@ -73,3 +73,27 @@ def test_the_hook_is_silent_under_audfprint2s_logging(collection, tmp_path):
 def test_something_else_than_a_table_is_refused():
     with pytest.raises(DatabaseError, match="HashTable"):
         rerank_matches("q.wav", "fp.pklz", [])
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="Audfprint's own decoder needs ffmpeg")
+@pytest.mark.parametrize(
+    "settings", [{"target_sr": 8000, "density": 40}, {"n_hop": 128}, {"n_fft": 256, "n_hop": 128}]
+)
+def test_the_users_analyser_is_honoured(tmp_path, settings):
+    audfprint2 = import_audfprint2()
+    analyzer, table = audfprint2.Analyzer(), audfprint2.HashTable(depth=8)
+    vars(analyzer).update(settings)
+    for number in range(3):
+        hashes = analyzer.wavfile2hashes(str(save(tmp_path / "track.wav", piece(number, 20))))
+        table.store(f"gone/{number}.wav", hashes.tolist())
+    before = dict(vars(analyzer))
+    result = rerank_matches((cut(piece(1, 20), 6, 10), RATE), table, [], analyzer=analyzer)
+    assert (result.match, result.candidates[0].original_rank) == ("gone/1.wav", 1)
+    assert result.candidates[0].offset_s == pytest.approx(6, abs=0.1)
+    assert vars(analyzer).keys() == before.keys()
+    assert analyzer.soundfilecount == before["soundfilecount"]
+
+
+def test_something_else_than_an_analyser_is_refused(table):
+    with pytest.raises(RerankError, match="pass the Analyzer"):
+        rerank_matches("q.wav", table, [], analyzer=table)

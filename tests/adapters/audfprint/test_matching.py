@@ -53,3 +53,15 @@ def test_an_entry_of_an_unnamed_track_is_an_error():
     table.table[5, 0] = 0xFFFFFFFF
     with pytest.raises(DatabaseError, match="no names for"):
         matching.match(LiveTable(table), np.int32([[0, 5]]), floor=0, window=2, depth=9)
+
+
+@given(st.integers(0, 999), st.integers(0, 127))
+def test_agreeing_hashes_are_found_across_a_wrap(seed, offset):
+    random = np.random.default_rng(seed)
+    frames, values = np.sort(random.choice(60, 12, replace=False)), random.permutation(1024)[:12]
+    stored = np.column_stack([frames + offset, values])
+    stored[8:, 0] += [10, 20, 30, 40]
+    table = LiveTable(their_table({"other": [], "a": stored}, hashbits=10, depth=2, maxtime=128))
+    query = np.column_stack([frames, values]).astype(np.int32)
+    (_, none), (found, agreeing) = matching.agreeing(table, query, [0, 1], window=2)
+    assert (len(none), found % 128, agreeing.tolist()) == (0, offset, frames[:8].tolist())

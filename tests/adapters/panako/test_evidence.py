@@ -32,8 +32,8 @@ def test_another_speed_or_a_senseless_row_gives_only_a_count(score, track_s, fac
 
 
 def test_pieces_that_agree_outweigh_a_stronger_one():
-    hit = hit_of("/a", [Streak(3, 1, 2, 30), Streak(3, 6, 9, 77), Streak(1, 12, 12, 30.04)])
-    assert (hit.count, hit.times_s) == (7, (1, 1.5, 2, 12))
+    hit = hit_of("/a", [Streak(15, 1, 2, 30), Streak(15, 6, 9, 77), Streak(5, 12, 12, 30.04)])
+    assert (hit.count, hit.times_s) == (35, (1, 1.5, 2, 12))
     assert hit.offset_s == pytest.approx(30.01)
 
 

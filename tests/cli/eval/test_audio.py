@@ -1,9 +1,11 @@
 """`rerank eval conditions`, `sweep`, `batch` and `scale`, on tiny corpora."""
 
 import csv
+import html
 import json
 import os
 import signal
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -129,3 +131,25 @@ def test_scale_fills_the_database_with_distractors(corpus, run, tmp_path):
     assert run("eval", "scale", *corpus, *flags).status == 0
     [size] = summary_of(tmp_path)["sizes"]
     assert (size["tracks"], size["hours"] * 3600) == (30, pytest.approx(7 * 25 + 23 * 5, abs=5))
+
+
+def test_conditions_lists_losses_and_shows_reliability_among_made_up_tracks(corpus, run, tmp_path):
+    flags = ["--out", tmp_path, "--queries", 3, "--conditions", "clean", "--jobs", 1, "--tracks", 9]
+    with mock.patch("rerank.scoring.confidence.log_odds", return_value=-1.0):
+        outcome = run("eval", "conditions", *corpus, *flags, "--parts", "rerank,alone")
+    summary = summary_of(tmp_path)
+    lost = [each["query"] for each in summary["losses"] if each["method"] == "rerank"]
+    assert (len(lost), "3 of 3" in outcome.out, summary["distractors"]) == (3, True, 2)
+    assert all(html.escape(query) in (tmp_path / "report.html").read_text() for query in lost)
+    [point] = summary["reliability"]["rerank alone"]["clean"]
+    assert (point["confidence"], point["share"]) == (pytest.approx(0.269, abs=0.001), 0.5)
+
+
+def test_versions_have_a_database_of_their_own(corpus, run, tmp_path):
+    flags = ["--out", tmp_path, "--queries", 2, "--conditions", "passage", "--jobs", 1]
+    assert run("eval", "conditions", *corpus, *flags).status == 0
+    ours = [row for row in rows_of(tmp_path / "results.csv") if row["method"] == "rerank"]
+    assert [row["truth"].rpartition(" ")[2] for row in ours] == ["(original)", "(edit)"]
+    assert [row["match"].partition(" ")[0] for row in ours] == [
+        r["truth"].partition(" ")[0] for r in ours
+    ]

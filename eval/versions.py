@@ -1,0 +1,99 @@
+"""Accuracy among rearrangements, in a database of four versions of each track."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from rerank.audio import Samples, read_audio
+from rerank.corpus import degrade, versions
+from rerank.corpus.acoustics import RATE_HZ, pink_noise
+from rerank.corpus.track import Track
+from rerank.eval.accuracy import Trial
+from rerank.eval.conditions import Plan, seeds, trials_of
+from rerank.eval.journal import Journal
+from rerank.eval.testbed import prepare
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import stamp
+
+GROUP = "versions"
+DESCRIPTIONS = {
+    name: f"{cuts}, which fit one version of their track best, room, 10 dB"
+    for name, (cuts, _) in versions.QUERIES.items()
+}
+_RATIO_DB = 10
+_MOST_DRAWS = 500
+_PARTS = {"rerank", "ablation"}
+
+
+def run(
+    plan: Plan, asked: Sequence[Track], queries: int, executor: Executor, journal: Journal
+) -> list[Trial]:
+    """`queries` queries of each of the plan's conditions. Short tracks are passed over."""
+    order = np.random.default_rng(plan.seed).permutation(len(asked))[:queries]
+    folder = plan.testbed.database.parent / f"versions-{plan.seed}"
+    sources = [(asked[number], folder, plan.seed) for number in order]
+    written = zip(sources, executor.map(_write, sources, "rearranging"), strict=True)
+    families = [(source, own) for (source, _, _), own in written if own]
+    if not families:
+        return []
+    tracks = [track for _, own in families for track in own.values()]
+    testbed, _ = prepare(tracks, folder, executor, **_engine(plan))
+    plan = replace(plan, testbed=testbed, parts=tuple(p for p in plan.parts if p in _PARTS))
+    tasks = {
+        f"versions {plan} {plan.sounds()} {take}": (plan, *families[take % len(families)], take)
+        for take in range(queries)
+    }
+    titles = {str(track.path): track.name for track in tracks}
+    rows = [row for some in journal.run(executor, _trials, tasks, "querying") for row in some]
+    return [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
+
+
+def _engine(plan: Plan) -> dict[str, Any]:
+    return {k: v for k, v in plan.testbed.keywords if k in ("engine", "panako", "strategy")}
+
+
+def _arranged(track: Track, seed: int) -> tuple[Samples, dict[str, versions.Arrangement]]:
+    source = read_audio(track.path, RATE_HZ)
+    seconds, random = len(source) // RATE_HZ, np.random.default_rng(seeds(track, seed))
+    return source, versions.arrangements(seconds, random) if seconds >= versions.SHORTEST_S else {}
+
+
+def _write(task: tuple[Track, Path, int]) -> dict[str, Track]:
+    track, folder, seed = task
+    source, arranged = _arranged(track, seed)
+    (folder / "music").mkdir(parents=True, exist_ok=True)
+    written, stem = {}, "-".join(map(str, [*seeds(track), *stamp(track.path)[:2]]))
+    for kind, arrangement in arranged.items():
+        path = folder / "music" / f"{stem}-{kind}.flac"
+        if not path.exists():
+            partial = path.with_suffix(f".{os.getpid()}")
+            samples = versions.played(source, arrangement) / max(1, np.abs(source).max())
+            soundfile.write(partial, samples, RATE_HZ, format="FLAC")
+            partial.replace(path)
+        written[kind] = Track(f"{track.name} ({kind})", path)
+    return written
+
+
+def _trials(task: tuple[Plan, Track, dict[str, Track], int]) -> list[dict[str, Any]]:
+    plan, track, family, take = task
+    source, arranged = _arranged(track, plan.seed)
+    kind = list(arranged)[take % len(arranged)]
+    others = [each for other, each in arranged.items() if other != kind]
+    degraded = degrade.chain(degrade.room(plan.acoustics), degrade.under(pink_noise, _RATIO_DB))
+    queries = {}
+    for name in plan.conditions:
+        random = np.random.default_rng(seeds(track, plan.seed, take, len(name)))
+        draws = (versions.QUERIES[name][1](arranged[kind], random) for _ in range(_MOST_DRAWS))
+        telling = (
+            pieces
+            for pieces in draws
+            if all(versions.tell_apart(pieces, arranged[kind], other) for other in others)
+        )
+        if pieces := next(telling, None):
+            queries[name] = degraded(versions.played(source, np.concatenate(pieces)), random)
+    return trials_of(plan, family[kind], queries, take)

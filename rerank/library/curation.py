@@ -1,0 +1,168 @@
+"""Which file, if any, a track's profile may be made from.
+
+A name only suggests files. Each is vetted against the database, and takes a stored profile's place
+only if it fits at least as well. Decoding is left to the caller, who may spread it over workers:
+`survey` asks for a file, and `admit` takes its profile.
+"""
+
+import functools
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rerank.audio import duration_s
+from rerank.errors import AudioError
+from rerank.library.locating import AudioFinder, is_namesake
+from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin_of
+from rerank.library.sightings import Sightings
+from rerank.library.vetting import fit_of
+from rerank.profiles.peaks import Marks
+from rerank.profiles.spectra import FRAME_S
+
+PROFILES_IN_MEMORY = 1024  # about 300 MB of ordinary tracks
+MOST_DECODINGS = 40  # for one track: a file that is still being written is new every time
+_SHORTEST_SHARE = 0.9  # of a track: headers of compressed files only estimate a length
+_FITS = ""  # the finding that there is no flaw
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A track's trusted profile, a file to decode before that is final, and what was left out."""
+
+    stored: Stored | None
+    audio: Path | None = None
+    is_pending: bool = False
+    complaints: tuple[str, ...] = ()
+
+
+class Curator:
+    """Safe to share between threads, of which two may at worst decode the same file."""
+
+    def __init__(
+        self,
+        finder: AudioFinder,
+        store: ProfileStore,
+        key: Callable[[str], str],
+        marks: Callable[[str], Marks | None],
+    ) -> None:
+        self._finder, self._store, self._key, self._marks = finder, store, key, marks
+        self._sightings = Sightings(store.folder.with_name("sightings"))
+        self._read = functools.lru_cache(PROFILES_IN_MEMORY)(store.read)
+        self._unsaved: dict[str, Stored] = {}
+        self._unreadable: dict[str, str] = {}
+
+    def stored(self, name: str) -> Stored | None:
+        """The profile in the cache, vetted or not."""
+        return self._unsaved.get(name) or self._read(self._key(name))
+
+    def forget(self) -> None:
+        """Go by the disk again, where another process may have written."""
+        self._read.cache_clear()
+        self._unsaved, self._unreadable = {}, {}
+
+    def survey(self, name: str) -> Survey:
+        stored, complaints = self.stored(name), []
+        if stored and (flaw := self._flaw_of_stored(name, stored)):
+            complaints.append(_complaint(name, f"its profile, from {stored.origin[0]},", flaw))
+            stored = None
+        guesses: list[str] = []  # that a namesake is not the track is no news, if another is
+        try:
+            for file, is_exact in self._finder.candidates(name):
+                finding = self._finding(name, file, stored)
+                if finding is None and not self._may_be(name, file, stored):
+                    break
+                if not finding:
+                    return Survey(stored, file, finding is None, tuple(complaints))
+                (complaints if is_exact else guesses).append(finding)
+        except AudioError as error:
+            complaints.append(str(error))
+        return Survey(stored, complaints=(*complaints, *guesses[:1]))
+
+    def admit(self, name: str, file: Path, outcome: Stored | str, *, must_save: bool) -> bool:
+        """Whether the profile of a pending file is now the track's. `must_save` raises OSError."""
+        if isinstance(outcome, str):
+            self._unreadable[_stamp(file)] = outcome
+            return False
+        old, marks = self.stored(name), self._marks(name)
+        if marks is not None:
+            fit, best = fit_of(outcome.profile, marks), old and fit_of(old.profile, marks)
+            if fit.flaw or (best and not best.flaw and fit.weight < best.weight):
+                self._remember(name, [str(outcome.origin), str(outcome.digest)], fit.flaw or _FITS)
+                return False
+        outcome = replace(outcome, is_vetted=marks is not None)
+        self._unsaved.pop(name, None)
+        try:
+            self._store.write(self._key(name), outcome)
+        except OSError:  # a full or read-only cache costs a query only time
+            if must_save:
+                raise
+            self._unsaved = dict([*self._unsaved.items(), (name, outcome)][-PROFILES_IN_MEMORY:])
+        self._read.cache_clear()
+        return True
+
+    def _finding(self, name: str, file: Path, stored: Stored | None) -> str | None:
+        """A complaint; `_FITS` if the stored profile serves for this file; None if it is new."""
+        origin = _stamp(file)
+        if stored and stored.digest and str(stored.origin) == origin:
+            return _FITS
+        if origin in self._unreadable:
+            return self._unreadable[origin]
+        if (flaw := self._recalled(name, origin)) is None:
+            try:
+                digest = digest_of(file)
+            except AudioError as error:
+                return str(error)
+            flaw = _FITS if stored and stored.digest == digest else self._recalled(name, digest)
+            if flaw is not None:
+                self._remember(name, [origin], flaw)
+        if flaw:
+            return _complaint(name, str(file), flaw)
+        return flaw if stored else None
+
+    def _may_be(self, name: str, file: Path, stored: Stored | None) -> bool:
+        """With no peaks to vet by, the name must be unambiguous, and a namesake long enough."""
+        if self._marks(name) is not None:
+            return True
+        if self._finder.find(name) != file:
+            return False
+        if not (stored and is_namesake(name, file)):
+            return True
+        return duration_s(file) >= _SHORTEST_SHARE * stored.profile.frames * FRAME_S
+
+    def _flaw_of_stored(self, name: str, stored: Stored) -> str:
+        if stored.is_vetted:
+            return _FITS
+        subject = f"profile {stored.checksum}"
+        flaw = self._recalled(name, subject)
+        if flaw is None and (marks := self._marks(name)) is not None:
+            flaw = fit_of(stored.profile, marks).flaw or _FITS
+            self._remember(name, [subject], flaw)
+        return flaw or _FITS
+
+    def _recalled(self, name: str, subject: str) -> str | None:
+        findings = self._sightings.of(self._key(name))
+        if subject not in findings or findings[subject] == _FITS:
+            return findings.get(subject)
+        judge, _, flaw = findings[subject].partition(" ")
+        return flaw if judge == self._judge(name) else None
+
+    def _remember(self, name: str, subjects: list[str], flaw: str) -> None:
+        finding = flaw and f"{self._judge(name)} {flaw}"
+        self._sightings.add(self._key(name), dict.fromkeys(subjects, finding))
+
+    def _judge(self, name: str) -> str:
+        """A flaw holds only for the peaks that showed it: a wrong --samplerate moves them all."""
+        marks = self._marks(name)
+        return str(marks and zlib.crc32(marks.times_s.tobytes()))
+
+
+def _stamp(file: Path) -> str:
+    try:
+        return str(origin_of(file))
+    except AudioError:  # it has just gone, which reading it will say
+        return str(file)
+
+
+def _complaint(name: str, subject: str, flaw: str) -> str:
+    return f"{name}: {subject} {flaw}, so it is left out; restore the file, or check --audio-root"

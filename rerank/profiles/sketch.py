@@ -1,0 +1,49 @@
+"""A sketch of the waveform: the phase of a reference's spectrum, to a quarter of a turn.
+
+Two bits for each of 256 frequencies in each frame make 2.5 MB an hour. Phases alone are as white as
+a signal can be, so a held note counts for no more than a click. They served better than as many
+bits spent on the strongest peaks, or on the signs of the samples.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profiles.spectra import (
+    RATE_HZ,
+    WINDOW,
+    Floats,
+    Spectra,
+    mean_over_bands,
+    mean_over_time,
+    power_of,
+)
+
+# Every other bin from 900 to 3,650 Hz: what a small loudspeaker and a telephone both carry.
+BINS = 256
+_FIRST_BIN, _SPACING = 168, 2
+_KEPT = slice(_FIRST_BIN, _FIRST_BIN + _SPACING * BINS, _SPACING)
+BIN_HZ = np.arange(_KEPT.start, _KEPT.stop, _SPACING) * RATE_HZ / WINDOW
+BYTES_PER_FRAME = 2 * BINS // 8
+
+
+def reference_signs(spectra: Spectra) -> NDArray[np.uint8]:
+    """For each frame, a bit for each negative real part, and then for each imaginary one."""
+    kept = spectra[:, _KEPT]
+    return np.packbits(np.hstack([kept.real < 0, kept.imag < 0]), axis=1)
+
+
+def query_spectra(spectra: Spectra) -> Floats:
+    """(steps, 2 * BINS) real and imaginary parts, from spectra half a frame apart.
+
+    A matched filter weighs each point by the inverse of the noise there, so a voice's harmonics and
+    syllables count for little. Across the spectrum the weights only level, since the music's own
+    colour is not known.
+    """
+    spectra = spectra[:, _KEPT.start : _KEPT.stop]
+    power = power_of(spectra)
+    floor = np.float32(1e-8) * power.mean() + np.float32(1e-30)
+    near = mean_over_bands(power, 3) + mean_over_bands(mean_over_time(power, 5), 21)
+    near = np.maximum(near, floor)
+    usual = np.exp(mean_over_bands(mean_over_time(np.log(near), 41), 41))
+    white = (spectra * (np.sqrt(usual) / (near + np.float32(0.3) * usual)))[:, ::_SPACING]
+    return np.hstack([white.real, white.imag])

@@ -1,0 +1,44 @@
+"""Queries that only a later stage finds, and an easy one that pays for none of them."""
+
+import numpy as np
+import pytest
+from music import cut, noisy
+
+from rerank.corpus import degrade
+from rerank.corpus.acoustics import Acoustics
+from rerank.search import stages
+
+NAME = "music/07.wav"
+
+
+@pytest.mark.parametrize(
+    ("pitch", "tempo"), [(0.71, 0.71), (1.39, 1.39), (1, 0.56), (1, 1.78), (1.25, 0.85), (0.8, 1.2)]
+)
+def test_wide_changes_of_speed_are_found_and_measured(collection, pitch, tempo):
+    query = degrade.resampled(
+        degrade.stretched(cut(collection.tracks[NAME], 5, 14), tempo / pitch), pitch
+    )
+    result = collection.identify(noisy(query, 15), top=1)
+    first = result.candidates[0]
+    assert result.match == NAME
+    assert (first.pitch, first.tempo) == pytest.approx((pitch, tempo), rel=0.03)
+
+
+@pytest.mark.parametrize("start_s", [4, 9.0137, 20.5551])
+def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
+    result = collection.identify(noisy(cut(collection.tracks[NAME], start_s, 8), 5))
+    assert result.candidates[0].offset_s == pytest.approx(start_s, abs=0.002)
+
+
+def test_the_sweep_hears_a_track_under_a_crowd(collection, monkeypatch):
+    for stage in ("votes", "scan", "speed"):
+        monkeypatch.delitem(stages.STAGES, stage)
+    crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
+    query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
+    result = collection.identify(query, top=1)
+    assert (result.match, result.candidates[0].rescued) == (NAME, True)
+
+
+def test_an_easy_query_ends_with_the_shortlist(collection, monkeypatch):
+    monkeypatch.setitem(stages.STAGES, "votes", None)
+    assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
