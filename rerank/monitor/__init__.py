@@ -1,0 +1,1 @@
+"""A long recording or a stream in, plays out."""
