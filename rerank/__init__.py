@@ -8,7 +8,7 @@
 from typing import TYPE_CHECKING, Any
 
 from rerank.errors import AudioError, DatabaseError, EngineError, RerankError
-from rerank.results import Candidate, Result, Segment
+from rerank.results import Candidate, Play, Result, Segment
 
 if TYPE_CHECKING:
     from rerank.reranker import Reranker
@@ -18,6 +18,7 @@ __all__ = [
     "Candidate",
     "DatabaseError",
     "EngineError",
+    "Play",
     "RerankError",
     "Reranker",
     "Result",

@@ -14,7 +14,7 @@ from rerank.library.references import Library
 from rerank.library.update import IndexSummary, build_index
 from rerank.options import AnyPath, Options, cache_folder
 from rerank.profiles.profile import Profile
-from rerank.results import Result
+from rerank.results import Play, Result
 from rerank.runtime.executor import Executor
 from rerank.search.pipeline import Pipeline
 
@@ -53,6 +53,17 @@ class Reranker:
             self._pipeline.library, options, lambda blocks: [names] * len(blocks), tops_up=False
         )
         return pipeline.result(query)
+
+    def monitor(
+        self, source: Source | None = None, *, url: str | None = None, progress: bool = False
+    ) -> Iterator[Play]:
+        """Each play once it has ended; from a pipe or a radio's `url`, also as soon as it is sure.
+
+        On Ctrl-C it ends and yields the open plays, and then lets the KeyboardInterrupt through.
+        """
+        from rerank.monitor.listening import plays
+
+        return plays(self._pipeline, source, url=url, progress=progress)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
         """What `rerank index` does. It starts processes only if `jobs` or `scheduler` was given."""

@@ -1,8 +1,8 @@
 """What an identification returns. Times are in seconds."""
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Candidate:
     """The query's tempo over the reference's. A change of speed moves both factors alike."""
     tied_with: str | None = None
     """A better-ranked track that sounds the same wherever the query matches."""
+    repeats_s: tuple[float, ...] = field(default=(), repr=False)
+    """How far from `offset_s` the reference holds the query again."""
 
     @property
     def rescued(self) -> bool:
@@ -59,6 +61,13 @@ class Candidate:
             return None
         longest = max(self.segments, key=lambda each: each.query_end - each.query_start)
         return round(longest.reference_start - longest.query_start * self.tempo, 3) + 0.0
+
+    @property
+    def offsets_s(self) -> tuple[float, ...]:
+        """In order, every place in the reference where the query fits about as well."""
+        if (offset_s := self.offset_s) is None:
+            return ()
+        return tuple(sorted(round(offset_s + apart_s, 3) for apart_s in (0, *self.repeats_s)))
 
 
 @dataclass(frozen=True)
@@ -87,9 +96,10 @@ class Result:
         """The object that `rerank --json` prints."""
         candidates = [
             {
-                **dataclasses.asdict(candidate),
+                **{k: v for k, v in dataclasses.asdict(candidate).items() if k != "repeats_s"},
                 "segments": [dataclasses.asdict(segment) for segment in candidate.segments],
                 "offset_s": candidate.offset_s,
+                "offsets_s": list(candidate.offsets_s),
                 "rescued": candidate.rescued,
             }
             for candidate in self.candidates
@@ -103,3 +113,24 @@ class Result:
             "notices": list(self.notices),
             "candidates": candidates,
         }
+
+
+@dataclass(frozen=True)
+class Play:
+    """One airing of a track in a recording or a stream."""
+
+    query: str
+    name: str
+    state: Literal["playing", "ended"]
+    """A play that is still `playing` comes again, with its final times, once it has ended."""
+    query_start: float
+    query_end: float
+    reference_start: float
+    reference_end: float
+    confidence: float
+    pitch: float = 1.0
+    tempo: float = 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `rerank monitor --json` prints."""
+        return dataclasses.asdict(self)

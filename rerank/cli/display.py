@@ -62,8 +62,12 @@ def _headline(result: Result) -> list[str]:
     found = [each for each in result.candidates if each.name in result.matches and each.segments]
     if len(found) > 1:
         rows = [
-            (f"{start:.1f}", "to", f"{end:.1f} s", printable(name), f"from {place:.1f} s")
-            for start, end, place, name in _timeline(found)
+            (
+                *(f"{each.segments[0].query_start:.1f}", "to"),
+                *(f"{each.segments[-1].query_end:.1f} s", printable(each.name)),
+                f"from {each.segments[0].reference_start:.1f} s",
+            )
+            for each in sorted(found, key=lambda each: each.segments[0].query_start)
         ]
         return [f"{query}: {len(found)} tracks", *(f"  {line}" for line in aligned(rows, [3])), ""]
     if result.match is None:
@@ -75,20 +79,6 @@ def _headline(result: Result) -> list[str]:
         place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
     return [f"{query}: {printable(first.name)}{place} ({details})"]
-
-
-def _timeline(found: list[Candidate]) -> list[tuple[float, float, float, str]]:
-    """(start, end, place in the reference, name) for each run of one track's segments."""
-    runs: list[tuple[float, float, float, str]] = []
-    for start, end, place, name in sorted(
-        (segment.query_start, segment.query_end, segment.reference_start, each.name)
-        for each in found
-        for segment in each.segments
-    ):
-        if runs and runs[-1][3] == name and start - runs[-1][1] < 10:
-            start, _, place, _ = runs.pop()
-        runs.append((start, end, place, name))
-    return runs
 
 
 def _table(candidates: Sequence[Candidate]) -> list[str]:

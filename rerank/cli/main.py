@@ -13,6 +13,7 @@ from rerank.runtime.threads import single_threaded_libraries
 
 # Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {
+    "monitor": "list every play in a long recording, a pipe or a radio stream",
     "index": "profile every track and build the rescue index",
     "demo": "build a database, degrade some queries, and compare with Audfprint",
     "solve": "solve LFCSP instance files",
@@ -20,6 +21,7 @@ _COMMANDS = {
     "eval conditions": "measure accuracy under each kind of degradation",
     "eval sweep": "repeat the paper's sweep of removed seconds",
     "eval batch": "evaluate your own queries against a truth file",
+    "eval programmes": "measure the monitor on simulated radio, or on your own broadcasts",
     "eval solvers": "repeat the paper's study of LFCSP solvers",
     "eval speed": "time rerank and Audfprint side by side",
     "eval scale": "measure accuracy, time and memory among thousands of distractors",
