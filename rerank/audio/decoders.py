@@ -5,11 +5,15 @@ Both are handed an open file and never a name, so no name can act as a URL or a 
 
 import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rerank.audio import flac, ogg, wav
+from rerank.audio.inflow import Inflow
 
 _BLOCK_SAMPLES = 1 << 17  # over all channels; few enough to stay in the processor's cache
 _PCM_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"FORM")
@@ -19,6 +23,12 @@ _CONTAINERS = (
     "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,loas,ac3,eac3,dts,mov,matroska,avi,asf,flv,mpeg,mpegts,"
     "ape,wv,tta,tak,mpc,mpc8,amr,dsf,rm"
 )
+_LIVE_BLOCK_FRAMES = 1024
+_LIVE_OPTIONS = {
+    "analyzeduration": "100000",  # microseconds; by default FFmpeg first listens for 5 s
+    "max_probe_packets": "1",
+    "ignore_length": "1",  # a recorder writes a WAV header before it knows the length
+}
 
 
 class Undecodable(Exception):
@@ -78,24 +88,59 @@ def _libsndfile(file: BinaryIO) -> Iterator[Block]:
         raise Undecodable from error
 
 
-def _ffmpeg(file: BinaryIO) -> Iterator[Block]:
+def decode_arriving(inflow: Inflow) -> Iterator[Block]:
+    """Decode bytes that cannot be sought in, with as little held back as the format allows."""
+    if inflow.peek(4) == ogg.MAGIC:
+        # FFmpeg stops at a link of a chain whose rate or channels differ, so each is opened afresh.
+        for link in ogg.links(inflow):
+            with suppress(Undecodable):
+                yield from _ffmpeg(link)
+    elif inflow.peek(4) == flac.MAGIC:
+        with _ffmpeg_failures():
+            for frame in flac.frames(inflow):
+                yield Block(_samples_of(frame), frame.sample_rate, None)
+    elif (header := wav.peek_header(inflow)) and header.raw_format:
+        inflow.take(header.size)  # FFmpeg would wait for 64 kB, to look for S/PDIF in them
+        layout = {"sample_rate": str(header.rate_hz), "ch_layout": f"{header.channels}c"}
+        yield from _ffmpeg(inflow, header.raw_format, **layout)
+    else:
+        yield from _ffmpeg(inflow)
+
+
+@contextmanager
+def _ffmpeg_failures() -> Iterator[None]:
     import av
 
-    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
     try:
-        source: Any = _Nameless(file)
-        with av.open(source, "r", container_options=options, metadata_errors="ignore") as container:
-            sound = container.streams.best("audio")
-            if sound is None or sound.codec_context is None:
-                raise Undecodable
-            claimed_s = container.duration / av.time_base if container.duration else None
-            for frame in _joined_frames(container.demux(sound)):
-                yield Block(_samples_of(frame), frame.sample_rate, claimed_s)
+        yield
     except (av.FFmpegError, ValueError) as error:
         raise Undecodable from error
 
 
-def _joined_frames(packets: Iterator[Any]) -> Iterator[Any]:
+def _ffmpeg(file: BinaryIO | Inflow, form: str | None = None, **options: str) -> Iterator[Block]:
+    import av
+
+    options |= {"format_whitelist": form or _CONTAINERS, "protocol_whitelist": "none"}
+    source: Any
+    if isinstance(file, Inflow):
+        source, least, options = file, _LIVE_BLOCK_FRAMES, options | _LIVE_OPTIONS
+    else:
+        source, least = _Nameless(file), _BLOCK_SAMPLES // 2
+    with (
+        _ffmpeg_failures(),
+        av.open(
+            source, "r", form, container_options=options, metadata_errors="ignore"
+        ) as container,
+    ):
+        sound = container.streams.best("audio")
+        if sound is None or sound.codec_context is None:
+            raise Undecodable
+        claimed_s = container.duration / av.time_base if container.duration else None
+        for frame in _joined_frames(container.demux(sound), least):
+            yield Block(_samples_of(frame), frame.sample_rate, claimed_s)
+
+
+def _joined_frames(packets: Iterator[Any], least: int) -> Iterator[Any]:
     """Decode, and join the codec's tiny frames into large ones, across changes of format.
 
     The inner loop runs hundreds of times for each second of sound, so it does nothing else.
@@ -117,7 +162,7 @@ def _joined_frames(packets: Iterator[Any]) -> Iterator[Any]:
                     yield from filter(None, [queue.read()])
                     queue = av.AudioFifo()
                     queue.write(frame)
-                if queue.samples >= _BLOCK_SAMPLES // 2:
+                if queue.samples >= least:
                     yield queue.read()
     except av.FFmpegError as error:
         failure = error

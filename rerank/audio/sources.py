@@ -1,6 +1,5 @@
-"""Open a source, hold it to the limits, mix it down and resample it, a block at a time."""
+"""Open a source, hold it to the limits, and read it a block at a time."""
 
-import itertools
 import os
 import stat
 import tempfile
@@ -11,23 +10,17 @@ from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 import soxr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rerank.audio.decoders import Block, Undecodable, decode
+from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
 
-Samples: TypeAlias = NDArray[np.float32]
 Recording: TypeAlias = tuple[ArrayLike, float]
 Source: TypeAlias = str | os.PathLike[str] | BinaryIO | Recording
 
 MAX_HOURS = 48
 MAX_GIGABYTES = 64
-_RATES_HZ = (1_000, 768_000)
-# Wide stereo is rarely this far out of phase; a miswired channel usually is.
-_INVERTED_BELOW = -0.5
-_PHASE_STRIDE = 61  # the channels are compared on a sample; a prime, so that no test tone hides
-# Above any integer scale, and low enough that a float32 power spectrum cannot overflow.
-_LARGEST_SAMPLE = 2.0**32
 _ARRAY_BLOCK_FRAMES = 1 << 18
 
 
@@ -45,17 +38,7 @@ def read_audio(source: Source, rate_hz: int) -> Samples:
 
 def stream(source: Source, rate_hz: int) -> Iterator[Samples]:
     """A source's sound in consecutive pieces, in bounded memory."""
-    for (native_hz, channels), alike in itertools.groupby(
-        _decoded(source), lambda block: (block.rate_hz, block.samples.shape[1])
-    ):
-        mixer = _Mixer(channels)
-        pieces = (mixer.mix(block.samples) for block in alike)
-        if native_hz == rate_hz:
-            yield from pieces
-            continue
-        resampler = soxr.ResampleStream(native_hz, rate_hz, 1, dtype="float32")
-        yield from map(resampler.resample_chunk, pieces)
-        yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
+    return mono(_decoded(source), rate_hz)
 
 
 def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
@@ -73,47 +56,10 @@ def duration_s(source: Source) -> float:
     return seconds
 
 
-class _Mixer:
-    """The mean of the channels, after turning back those that would cancel the loudest."""
-
-    def __init__(self, channels: int) -> None:
-        self._products = np.zeros((channels, channels))
-
-    def mix(self, samples: NDArray[np.float32]) -> Samples:
-        if samples.shape[1] == 1:
-            return _finite(np.ascontiguousarray(samples[:, 0]))
-        sparse = _finite(samples[::_PHASE_STRIDE].copy()).astype(np.float64)
-        self._products += sparse.T @ sparse
-        levels = np.sqrt(np.diag(self._products))
-        loudest = levels.argmax()
-        inverted = self._products[loudest] < _INVERTED_BELOW * levels * levels[loudest]
-        # The first channel keeps its sign, so that the mix does not flip when the loudest changes.
-        weights = np.where(inverted == inverted[0], 1, -1) / len(levels)
-        with np.errstate(all="ignore"):
-            mixed = samples @ weights.astype(np.float32)
-        return mixed if _is_finite(mixed) else _finite(samples) @ weights.astype(np.float32)
-
-
-def _is_finite(samples: NDArray[np.float32]) -> bool:
-    return bool(samples.min() >= -_LARGEST_SAMPLE and samples.max() <= _LARGEST_SAMPLE)
-
-
-def _finite(samples: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The samples, with silence in place of NaN and of values that no recording has."""
-    if _is_finite(samples):
-        return samples
-    return np.where(np.abs(samples) <= _LARGEST_SAMPLE, samples, np.float32(0))
-
-
 def _decoded(source: Source) -> Iterator[Block]:
     name = label(source)
     seconds = 0.0
-    for block in _blocks_of(source, name):
-        if not _RATES_HZ[0] <= block.rate_hz <= _RATES_HZ[1]:
-            raise AudioError(
-                f"{name}: a sample rate of {block.rate_hz} Hz is not plausible; "
-                f"use {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz"
-            )
+    for block in plausible(_blocks_of(source, name), name):
         seconds += len(block.samples) / block.rate_hz
         if max(seconds, block.claimed_s or 0) > MAX_HOURS * 3600:
             raise AudioError(f"{name}: longer than the limit of {MAX_HOURS} hours; cut it in parts")

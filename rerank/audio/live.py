@@ -1,0 +1,111 @@
+"""The sound of a pipe or a socket, as it arrives."""
+
+import io
+import os
+import select
+import socket
+import stat
+import sys
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from rerank.audio.decoders import Undecodable, decode_arriving
+from rerank.audio.inflow import Inflow
+from rerank.audio.mixing import Samples, mono, plausible
+from rerank.audio.relay import POLL_S, relay
+from rerank.audio.sources import Source, label, stream
+from rerank.errors import AudioError
+
+CHUNK_BYTES = 1 << 16
+_MP4_HEADER_BYTES = 1 << 16  # the boxes that come before both the index and the sound are small
+
+
+def is_live(source: Source) -> bool:
+    """Whether a source can be read only once and as it comes: a pipe, a FIFO or a socket."""
+    try:
+        if isinstance(source, str | os.PathLike):
+            return stat.S_ISFIFO(Path(source).stat().st_mode)
+        file: Any = source
+        return hasattr(file, "read") and not (hasattr(file, "seekable") and file.seekable())
+    except (OSError, ValueError):  # whoever reads it will say what is wrong
+        return False
+
+
+def listen(source: Source, rate_hz: int) -> Generator[Samples, None, None]:
+    """A source's sound without limit of length. Each piece is all that has arrived so far."""
+    if is_live(source):
+        yield from relay(lambda stopped: _receive(source, rate_hz, stopped), rate_hz)
+    else:
+        yield from stream(source, rate_hz)
+
+
+def sound_of(inflow: Inflow, name: str, rate_hz: int) -> Iterator[Samples]:
+    """Decode bytes as they arrive. `Undecodable` says that they hold no sound, or no more."""
+    if _has_its_index_last(inflow):
+        try:
+            yield from stream(cast(BinaryIO, inflow), rate_hz)
+        except AudioError as error:
+            raise Undecodable from error
+    else:
+        yield from mono(plausible(decode_arriving(inflow), name), rate_hz)
+
+
+def _has_its_index_last(inflow: Inflow) -> bool:
+    """Whether this is an MP4 of which nothing can be decoded until all of it is there."""
+    place = 0
+    while place < _MP4_HEADER_BYTES:
+        box = inflow.peek(place + 8)[place:]
+        if box[4:] not in (b"ftyp", b"free", b"skip", b"wide", b"uuid"):
+            return box[4:] == b"mdat"
+        place += max(8, int.from_bytes(box[:4]))
+    return False
+
+
+def _receive(source: Any, rate_hz: int, stopped: threading.Event) -> Generator[Samples, None, None]:
+    name, heard = label(source), False
+    try:
+        with ExitStack() as stack:
+            if not hasattr(source, "read"):
+                source = stack.enter_context(Path(source).open("rb", buffering=0))
+            inflow = Inflow(_chunks(source, stopped))
+            if not inflow.peek(1):
+                raise AudioError(f"{name}: the pipe is empty; check the command that feeds it")
+            try:
+                for piece in sound_of(inflow, name, rate_hz):
+                    heard = True
+                    yield piece
+            except Undecodable:
+                if heard and inflow.peek(1):
+                    raise AudioError(
+                        f"{name}: the sound broke off, and what follows cannot be decoded; "
+                        "pipe it through `ffmpeg -i - -f wav -`"
+                    ) from None
+    except OSError as error:
+        cause = error.strerror or error
+        raise AudioError(f"{name}: cannot be read ({cause}); check what feeds it") from None
+    if not heard:
+        raise AudioError(
+            f"{name}: not audio that can be decoded as it arrives; "
+            "send WAV with its header, MP3, AAC, Ogg, FLAC or MPEG-TS, or give a file"
+        )
+
+
+def _chunks(file: Any, stopped: threading.Event) -> Iterator[bytes]:
+    """What arrives, without waiting inside a buffered file.
+
+    That would hold the file's lock: closing it would hang, and Python would abort as it exits.
+    """
+    raw = getattr(file, "raw", file)
+    can_poll = sys.platform != "win32" and isinstance(raw, io.FileIO | socket.SocketIO)
+    if isinstance(raw, io.FileIO) and not can_poll:
+        file = raw
+    read = getattr(file, "read1", file.read)
+    while not stopped.is_set():
+        if can_poll and not select.select([file], [], [], POLL_S)[0]:
+            continue
+        if not (chunk := read(CHUNK_BYTES)):
+            return
+        yield chunk

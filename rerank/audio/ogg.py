@@ -1,0 +1,31 @@
+"""A chained Ogg, as stations send it: whole files, the links, one after another (RFC 3533)."""
+
+import itertools
+from collections.abc import Iterator
+
+from rerank.audio.inflow import Inflow
+
+MAGIC = b"OggS"
+_HEADER_BYTES = 27  # the last of them counts the bytes that follow and give the page's length
+_FLAGS_AT = 5
+_OPENS_A_STREAM = 2
+
+
+def links(inflow: Inflow) -> Iterator[Inflow]:
+    """Each link as a file of its own. What is not read of one is passed over."""
+    for _, pages in itertools.groupby(_pages(inflow), lambda numbered: numbered[0]):
+        yield Inflow(page for _, page in pages)
+
+
+def _pages(inflow: Inflow) -> Iterator[tuple[int, bytes]]:
+    """Each page, after the number of its link."""
+    link, was_opening = 0, True
+    while inflow.skip_to(MAGIC) and len(header := inflow.peek(_HEADER_BYTES)) == _HEADER_BYTES:
+        header = inflow.peek(_HEADER_BYTES + header[-1])
+        page = inflow.peek(len(header) + sum(header[_HEADER_BYTES:]))
+        opening = bool(header[_FLAGS_AT] & _OPENS_A_STREAM)
+        link += opening and not was_opening
+        was_opening = opening
+        # A recording that broke off leaves a page that is shorter than it says.
+        next_link = page.find(MAGIC + bytes([0, _OPENS_A_STREAM]), 1)
+        yield link, inflow.read(next_link if next_link > 0 else len(page))

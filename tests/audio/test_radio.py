@@ -1,0 +1,137 @@
+import base64
+import re
+from contextlib import ExitStack, closing
+
+import numpy as np
+import pytest
+from station import OK, RATE_HZ, Station, hiss, until_hung_up, wav
+
+from rerank.audio import airtime, connection, radio
+from rerank.audio.radio import label_of, tune_in
+from rerank.errors import AudioError
+
+BUSY = b"HTTP/1.0 503 Busy\r\n\r\n"
+
+
+@pytest.fixture
+def station(monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(radio, "FIRST_RETRY_S", 0.05)
+    with ExitStack() as stack:
+        yield lambda *answers: stack.enter_context(closing(Station(*answers)))
+
+
+def whole(body, status=b"HTTP/1.1 200 OK"):
+    return b"%s\r\nContent-Length: %d\r\n\r\n%s" % (status, len(body), body)
+
+
+def moved(address):
+    return f"HTTP/1.0 302 Found\r\nLocation: {address}\r\n\r\n".encode()
+
+
+def heard(address):
+    return np.concatenate(list(tune_in(address, RATE_HZ)))
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        whole(SOUND := wav(hiss(2))),
+        whole(SOUND, b"ICY 200 OK\r\nicy-name:Caf\xe9"),
+        b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n"
+        % (len(SOUND), SOUND),
+    ],
+    ids=["http", "shoutcast", "chunked"],
+)
+def test_a_finite_resource_simply_ends(station, answer, caplog):
+    assert np.array_equal(heard(station(answer).address), hiss(2))
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("text", ["{}\n", "#EXTM3U\r\n{}\r\n", "[playlist]\nTitle1=A\nFile1={}\n"])
+def test_a_playlist_leads_to_its_stream(station, text):
+    playlist = text.format(station(whole(SOUND)).address).encode()
+    assert np.array_equal(heard(station(whole(playlist)).address), hiss(2))
+
+
+def test_a_password_goes_only_to_the_server_that_it_is_for(station):
+    other = station(whole(SOUND))
+    first = station(moved("/elsewhere"), moved(other.address))
+    assert np.array_equal(heard(f"http://me:s%40cret@{first.host}/é 1"), hiss(2))
+    login = base64.b64encode(b"me:s@cret").decode()
+    assert [login in request for request in first.requests + other.requests] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (b"HTTP/1.0 404 Not Found\r\n\r\n", "404 Not Found"),
+        (b"ICY 401 Unauthorized\r\n\r\n", "password"),
+        (b"hello\r\n", "does not speak HTTP"),
+        (b"", "cannot connect"),
+        (whole(b"<html>Listen live</html>"), "no audio"),
+        (whole(b"#EXTM3U\n#EXT-X-VERSION:3\na.ts\n"), "HLS"),
+        (whole(b"#EXTM3U\nfile:///no/such.wav\n"), "only http"),
+        (whole(b"#EXTM3U\n/again\n"), "lead only to others"),
+        (moved("file:///no/such.wav"), "302"),
+        (whole(SOUND, b"HTTP/1.1 200 OK\r\nAccept-Ranges: bytes")[:-999], "broke off"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_first_failure_is_one_line_without_secrets(station, answer, cause):
+    host = station(answer).host
+    with pytest.raises(AudioError, match=f"^http://{host}/a: .*{cause}") as failure:
+        heard(f"http://me:secret@{host}/a?key=secret")
+    assert "secret" not in str(failure.value) and "\n" not in str(failure.value)
+
+
+def test_a_file_is_not_a_station(tmp_path):
+    (path := tmp_path / "a.wav").write_bytes(SOUND)
+    with pytest.raises(AudioError, match="only http"):
+        heard(path.as_uri())
+
+
+@pytest.mark.parametrize(
+    ("address", "label"),
+    [
+        ("http://radio.example:8000/@jazz/live", "http://radio.example:8000/@jazz/live"),
+        ("http://[::1]:8000/@jazz", "http://[::1]:8000/@jazz"),
+        ("https://me:se@cret@radio.example/a?key=secret#b", "https://radio.example/a"),
+        ("http://me:se/c?ret@radio.example/a", "http://radio.example/a"),
+        ("http://secret@radio.example", "http://radio.example"),
+        ("me:secret@radio.example/a", "radio.example/a"),
+    ],
+)
+def test_a_label_holds_no_secret(address, label):
+    assert label_of(address) == label
+
+
+@pytest.mark.parametrize("ending", [[], [until_hung_up]], ids=["dropped", "stalled"])
+def test_a_gap_is_filled_with_silence_and_reported_once(station, ending, caplog, monkeypatch):
+    monkeypatch.setattr(connection, "STALL_S", 2)
+    sound = heard(station([OK + SOUND, *ending], BUSY, whole(wav(hiss(3, seed=1)))).address)
+    gap = len(sound) - 5 * RATE_HZ
+    assert gap > 0
+    assert np.array_equal(sound, np.concatenate([hiss(2), np.zeros(gap), hiss(3, seed=1)]))
+    (warning,) = caplog.messages
+    times_s = [float(time_s) for time_s in re.findall(r"([\d.]+) s\b", warning)]
+    assert times_s == pytest.approx([2, 2 + gap / RATE_HZ], abs=0.051)
+
+
+def test_a_long_outage_gives_silence_and_at_last_one_line(station, monkeypatch):
+    monkeypatch.setattr(radio, "GIVE_UP_S", 0.3)
+    monkeypatch.setattr(airtime, "_SILENCE_LAG_S", 0)
+    pieces = []
+    with pytest.raises(AudioError, match=r"gave up after .* 503"):
+        for piece in tune_in(station(OK + SOUND, BUSY).address, RATE_HZ):
+            pieces.append(piece)
+    after = np.concatenate(pieces)[2 * RATE_HZ :]
+    assert len(after) and not after.any()
+
+
+def test_closing_hangs_up(station, monkeypatch):
+    monkeypatch.setattr(connection, "STALL_S", 600)
+    server = station([OK + SOUND, until_hung_up])
+    with closing(tune_in(server.address, RATE_HZ)) as pieces:
+        next(pieces)
+    assert server.answered.acquire(timeout=60)
