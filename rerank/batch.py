@@ -1,4 +1,4 @@
-"""Many query files against one database, in this process or spread over workers."""
+"""Many query files against the same databases, in this process or spread over workers."""
 
 import os
 import uuid
@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from rerank.audio import Source
-from rerank.options import AnyPath
-from rerank.reranker import open_fingerprinter, pipeline_of, portable
+from rerank.opening import open_fingerprinters, pipeline_of
+from rerank.options import Databases
+from rerank.reranker import Reranker, portable
 from rerank.results import Result
 from rerank.runtime.executor import Executor, progress_bar
-from rerank.search.pipeline import Pipeline
 
 # A worker takes as long to start as this many queries do.
 _QUERIES_WORTH_A_WORKER = 6
@@ -23,25 +23,25 @@ _QUERIES_WORTH_A_WORKER = 6
 class Batch:
     """How to open the database from any process. A worker opens it once for each `run`."""
 
-    db: AnyPath | None = field(compare=False)
+    db: Databases = field(compare=False)
     keywords: Mapping[str, Any] = field(compare=False)
     folder: Path = field(default_factory=Path.cwd, compare=False)
     run: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def results(self, queries: Sequence[Source], *, progress: bool = False) -> Iterator[Result]:
         """Results in order. A database that cannot be opened raises at once."""
-        fingerprinter, options = open_fingerprinter(self.db, **self.keywords)
-        pipeline = pipeline_of(fingerprinter, options)
+        fingerprinters, options = open_fingerprinters(self.db, **self.keywords)
+        pipeline = pipeline_of(fingerprinters, options)
         executor = Executor(options.jobs, options.scheduler)
         files = [query for query in queries if isinstance(query, str)]
-        enough = max(fingerprinter.batch_size, executor.workers * _QUERIES_WORTH_A_WORKER)
+        enough = max(pipeline.batch_size, executor.workers * _QUERIES_WORTH_A_WORKER)
         is_worth_it = executor.is_remote or (executor.workers > 1 and len(files) > enough)
         if is_worth_it and 0 < len(files) == len(queries):
             keywords = portable(self.keywords, options)
-            anywhere = replace(self, db=fingerprinter.location, keywords=keywords)
-            results = anywhere._in_workers(files, fingerprinter.batch_size, executor)
+            anywhere = replace(self, db=list(fingerprinters), keywords=keywords)
+            results = anywhere._in_workers(files, pipeline.batch_size, executor)
         else:
-            results = pipeline.results(queries)
+            results = Reranker(pipeline).identify_many(queries)
         is_long = progress and len(queries) > 1
         return progress_bar(results, len(queries), "identifying") if is_long else results
 
@@ -55,20 +55,23 @@ class Batch:
 
 
 @lru_cache(maxsize=1)
-def _pipeline(batch: Batch) -> Pipeline:
-    return pipeline_of(*open_fingerprinter(batch.db, **batch.keywords), batch.folder)
+def _reranker(batch: Batch) -> Reranker:
+    opened = open_fingerprinters(batch.db, batch.folder, **batch.keywords)
+    return Reranker(pipeline_of(*opened, batch.folder))
 
 
 def _results_of_files(task: tuple[Batch, list[str]]) -> list[Result]:
     """A cluster's workers have their own working directories, but results keep the given names."""
     batch, names = task
     paths = [os.path.join(batch.folder, name) for name in names]  # noqa: PTH118
-    return [
-        replace(
-            result,
-            query=name,
-            error=result.error and result.error.replace(path, name),
-            notices=tuple(notice.replace(path, name) for notice in result.notices),
-        )
-        for name, path, result in zip(names, paths, _pipeline(batch).results(paths), strict=True)
-    ]
+    return list(map(relabelled, _reranker(batch).identify_many(paths), names))
+
+
+def relabelled(result: Result, name: str) -> Result:
+    """The same result for a query that the user knows by another name."""
+    return replace(
+        result,
+        query=name,
+        error=result.error and result.error.replace(result.query, name),
+        notices=tuple(notice.replace(result.query, name) for notice in result.notices),
+    )

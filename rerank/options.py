@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias
 from rerank.errors import RerankError
 
 AnyPath: TypeAlias = str | os.PathLike[str]
+Databases: TypeAlias = AnyPath | Sequence[AnyPath] | None
 
 SCORERS = ("bands", "paper", "landmarks")
 SOLVERS = ("exact", "cmsa", "ilp", "ls2", "ls4", "sample", "approx")
@@ -31,6 +32,8 @@ class Options:
     threshold: float = THRESHOLD
     jobs: int | None = None
     scheduler: str | None = None
+    progress: bool = False
+    """Whether to show a progress bar while a folder's new files are read."""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -65,6 +68,12 @@ class Options:
         given = self.audio_root or []
         roots = [given] if isinstance(given, str | os.PathLike) else given
         return [absolute(root) for root in roots]
+
+
+def databases_of(db: Databases) -> list[str]:
+    """None, one or several, each as it was given."""
+    given = [db] if isinstance(db, str | os.PathLike) else db or []
+    return [os.fspath(each) for each in given]
 
 
 def absolute(path: AnyPath) -> Path:

@@ -48,6 +48,10 @@ class Candidate:
     """A better-ranked track that sounds the same wherever the query matches."""
     repeats_s: tuple[float, ...] = field(default=(), repr=False)
     """How far from `offset_s` the reference holds the query again."""
+    database: str | None = None
+    """The database that holds the track, as it was given."""
+    tags: dict[str, str] = field(default_factory=dict, hash=False)
+    """`title`, `artist` and `album`, as far as the track's file has them."""
 
     @property
     def rescued(self) -> bool:
@@ -86,6 +90,16 @@ class Result:
     def match(self) -> str | None:
         """The first candidate's name, if its confidence reaches the threshold."""
         return self.matches[0] if self.matches else None
+
+    @property
+    def matched(self) -> tuple[Candidate, ...]:
+        """The candidates that `matches` names. Two databases may each have a track of one name."""
+        left, found = list(self.matches), []
+        for candidate in self.candidates:
+            if candidate.name in left and not candidate.tied_with:
+                left.remove(candidate.name)
+                found.append(candidate)
+        return tuple(found)
 
     @property
     def confidence(self) -> float:
@@ -130,6 +144,8 @@ class Play:
     confidence: float
     pitch: float = 1.0
     tempo: float = 1.0
+    database: str | None = None
+    tags: dict[str, str] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `rerank monitor --json` prints."""

@@ -4,7 +4,8 @@ import gzip
 import logging
 import os
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -37,15 +38,22 @@ def build_database(
         track_id = ids.setdefault(name, len(ids))
         if track_id == max_tracks:
             raise DatabaseError(f"{path} cannot hold over {max_tracks:,} tracks: split them up")
-        _store(table, track_id, hashes, random)
+        store(table, track_id, hashes, random)
         totals[track_id] += len(hashes)
     table.names, table.hashesperid = list(ids), totals[: len(ids)]
+    with written(Path(path)) as file:
+        pickle.dump(table, file, protocol=5)
+
+
+@contextmanager
+def written(path: Path) -> Iterator[gzip.GzipFile]:
+    """A `.pklz` file that is whole or absent."""
     try:
         with (
-            atomic_write(Path(path)) as file,
+            atomic_write(path) as file,
             gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as zipped,
         ):
-            pickle.dump(table, zipped, protocol=5)
+            yield zipped
     except OSError as error:
         raise DatabaseError(
             f"{path} cannot be written ({error.strerror}): choose another place"
@@ -63,7 +71,7 @@ def import_audfprint2() -> Any:
     return audfprint2
 
 
-def _store(
+def store(
     table: Any, track_id: int, hashes: NDArray[np.int32], random: np.random.Generator
 ) -> None:
     """`HashTable.store` for a whole track at once: a full bucket keeps a random sample."""

@@ -1,8 +1,6 @@
 """The compact copy of a database, and of its peaks, that spares each run from unpacking it."""
 
 import functools
-import hashlib
-import os
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -16,6 +14,7 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.inversion import invert, peak_table
 from rerank.adapters.audfprint.table import PackedTable, Table
 from rerank.errors import DatabaseError
+from rerank.library.places import place_key
 from rerank.profiles.peaks import HOP, PeakTable
 from rerank.runtime.records import (
     Format,
@@ -70,10 +69,11 @@ class CachedCopy:
     def __init__(self, database: Path, cache_dir: Path) -> None:
         self._database = database
         self._folder = cache_dir / "audfprint"
-        self._key, self._stamp = "", None
+        self._key = ""
+        self._stamp: object = None
         with suppress(OSError, ValueError):  # reading the table will say what is wrong
-            self._stamp = stamp(database)
-            self._key = hashlib.sha256(os.fsencode(database.resolve())).hexdigest()[:32]
+            self._stamp = self._stamp_now()
+            self._key = place_key(database)
 
     def table(self) -> PackedTable:
         record = self._read("table")
@@ -96,7 +96,7 @@ class CachedCopy:
 
     def _rebuilt_entries(self) -> NDArray[np.uint32]:
         contents = self._table_contents()
-        if stamp(self._database) != self._stamp:
+        if self._stamp_now() != self._stamp:
             raise DatabaseError(f"{self._database} changed while it was in use: run again")
         return self._write("table", *contents).arrays["entries"]
 
@@ -108,10 +108,16 @@ class CachedCopy:
             record = self._write("peaks", {"names": names}, arrays)
         return peak_table(table, names, **record.arrays)
 
-    def _table_contents(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    def _stamp_now(self) -> object:
+        return stamp(self._database)
+
+    def _read_table(self) -> PackedTable:
         from rerank.adapters.audfprint.formats import read_table
 
-        table = read_table(self._database)
+        return read_table(self._database)
+
+    def _table_contents(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        table = self._read_table()
         meta = {
             "hash_bits": table.hash_bits,
             "time_bits": table.time_bits,
@@ -139,7 +145,7 @@ class CachedCopy:
     def _write(self, part: str, meta: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Record:
         """The record, mapped from the cache, or in memory if the cache is read-only or full."""
         with suppress(OSError):
-            if stamp(self._database) == self._stamp:
+            if self._stamp_now() == self._stamp:
                 remove_abandoned(self._folder)
                 path = self._folder / f"{self._key}.{part}"
                 stamped = {**meta, "stamp": self._stamp}

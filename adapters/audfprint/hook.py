@@ -11,6 +11,7 @@ from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
 from rerank.library.references import Library
+from rerank.library.showing import shown
 from rerank.options import Options
 from rerank.results import Result
 from rerank.search.identification import INDEX_WOULD_HELP
@@ -60,7 +61,7 @@ def rerank_matches(
         engine.rate_hz,
         precomputed=engine.fingerprint_shortlist,
     )
-    result = pipeline.result(query)
+    result = shown(pipeline.result(query), library)
     if wants_index and not result.match:
         return dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
     return result

@@ -18,7 +18,10 @@ from rerank.adapters.audfprint.table import (
 )
 
 MAX_TABLE_BYTES = 8 << 30  # twenty times Audfprint's default table
-NOT_A_DATABASE = "is not an Audfprint database: name a .pklz, .hdf or .mat file that it wrote"
+NOT_A_DATABASE = (
+    "is not an Audfprint database: name a .pklz, .hdf or .mat file that it wrote, "
+    "a folder of music, or an audio file"
+)
 _MAX_TRACKS = 1 << 20
 _BYTES_AT_ONCE = 4 << 20
 _OLDEST_VERSION = 20140920

@@ -1,6 +1,7 @@
 """Audfprint's hash table: packed without its empty slots, or live in the user's own program.
 
 A hash's bucket is its low `hash_bits` bits. An entry is (track id + 1) << `time_bits` | frame.
+It has 32 bits, except in the table of a folder with too many long tracks for that.
 """
 
 import os
@@ -111,6 +112,10 @@ def stored_hop(params: Mapping[str, Any]) -> int:
     return round(hop) if _HOPS[0] <= hop <= _HOPS[1] else HOP
 
 
+class Verbatim(str):
+    """A name that came straight from the file system, and so needs no repair."""
+
+
 def decoded_name(stored: object) -> str | None:
     """A stored name as text; None for a removed track, which Matlab marks with an empty list."""
     if isinstance(stored, bytes):
@@ -124,7 +129,7 @@ def decoded_name(stored: object) -> str | None:
 def readable_name(stored: object) -> str | None:
     """As `decoded_name`, also undoing Python 3's reading of Python 2's UTF-8 as Latin-1."""
     name = decoded_name(stored)
-    if name is None or name.isascii():
+    if name is None or name.isascii() or isinstance(stored, Verbatim):
         return name
     try:
         repaired = name.encode("latin-1").decode()

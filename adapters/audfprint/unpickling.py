@@ -113,8 +113,9 @@ _ALLOWED = {
     "hash_table.HashTable": _Global(_HashTable),
     "audfprint.hash_table.HashTable": _Global(_HashTable),
     "audfprint2.core.hash_table.HashTable": _Global(_HashTable),
+    "argparse.Namespace": _Global(_HashTable),  # what `rerank export` writes
     "numpy.dtype": _Global(_Dtype),
-    "numpy.ndarray": _Global(PickledArray),
+    "numpy.ndarray": _Global(lambda *_: PickledArray()),
     "numpy.core.multiarray._reconstruct": _Global(lambda *_: PickledArray()),
     "numpy.core.multiarray.scalar": _Global(_scalar),
     "numpy.core.numeric._frombuffer": _Global(_array_from_buffer),

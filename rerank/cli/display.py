@@ -4,6 +4,7 @@ import csv
 import json
 import sys
 from collections.abc import Sequence
+from typing import Protocol
 
 from rerank.results import Candidate, Result
 from rerank.runtime.text import printable, spreadsheet_cell
@@ -17,8 +18,22 @@ _SAME_FACTOR = 0.012
 _MAIN_SHARE = 0.75  # beside a segment this long, the others are scraps
 
 
-def write(result: Result, form: str, queries: int) -> None:
-    """Write one result at once, so that a pipe sees it. A batch gets shorter tables."""
+class Named(Protocol):
+    """A candidate, a play, or one of a group of duplicates."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def database(self) -> str | None: ...
+    @property
+    def tags(self) -> dict[str, str]: ...
+
+
+def write(result: Result, form: str, queries: int, *, several: bool = False) -> None:
+    """Write one result at once, so that a pipe sees it. A batch gets shorter tables.
+
+    With `several` databases, a table says which holds each track.
+    """
     if sys.stderr.isatty() and sys.platform != "win32":
         print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # the progress bar
     if form == "json":
@@ -27,7 +42,7 @@ def write(result: Result, form: str, queries: int) -> None:
         csv.writer(sys.stdout, lineterminator="\n").writerows(_csv_rows(result))
     elif not result.error:
         shown = max(_ROWS_IN_A_BATCH, len(result.matches)) if queries > 1 else None
-        print("\n".join([*_headline(result), *_table(result.candidates[:shown])]))
+        print("\n".join([*_headline(result, several), *_table(result.candidates[:shown], several)]))
         print(end="\n" if queries > 1 else "")
     sys.stdout.flush()
 
@@ -48,6 +63,10 @@ def aligned(rows: Sequence[Sequence[str]], left: Sequence[int]) -> list[str]:
     ]
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def change(candidate: Candidate) -> str:
     """How the query's speed differs, if it does."""
     pitch, tempo = candidate.pitch, candidate.tempo
@@ -57,14 +76,21 @@ def change(candidate: Candidate) -> str:
     return ", ".join(f"{name} {value - 1:+.1%}" for name, value in factors.items() if value != 1)
 
 
-def _headline(result: Result) -> list[str]:
+def described(track: Named, several: bool = False) -> str:
+    """A track's name, with its artist and title, and its database if there are `several`."""
+    title = " - ".join(track.tags[name] for name in ("artist", "title") if name in track.tags)
+    parts = [track.name, title and f'"{title}"', several and f"in {track.database}"]
+    return printable(" ".join(part for part in parts if part))
+
+
+def _headline(result: Result, several: bool) -> list[str]:
     query = printable(result.query)
-    found = [each for each in result.candidates if each.name in result.matches and each.segments]
+    found = [each for each in result.matched if each.segments]
     if len(found) > 1:
         rows = [
             (
                 *(f"{each.segments[0].query_start:.1f}", "to"),
-                *(f"{each.segments[-1].query_end:.1f} s", printable(each.name)),
+                *(f"{each.segments[-1].query_end:.1f} s", described(each, several)),
                 f"from {each.segments[0].reference_start:.1f} s",
             )
             for each in sorted(found, key=lambda each: each.segments[0].query_start)
@@ -78,10 +104,10 @@ def _headline(result: Result) -> list[str]:
     if lengths and max(lengths) < _MAIN_SHARE * sum(lengths):
         place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
-    return [f"{query}: {printable(first.name)}{place} ({details})"]
+    return [f"{query}: {described(first, several)}{place} ({details})"]
 
 
-def _table(candidates: Sequence[Candidate]) -> list[str]:
+def _table(candidates: Sequence[Candidate], several: bool) -> list[str]:
     rows = [
         (
             str(each.rank),
@@ -89,7 +115,7 @@ def _table(candidates: Sequence[Candidate]) -> list[str]:
             "-" if each.score is None else f"{each.score:.1f}",
             "-" if each.offset_s is None else f"{each.offset_s:.1f} s",
             percent(each),
-            printable(each.name) + (" (tie: the same recording)" if each.tied_with else ""),
+            described(each, several) + (" (tie: the same recording)" if each.tied_with else ""),
         )
         for each in candidates
     ]
@@ -102,11 +128,12 @@ def percent(candidate: Candidate) -> str:
 
 
 def _csv_rows(result: Result) -> list[list[object]]:
-    shown = [each for each in result.candidates if each.rank == 1 or each.name in result.matches]
+    matched = result.matched
+    shown = [each for each in result.candidates if each.rank == 1 or each in matched]
     rows: list[dict[str, object]] = [
         {
             **{column: getattr(each, column, None) for column in _COLUMNS},
-            "match": each.name if each.name in result.matches else None,
+            "match": each.name if each in matched else None,
             "confidence": each.confidence or 0.0,
             "query_start": each.segments[0].query_start if each.segments else None,
             "query_end": each.segments[-1].query_end if each.segments else None,

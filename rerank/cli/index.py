@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     problems = list(summary.problems.values())
     if not summary.tracks:
         cause = f"no track could be indexed; {problems[0]}" if problems else "holds no tracks"
-        raise RerankError(f"{args.db or 'the database'}: {cause}")
+        raise RerankError(f"{', '.join(args.db or ['the database'])}: {cause}")
     for messages in (problems, summary.notices):
         for message in messages[:_PROBLEMS_SHOWN]:
             console.complain(message)

@@ -15,6 +15,8 @@ from rerank.runtime.threads import single_threaded_libraries
 _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
     "index": "profile every track and build the rescue index",
+    "export": "write a folder of music out as an Audfprint database",
+    "cache": "show what the cache holds, or prune it",
     "demo": "build a database, degrade some queries, and compare with Audfprint",
     "solve": "solve LFCSP instance files",
     "eval corpus": "prepare the stand-in corpus from Debian's music packages",
@@ -26,7 +28,7 @@ _COMMANDS = {
     "eval speed": "time rerank and Audfprint side by side",
     "eval scale": "measure accuracy, time and memory among thousands of distractors",
 }
-_SUMMARY = "Identify degraded recordings with an Audfprint or Panako database."
+_SUMMARY = "Identify degraded recordings in a folder of music, or an Audfprint or Panako database."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -71,7 +73,7 @@ def _run(arguments: list[str]) -> int:
         raise RerankError("say which evaluation to run; see `rerank eval --help`")
     parser = _Parser(
         "rerank",
-        usage="rerank QUERY... --db FILE [options]\n       rerank COMMAND ...",
+        usage="rerank QUERY... --db PATH [options]\n       rerank COMMAND ...",
         description=_SUMMARY,
         epilog=f"{_listing('')}\n\nexit status: 0 if a query matched, 1 if none did, 2 on an error",
         formatter_class=argparse.RawDescriptionHelpFormatter,

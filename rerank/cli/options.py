@@ -86,17 +86,29 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
 
 def add_database(parser: argparse.ArgumentParser) -> None:
     """Where the database, its audio and the cache are."""
-    parser.add_argument("--db", "--dbase", metavar="FILE", help="Audfprint's, or Panako's folder")
+    parser.add_argument(
+        "--db",
+        "--dbase",
+        action="append",
+        metavar="PATH",
+        help="a folder of music, an audio file, or a database of Audfprint or Panako; "
+        "may be repeated",
+    )
     parser.add_argument(
         "--audio-root",
         action="append",
         metavar="DIR",
         help="where the reference audio is, if it has moved; may be repeated",
     )
+    add_cache(parser)
+    add_engine(parser)
+    parser.set_defaults(progress=True)
+
+
+def add_cache(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cache-dir", metavar="DIR", help="default: RERANK_CACHE_DIR, or the user's cache folder"
     )
-    add_engine(parser)
 
 
 def add_scoring(parser: argparse.ArgumentParser) -> None:

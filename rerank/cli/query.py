@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rerank.cli import console, display, options
 from rerank.errors import RerankError
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         result = next(results) if isinstance(entry, str) else entry
         for notice in result.notices:
             _log.warning("%s", notice)
-        display.write(result, form, len(entries))
+        display.write(result, form, len(entries), several=len(args.db or ()) > 1)
         problem = result.error
         if args.plot and not problem:
             picture = args.plot.with_stem(args.plot.stem + f"-{number}" * (len(entries) > 1))
@@ -85,8 +85,10 @@ def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespa
     if not result.candidates:
         _log.warning("%s: has no candidates to plot", result.query)
         return None
+    # Of two tracks with one name, the picture shows that of the database which comes first.
+    databases: Any = [result.candidates[0].database, *(args.db or ())]
     try:
-        plot.save(path, query, result, args.db, options.keywords(args))
+        plot.save(path, query, result, databases, options.keywords(args))
     except RerankError as error:
         return str(error)
     return None

@@ -10,7 +10,8 @@ from functools import cached_property
 from pathlib import Path
 
 from rerank.library import neighbours
-from rerank.library.neighbours import Neighbours
+from rerank.library.neighbours import Neighbours, Voter
+from rerank.library.places import place_key
 from rerank.library.profile_store import ProfileStore
 from rerank.profiles.profile import Profile
 from rerank.runtime.records import Format, read_record, remove_abandoned, stamp, write_record
@@ -39,7 +40,7 @@ class Index:
     entries: list[Entry | None]
     trained_frames: int
     added_frames: int
-    neighbours: Neighbours
+    neighbours: Voter
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -60,8 +61,8 @@ class IndexFile:
     @property
     def path(self) -> Path:
         """Where this database's index is written."""
-        place = os.fsencode(self.database.resolve() if self.database else self.tracks_digest)
-        return self.folder / f"{hashlib.sha256(place).hexdigest()[:32]}.index"
+        nowhere = hashlib.sha256(self.tracks_digest.encode()).hexdigest()[:32]
+        return self.folder / f"{place_key(self.database) if self.database else nowhere}.index"
 
     def find(self) -> Path | None:
         if os.path.exists(self.path):  # noqa: PTH110 (this one is False for a closed folder)
@@ -92,6 +93,7 @@ class IndexFile:
                     "trained_frames": index.trained_frames,
                     "added_frames": index.added_frames,
                 }
+                assert isinstance(index.neighbours, Neighbours)
                 write_record(self.path, _FORMAT, meta, index.neighbours.to_arrays())
             write_record(self._alias, _ALIAS, {"index": self.path.name}, {})
         return index
@@ -101,10 +103,17 @@ class IndexFile:
         return self.folder / f"{self.tracks_digest}.alias"
 
 
+def keys_in(path: Path) -> set[str]:
+    """The keys of the profiles that an index file holds. Its codes are not read."""
+    record = read_record(path, _FORMAT, unchecked=["codes"])
+    return {entry[0] for entry in record.meta["entries"] if entry} if record else set()
+
+
 def updated(old: Index | None, store: ProfileStore, entries: list[Entry]) -> Index:
     """An index of these entries: `old` itself if it is one, or built on it where that is sound."""
+    entries = list(dict.fromkeys(entries))  # a folder may hold the same bytes twice
     frames, wanted = sum(entry.frames for entry in entries), set(entries)
-    if old is not None:
+    if old is not None and isinstance(old.neighbours, Neighbours):
         kept = [entry if entry in wanted else None for entry in old.entries]
         known = set(kept)
         new = [entry for entry in entries if entry not in known]

@@ -112,6 +112,20 @@ class AudioFinder:
         return names
 
 
+class FolderFinder(AudioFinder):
+    """A track of a folder is the file of its name there, and no other."""
+
+    def __init__(self, names: Iterable[str], folder: Path, bases: Sequence[Path]) -> None:
+        super().__init__((), bases, ())
+        self._own, self._folder = names, folder
+
+    def _tiers(self, name: str) -> Iterator[tuple[list[Path], bool]]:
+        if name not in self._own:
+            yield from super()._tiers(name)
+        elif os.path.isfile(self._folder / name):  # noqa: PTH113 (this one never raises)
+            yield [self._folder / name], True
+
+
 def stem_of(name: str, *, fold: bool = True) -> str:
     """The last part of a name from any system, without its audio suffix."""
     return _split(name, fold=fold)[0][0]

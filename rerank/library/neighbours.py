@@ -8,8 +8,10 @@ a query votes for its nearest neighbours, and votes that agree on an offset rein
 import functools
 import logging
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +30,9 @@ _PROBES = 32
 _NEIGHBOURS = 16
 _QUERY_PATCHES = 64
 _OFFSET_FRAMES = 8
-_TRACK_SHIFT = 32
+TRACK_SHIFT = 32
+
+Nearest: TypeAlias = tuple[Floats, NDArray[np.int64]]
 
 
 def lists_for(patches: int) -> int:
@@ -46,9 +50,37 @@ def reference_patches(profile: Profile, one_in: int = 1) -> Floats:
     return _patches(weights, STRIDE * one_in)
 
 
+class Voter(ABC):
+    """Patches of tracks, with the ids `track << TRACK_SHIFT | frame`."""
+
+    @abstractmethod
+    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+        """For each patch, the likeness and the id of its neighbours, nearest first; -1 for none.
+
+        A reference's patches have the collection's mean in them, and so are to be `centred`.
+        """
+
+    def votes(self, features: Floats, slopes: NDArray[np.float64], tracks: int) -> NDArray[Any]:
+        """(slopes, tracks) votes, from a query's band features at every frame.
+
+        A slope is the reference's frames for each of the query's.
+        """
+        # An odd stride meets the references' patches at every phase.
+        stride = len(features) // _QUERY_PATCHES | 1
+        ids = self.nearest(_patches(features, stride))[1]
+        patches, ranks = np.nonzero(ids >= 0)
+        votes = np.empty((len(slopes), tracks))
+        for row, slope in zip(votes, slopes, strict=True):
+            ends = ids[patches, ranks] + ((len(features) - patches * stride) * slope).astype(int)
+            offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
+            agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
+            row[:] = np.bincount(offsets * _OFFSET_FRAMES >> TRACK_SHIFT, agreeing**2, tracks)
+        return votes
+
+
 @dataclass(frozen=True)
-class Neighbours:
-    """A faiss index whose ids are `track << 32 | frame`."""
+class Neighbours(Voter):
+    """One faiss index."""
 
     centre: Floats
     projection: Floats
@@ -98,26 +130,34 @@ class Neighbours:
         vectors, ids = [], []
         for track, profile in profiles.items():
             vectors.append(_unit((reference_patches(profile) - self.centre) @ self.projection))
-            ids.append((track << _TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
+            ids.append((track << TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
         self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
 
-    def votes(self, features: Floats, slopes: NDArray[np.float64], tracks: int) -> NDArray[Any]:
-        """(slopes, tracks) votes, from a query's band features at every frame.
+    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+        vectors = _unit((patches - self.centre if centred else patches) @ self.projection)
+        return self.codes.search(vectors, _NEIGHBOURS)
 
-        A slope is the reference's frames for each of the query's.
-        """
-        # An odd stride meets the references' patches at every phase.
-        stride = len(features) // _QUERY_PATCHES | 1
-        vectors = _unit(_patches(features, stride) @ self.projection)
-        ids = self.codes.search(vectors, _NEIGHBOURS)[1]
-        patches, ranks = np.nonzero(ids >= 0)
-        votes = np.empty((len(slopes), tracks))
-        for row, slope in zip(votes, slopes, strict=True):
-            ends = ids[patches, ranks] + ((len(features) - patches * stride) * slope).astype(int)
-            offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
-            agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
-            row[:] = np.bincount(offsets * _OFFSET_FRAMES >> _TRACK_SHIFT, agreeing**2, tracks)
-        return votes
+
+@dataclass(frozen=True)
+class JoinedNeighbours(Voter):
+    """Several indexes, each with its number of tracks. The tracks are numbered on.
+
+    Only the nearest of all vote. If each index cast its own votes, chance would gather far more
+    of them on a track of a small one.
+    """
+
+    parts: Sequence[tuple[Voter, int]]
+
+    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+        all_likeness, all_ids, first = [], [], 0
+        for part, tracks in self.parts:
+            likeness, ids = part.nearest(patches, centred=centred)
+            all_likeness.append(likeness)
+            all_ids.append(np.where(ids < 0, ids, ids + (first << TRACK_SHIFT)))
+            first += tracks
+        likeness, ids = np.hstack(all_likeness), np.hstack(all_ids)
+        best = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")[:, :_NEIGHBOURS]
+        return np.take_along_axis(likeness, best, 1), np.take_along_axis(ids, best, 1)
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 A track is known by its stored name and the fingerprinter's signature of it, and not by the place
 of its database or its audio. So its profile is still found when either has moved or gone offline.
+A track of a folder is known by the digest of its file.
 """
 
 import hashlib
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from rerank.audio import stream
-from rerank.errors import AudioError
+from rerank.errors import AudioError, RerankError
 from rerank.profiles import bands
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ
@@ -53,6 +54,13 @@ class Stored:
 def track_key(name: str, signature: object) -> str:
     content = f"{signature} {name}".encode(errors="surrogatepass")
     return hashlib.sha256(content).hexdigest()[:32]
+
+
+def unwritable(cache_dir: Path, error: OSError) -> RerankError:
+    return RerankError(
+        f"{cache_dir}: cannot be written ({error.strerror}); "
+        "make room or choose another --cache-dir, and run again"
+    )
 
 
 def origin_of(audio: Path) -> list[object]:

@@ -2,10 +2,9 @@
 
 import copy
 import functools
-import hashlib
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +13,13 @@ from typing import Protocol, Self
 import numpy as np
 
 from rerank.errors import DatabaseError
-from rerank.library.curation import MOST_DECODINGS, PROFILES_IN_MEMORY, Curator
+from rerank.library.curation import MOST_DECODINGS, PROFILES_IN_MEMORY, Curator, Survey
 from rerank.library.index import Entry, Index, IndexFile, updated
-from rerank.library.locating import AudioFinder
+from rerank.library.listing import Listing
+from rerank.library.locating import AudioFinder, FolderFinder
+from rerank.library.places import tracks_key
 from rerank.library.profile_store import ProfileStore, profile_of, track_key
+from rerank.library.tags import TagStore
 from rerank.options import Options, cache_folder
 from rerank.profiles import landmarks
 from rerank.profiles.peaks import Marks, PeakTable
@@ -38,8 +40,17 @@ class Reference:
     notices: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Track:
+    """A track as users know it."""
+
+    name: str
+    database: str | None
+    tags: dict[str, str]
+
+
 class Catalogue(Protocol):
-    """What a library needs to know of a fingerprinter's database."""
+    """What a library needs to know of a database. One made of a folder also has a `listing`."""
 
     @property
     def location(self) -> Path | None:
@@ -58,8 +69,19 @@ class Catalogue(Protocol):
 class Library:
     """Safe to share between threads. A `kind` that is not None is the only one that it gives."""
 
-    def __init__(self, catalogue: Catalogue, options: Options, folder: Path | None = None) -> None:
-        """Relative names start from `folder`, by default the working directory."""
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        options: Options,
+        folder: Path | None = None,
+        label: str | None = None,
+    ) -> None:
+        """Relative names start from `folder`, by default the working directory.
+
+        The `label` is what the user called the database.
+        """
+        self.label = label
+        self.listing: Listing | None = getattr(catalogue, "listing", None)
         database, cache_dir = catalogue.location, cache_folder(options.cache_dir)
         self.signatures = signatures = catalogue.signatures()
         self.kind = _KINDS.get(options.scorer)
@@ -70,11 +92,19 @@ class Library:
             )
         bases = [folder or Path.cwd(), *([database.parent] if database else [])]
         finder = AudioFinder(signatures, list(dict.fromkeys(bases)), options.audio_roots)
+        if self.listing:
+            finder = FolderFinder(signatures, self.listing.root, bases[:1])
         self.store = ProfileStore(cache_dir / "profiles")
-        digest = hashlib.sha256(ascii(sorted(signatures.items())).encode()).hexdigest()[:32]
-        self.index_file = IndexFile(cache_dir / "indexes", database, digest)
-        self.key = functools.cache(lambda name: track_key(name, signatures.get(name)))
+        self.tags = TagStore(cache_dir / "tags")
+        self.index_file = IndexFile(cache_dir / "indexes", database, tracks_key(signatures))
+        files = self.listing.tracks if self.listing else {}
+        self.key = functools.cache(
+            lambda name: (
+                files[name].digest if name in files else track_key(name, signatures.get(name))
+            )
+        )
         self.curator = Curator(finder, self.store, self.key, catalogue.marks)
+        self.landmarks: Callable[[str], Profile | None]
         self.landmarks = functools.lru_cache(PROFILES_IN_MEMORY)(self._landmarks)
         self._may_use_index = self.kind != "landmarks"
         self._peaks = functools.cache(catalogue.peaks)
@@ -88,17 +118,38 @@ class Library:
         smaller.signatures = {name: self.signatures[name] for name in names}
         return smaller
 
+    @property
+    def members(self) -> list["Library"]:
+        """The library of each database."""
+        return [self]
+
+    def name_of(self, member: "Library", stored: str) -> str:
+        """What a member's track is called here."""
+        return stored
+
+    def names_of(self, stored: str, database: str | None = None) -> list[str]:
+        """The tracks that are stored under a name, in this database or in any."""
+        holders = (each for each in self.members if database in (None, each.label))
+        return [self.name_of(each, stored) for each in holders if stored in each.signatures]
+
+    def track(self, name: str) -> Track:
+        """Tags come only from a file that is known to be the track, so this decodes nothing."""
+        survey = self.curator.survey(name) if self.curator.stored(name) else None
+        tags = self.tags.of(
+            self.key(name), survey.audio if survey and not survey.is_pending else None
+        )
+        return Track(name, self.label if name in self.signatures else None, tags)
+
+    def audio(self, name: str) -> Path | None:
+        """The track's file, if one is found and passes for it."""
+        survey = self._survey(name)
+        return None if survey.is_pending else survey.audio
+
     def reference(self, name: str) -> Reference:
         """Bands if the audio is there or was profiled before, else landmarks, else hashes."""
         if self.kind == "landmarks":
             return Reference(self.landmarks(name))
-        survey = self.curator.survey(name)
-        for _ in range(MOST_DECODINGS):
-            if not (survey.audio and survey.is_pending):
-                break
-            _log.debug("profiling the shortlisted tracks; each needs this only once")
-            self.curator.admit(name, survey.audio, profile_of(survey.audio), must_save=False)
-            survey = self.curator.survey(name)
+        survey = self._survey(name)
         if survey.stored and (survey.audio or name in self.signatures):  # else any track's name
             return Reference(survey.stored.profile, survey.complaints)
         is_stored = self.kind is None and name in self.signatures
@@ -120,6 +171,17 @@ class Library:
         numbers = index.numbers if index else {}
         keys = zip(self.signatures, map(self.key, self.signatures), strict=True) if numbers else ()
         return {name: numbers[key] for name, key in keys if key in numbers}
+
+    def _survey(self, name: str) -> Survey:
+        """After decoding whichever files have yet to be vetted."""
+        survey = self.curator.survey(name)
+        for _ in range(MOST_DECODINGS):
+            if not (survey.audio and survey.is_pending):
+                break
+            _log.debug("profiling the shortlisted tracks; each needs this only once")
+            self.curator.admit(name, survey.audio, profile_of(survey.audio), must_save=False)
+            survey = self.curator.survey(name)
+        return survey
 
     def _repair(self) -> Index | None:
         entries = [

@@ -1,0 +1,83 @@
+"""A folder of music, or one audio file, as an Audfprint table that lives in the cache."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.adapters.audfprint.analysis import Analysis
+from rerank.adapters.audfprint.cache import CachedCopy
+from rerank.adapters.audfprint.fingerprinter import Audfprint
+from rerank.adapters.audfprint.landmarks import hashes_of
+from rerank.adapters.audfprint.table import LANDMARK_BITS, PackedTable, Verbatim
+from rerank.library.folder import Intake, follow
+from rerank.library.listing import Listing
+from rerank.options import Options, cache_folder
+from rerank.profiles.spectra import RATE_HZ
+
+# Time runs this far beyond the longest track, so that a query which starts before a track is not
+# taken for one near its end. It is longer than any block of a query.
+_SPARE_FRAMES = 1 << 14
+
+
+class AudioFolder(Audfprint):
+    """Tracks are analysed as `audfprint new` does by default, but no hash is dropped or wrapped."""
+
+    def __init__(self, location: Path, options: Options, analysis: Analysis) -> None:
+        intake = Intake(cache_folder(options.cache_dir), hashes_of)
+        self.listing = follow(location, intake, options)
+        self._contents = _Contents(self.listing, intake)
+        table = replace(self._contents.table(), names=list(map(Verbatim, self._contents.names)))
+        analysis = replace(analysis, samplerate=None)
+        super().__init__(lambda: table, analysis, self.listing.location, self._contents)
+
+    def signatures(self) -> dict[str, int]:
+        """The digest of each file."""
+        return self.listing.signatures
+
+    def tracks(self) -> Iterator[tuple[str, NDArray[np.int32]]]:
+        """Each name, with its rows (frame, hash)."""
+        return ((name, self._contents.hashes(name)) for name in self.listing.tracks)
+
+
+class _Contents(CachedCopy):
+    """Tracks are numbered in the order of their digests, so renaming leaves the table as it is."""
+
+    def __init__(self, listing: Listing, intake: Intake) -> None:
+        self._listing, self._intake = listing, intake
+        self.names = sorted(listing.tracks, key=lambda name: listing.tracks[name].digest)
+        super().__init__(listing.location, intake.cache_dir)
+
+    def hashes(self, name: str) -> NDArray[np.int32]:
+        """Damaged ones are made again. Failing that, only the index can find the track."""
+        digest = self._listing.tracks[name].digest
+        if (rows := self._intake.hashes(digest)) is None:
+            self._intake.take(self._listing.root / name)
+            rows = self._intake.hashes(digest)
+        return np.empty((0, 2), np.int32) if rows is None else rows
+
+    def _stamp_now(self) -> object:
+        digests = "".join(self._listing.tracks[name].digest for name in self.names)
+        return hashlib.sha256(digests.encode()).hexdigest()
+
+    def _read_table(self) -> PackedTable:
+        """A counting sort in two passes, which holds one track's hashes at a time."""
+        lengths, last_frame = np.zeros(1 << LANDMARK_BITS, np.uint32), 0
+        totals = np.zeros(len(self.names), np.uint32)
+        for track, rows in enumerate(map(self.hashes, self.names)):
+            np.add.at(lengths, rows[:, 1], np.uint32(1))
+            totals[track], last_frame = len(rows), max(last_frame, int(rows[:, 0].max(initial=0)))
+        time_bits = (last_frame + _SPARE_FRAMES).bit_length()
+        is_wide = time_bits + len(self.names).bit_length() > 32
+        entries: NDArray[Any] = np.empty(int(lengths.sum()), np.int64 if is_wide else np.uint32)
+        free = np.cumsum(lengths, dtype=np.int64) - lengths
+        for track, rows in enumerate(map(self.hashes, self.names)):
+            frames, buckets = rows[np.argsort(rows[:, 1], kind="stable")].T.astype(np.int64)
+            places = free[buckets] + np.arange(len(buckets)) - np.searchsorted(buckets, buckets)
+            entries[places] = (track + 1) << time_bits | frames
+            np.add.at(free, buckets, 1)
+        return PackedTable(LANDMARK_BITS, time_bits, RATE_HZ, [], totals, lengths, entries)

@@ -1,0 +1,59 @@
+"""One shortlist from several fingerprinters, as if their databases were one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rerank.adapters.audfprint import Audfprint
+from rerank.adapters.protocol import Fingerprinter, Hit
+from rerank.audio import Samples, resample
+from rerank.errors import RerankError
+
+
+@dataclass(frozen=True)
+class Joined:
+    """`name_of(n, stored)` is what a track of member `n` is called among all of them."""
+
+    members: Sequence[Fingerprinter]
+    name_of: Callable[[int, str], str]
+
+    @property
+    def rate_hz(self) -> int:
+        return max(member.rate_hz for member in self.members)
+
+    @property
+    def batch_size(self) -> int:
+        return max(member.batch_size for member in self.members)
+
+    def shortlists(self, queries: Sequence[Samples], top: int) -> list[list[Hit] | RerankError]:
+        """If one member fails on a query, so do all: an answer without it could be wrong."""
+        found = [
+            member.shortlists([resample(q, self.rate_hz, member.rate_hz) for q in queries], top)
+            for member in self.members
+        ]
+        merged: list[list[Hit] | RerankError] = []
+        for outcomes in zip(*found, strict=True):
+            errors = [each for each in outcomes if isinstance(each, RerankError)]
+            lists = [each for each in outcomes if not isinstance(each, RerankError)]
+            merged.append(errors[0] if errors else self._merged(lists, top))
+        return merged
+
+    def fingerprint_shortlist(self, path: Path, top: int) -> list[Hit] | None:
+        """That of an `.afpt` or `.afpk` file, among the members that are Audfprint's."""
+        found = [
+            member.fingerprint_shortlist(path, top) if isinstance(member, Audfprint) else None
+            for member in self.members
+        ]
+        if all(hits is None for hits in found):
+            return None
+        return self._merged([hits or [] for hits in found], top)
+
+    def _merged(self, lists: list[list[Hit]], top: int) -> list[Hit]:
+        """By their counts. Each member's best gets a place, since engines count differently."""
+        ranked = [
+            (rank > 0, replace(hit, name=self.name_of(member, hit.name)))
+            for member, hits in enumerate(lists)
+            for rank, hit in enumerate(hits)
+        ]
+        ranked.sort(key=lambda each: (each[0], -each[1].count))
+        return sorted((hit for _, hit in ranked[:top]), key=lambda hit: -hit.count)

@@ -1,0 +1,99 @@
+"""`rerank cache`: show what the cache holds, or prune what no database uses."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rerank.cli import options
+from rerank.cli.display import aligned, counted
+from rerank.errors import RerankError
+from rerank.options import cache_folder
+from rerank.runtime.text import printable
+
+if TYPE_CHECKING:
+    from rerank.cache import Cache, Pruning
+
+_FILES_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("action", nargs="?", choices=["show", "prune"], help="default: show")
+    parser.add_argument(
+        "--yes", action="store_true", help="prune profiles whose audio is gone, without asking"
+    )
+    options.add_cache(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from rerank.cache import Cache
+
+    if args.yes and args.action != "prune":
+        raise RerankError("--yes is for pruning; write `rerank cache prune --yes`")
+    cache = Cache(cache_folder(args.cache_dir))
+    if args.action == "prune":
+        with cache.undisturbed():
+            _prune(cache.pruning(), args.yes)
+    else:
+        _show(cache)
+    return 0
+
+
+def _show(cache: "Cache") -> None:
+    print(
+        f"{printable(str(cache.folder))}: {_size([f for fs in cache.parts.values() for f in fs])}"
+    )
+    parts = [(part, f"{len(fs):,}", _size(fs)) for part, fs in cache.parts.items() if fs]
+    databases = [
+        (
+            f"{len(claim.keys):,}",
+            "audio" if claim.is_audio else "fingerprints",
+            printable(str(claim.location)) + ("" if claim.is_there else " (not there)"),
+        )
+        for claim in sorted(cache.claims.values(), key=lambda claim: claim.location)
+    ]
+    databases += [("?", "?", "not opened since an earlier release")] * len(cache.unclaimed_indexes)
+    for header, rows, left in (
+        (("part", "files", "size"), parts, [0]),
+        (("tracks", "made of", "database"), databases, [1, 2]),
+    ):
+        if rows:
+            print("", *(f"  {line}" for line in aligned([header, *rows], left)), sep="\n")
+    pruning = cache.pruning()
+    if pruning.spare or pruning.last_copies:
+        print(f"\n`rerank cache prune` would free {_size(pruning.spare)}", end="")
+        print(f", and ask about {_last_copies(pruning)}" if pruning.last_copies else "")
+
+
+def _prune(pruning: "Pruning", is_agreed: bool) -> None:
+    is_agreed = is_agreed or (bool(pruning.last_copies) and _asked(pruning))
+    files = pruning.spare + (pruning.last_copies if is_agreed else [])
+    size = _size(files)
+    for file in files:
+        file.unlink(missing_ok=True)
+    print(f"freed {size} in {counted(len(files), 'file')}")
+    if pruning.last_copies and not is_agreed:
+        print(f"kept {_last_copies(pruning)}; --yes drops them too")
+
+
+def _asked(pruning: "Pruning") -> bool:
+    """With no one there to ask, the answer is no."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    lines = [f"No database that is there uses {_last_copies(pruning)}:"]
+    lines += [f"  {printable(path)}" for path in pruning.lost_audio[:_FILES_SHOWN]]
+    lines += ["  ..."] * (len(pruning.lost_audio) > _FILES_SHOWN)
+    lines += ["They cannot be made again without it. Drop them? [y/N] "]
+    print("\n".join(lines), end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _last_copies(pruning: "Pruning") -> str:
+    profiles = counted(len(pruning.lost_audio), "profile")
+    return f"{profiles} whose audio is gone or changed ({_size(pruning.last_copies)})"
+
+
+def _size(files: list[Path]) -> str:
+    from rerank.cache import size_of
+
+    return f"{size_of(files) / 1e6:,.1f} MB"

@@ -1,0 +1,20 @@
+"""The names under which the cache files a database."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+
+def place_key(location: Path) -> str:
+    """Of a database's file or folder, whatever link leads to it."""
+    return _key(os.fsencode(os.path.realpath(location)))
+
+
+def tracks_key(signatures: Mapping[str, int]) -> str:
+    """Of all of a database's tracks, wherever it lies."""
+    return _key(ascii(sorted(signatures.items())).encode())
+
+
+def _key(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]

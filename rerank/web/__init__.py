@@ -1,0 +1,1 @@
+"""`rerank serve`: answers over HTTP, and a page to listen on."""

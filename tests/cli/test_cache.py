@@ -1,0 +1,105 @@
+import io
+import shutil
+
+import pytest
+from filelock import FileLock
+from folders import Folder, clip
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture
+def folder(tmp_path):
+    built = Folder.build(tmp_path)
+    built.open()
+    return built
+
+
+@pytest.fixture
+def prune(folder, run, monkeypatch):
+    def prune(*flags, typed=None):
+        monkeypatch.setattr("sys.stdin", io.StringIO("y\n") if typed is None else Terminal(typed))
+        return run("cache", "prune", "--cache-dir", folder.cache, *flags)
+
+    return prune
+
+
+def files(folder, part=""):
+    found = (folder.cache / part).rglob("*")
+    return {file for file in found if file.is_file() and file.suffix != ".lock"}
+
+
+def test_it_shows_each_part_and_database_and_changes_nothing(folder, small, run):
+    small.open(cache_dir=folder.cache).build_index()
+    small.db.unlink()
+    before = files(folder)
+    rows = [line.split() for line in run("cache", "--cache-dir", folder.cache).out.splitlines()]
+    assert ["profiles", "8"] in [row[:2] for row in rows]
+    assert ["3", "audio", str(folder.path)] in rows
+    assert ["5", "fingerprints", str(small.db), "(not", "there)"] in rows
+    assert (rows[-1][:5], files(folder)) == (
+        ["`rerank", "cache", "prune`", "would", "free"],
+        before,
+    )
+
+
+def test_what_a_deleted_database_used_goes_without_a_question(folder, small, prune):
+    for stranger in ("profiles/notes.txt", "tags/readme", "mine.wav"):
+        (folder.cache / stranger).write_text("not ours")
+    before = files(folder)
+    small.open(cache_dir=folder.cache).build_index()
+    assert prune(typed="").out.endswith("in 0 files\n")
+    small.db.unlink()
+    assert (prune(typed="").err, files(folder)) == ("", before)
+
+
+@pytest.mark.parametrize(
+    ("flags", "typed", "left"), [([], None, 3), ([], "\n", 3), ([], "y\n", 2), (["--yes"], None, 2)]
+)
+def test_a_profile_whose_audio_is_gone_goes_only_when_agreed(folder, prune, flags, typed, left):
+    (folder.path / "c.wav").unlink()
+    folder.open()
+    outcome = prune(*flags, typed=typed)
+    assert ("c.wav" in outcome.err) == (typed is not None)
+    assert [len(files(folder, part)) for part in ("profiles", "tags")] == [left, left]
+    assert folder.matches(0) == ["a.wav"]
+
+
+def test_other_sound_under_the_old_name_is_not_the_audio(folder, prune):
+    folder.put("c.wav", 7)
+    folder.open()
+    assert "kept 1 profile whose" in prune().out
+
+
+def test_an_unplugged_folder_stays_whole_until_it_is_given_up(folder, prune):
+    before = files(folder)
+    shutil.rmtree(folder.path)
+    assert ("kept 3 profiles" in prune().out, files(folder)) == (True, before)
+    assert folder.matches(0) == ["a.wav"]
+    prune("--yes")
+    assert files(folder) == set()
+
+
+@pytest.mark.parametrize("change", ["moved", "earlier release"])
+def test_a_database_with_offline_audio_loses_nothing(folder, small, prune, change):
+    small.open(cache_dir=folder.cache).build_index()
+    shutil.rmtree(small.folder / "music")
+    if change == "moved":
+        small.folder = small.folder.rename(small.folder.with_name("moved"))
+        small.open(cache_dir=folder.cache)
+    else:
+        shutil.rmtree(folder.cache / "databases")
+    prune("--yes")
+    reranker = small.open(cache_dir=folder.cache)
+    assert reranker.identify(clip(4)).candidates[0].scorer == "bands"
+    assert reranker.identify(clip(99)).notices == ()
+
+
+def test_nothing_is_pruned_while_a_folder_is_read(folder, prune):
+    [lock] = (folder.cache / "folders").glob("*.lock")
+    with FileLock(lock):
+        outcome = prune("--yes")
+    assert (outcome.status, "another rerank" in outcome.err) == (2, True)
