@@ -100,6 +100,12 @@ def _array_from_buffer(content: Any, dtype: Any, shape: Any, order: Any, *_: Any
     return array
 
 
+def _empty_array(size: Any = 0) -> PickledArray:
+    if size != 0:
+        raise ValueError("an array has no content")
+    return PickledArray()
+
+
 def _scalar(dtype: Any, content: Any) -> Any:
     return _array_from_buffer(content, dtype, (1,), "C")[:].item()
 
@@ -115,7 +121,7 @@ _ALLOWED = {
     "audfprint2.core.hash_table.HashTable": _Global(_HashTable),
     "argparse.Namespace": _Global(_HashTable),  # what `rerank export` writes
     "numpy.dtype": _Global(_Dtype),
-    "numpy.ndarray": _Global(lambda *_: PickledArray()),
+    "numpy.ndarray": _Global(_empty_array),
     "numpy.core.multiarray._reconstruct": _Global(lambda *_: PickledArray()),
     "numpy.core.multiarray.scalar": _Global(_scalar),
     "numpy.core.numeric._frombuffer": _Global(_array_from_buffer),

@@ -112,7 +112,9 @@ def test_a_full_disk_stops_the_index_clearly_and_a_query_not_at_all(small):
         with pytest.raises(RerankError, match="cannot be written"):
             small.open().build_index()
         assert small.identify(cut(small.tracks["music/01.wav"], 3, 8)).match == "music/01.wav"
-    assert [path for path in small.cache.rglob("*") if path.is_file()] == []
+    written = {path.parent.name for path in small.cache.rglob("*") if path.is_file()}
+    assert written == {"databases", "tags"}  # only these are small enough
+    assert not list(small.cache.rglob("*.partial"))
     assert small.open().build_index().tracks == 5
 
 
