@@ -70,8 +70,8 @@ class Profile:
 
     def taken(self, frames: NDArray[np.integer]) -> Self:
         """These frames, in this order. Those beyond either end are empty."""
-        firsts = self.starts[np.clip(frames, 0, self.frames)]
-        counts = self.starts[np.clip(frames + 1, 0, self.frames)] - firsts
+        firsts = self.starts.take(frames, mode="clip")
+        counts = self.starts.take(frames + 1, mode="clip") - firsts
         places = np.repeat(firsts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
         return replace(self.of_counts(self.kind, self.peaks[places], counts), grid=self.grid)
 

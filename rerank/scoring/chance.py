@@ -50,17 +50,18 @@ def standard(view: View, products: Floats) -> tuple[Floats, Floats]:
 
 def background(tracks: Sequence[Profile]) -> Profile:
     """Short passages from all over the tracks. Transposed copies make up for too few tracks."""
-    parts = []
+    parts, slots = [], np.arange(_SAMPLED_TRACKS)[:, None]
+    firsts = np.arange(_SAMPLES_PER_TRACK) + (slots + 0.5) / _SAMPLED_TRACKS
     for slot in range(_SAMPLED_TRACKS):
         lap, number = divmod(slot, len(tracks))
         track = tracks[number]
         spacing = max(0, track.frames - _SAMPLE_FRAMES) / _SAMPLES_PER_TRACK
-        firsts = (np.arange(_SAMPLES_PER_TRACK) + (slot + 0.5) / _SAMPLED_TRACKS) * spacing
-        part = track.taken((firsts.astype(int)[:, None] + np.arange(_SAMPLE_FRAMES)).ravel())
-        moved = (part.peaks.astype(int) + (lap * (-1) ** lap << WEIGHT_BITS + 1)) % (
-            BANDS << WEIGHT_BITS
-        )
-        parts.append(replace(part, peaks=moved.astype(np.uint16)))
+        starts = (firsts[slot] * spacing).astype(int)
+        part = track.taken((starts[:, None] + np.arange(_SAMPLE_FRAMES)).ravel())
+        if lap:
+            moved = part.peaks.astype(int) + (lap * (-1) ** lap << WEIGHT_BITS + 1)
+            part = replace(part, peaks=(moved % (BANDS << WEIGHT_BITS)).astype(np.uint16))
+        parts.append(part)
     return Profile.joined(parts)
 
 

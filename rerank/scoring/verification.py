@@ -15,9 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles import sketch
 from rerank.profiles.sketch import BIN_HZ, BINS
-from rerank.profiles.spectra import HOP, RATE_HZ, Floats, Spectra
+from rerank.profiles.spectra import HOP, RATE_HZ, Floats
 from rerank.runtime.jit import kernel
 from rerank.scoring.similarity import CELL_STEPS, STEP_S
 
@@ -52,11 +51,11 @@ class Echoes:
 
 
 class Waveform:
-    """A window's whitened spectra. A sketch is that of `Profile.sketch`."""
+    """A window's `sketch.query_spectra`. A sketch is that of `Profile.sketch`."""
 
-    def __init__(self, spectra: Spectra) -> None:
-        self._white = np.ascontiguousarray(sketch.query_spectra(spectra))
-        self.steps = range(len(spectra))
+    def __init__(self, white: Floats) -> None:
+        self._white = np.ascontiguousarray(white)
+        self.steps = range(len(white))
 
     def echoes(self, signs: NDArray[np.uint8], lags: NDArray[np.int64], steps: range) -> Echoes:
         """Of these steps of the window. Each offset is that of the lag's strongest span."""
@@ -102,6 +101,14 @@ class Waveform:
         white = self._white[steps.start : steps.stop]
         _cross(white, signs, lags + steps.start, block_steps, _SIGNS, crossed)
         return crossed
+
+
+def common_strength(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> float:
+    """Of one passage of a sketch in another, to within a frame either way."""
+    white = np.zeros((2 * len(first), 2 * BINS), np.float32)
+    white[::2] = _SIGNS[first].reshape(len(first), -1)
+    waveform = Waveform(white)
+    return float(waveform.echoes(second, np.array([-2, 0, 2]), waveform.steps).strengths.max())
 
 
 def rough_strengths(crossed: Floats) -> Floats:

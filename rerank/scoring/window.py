@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rerank.profiles import bands, landmarks
+from rerank.profiles import bands, landmarks, sketch
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import (
@@ -84,7 +84,7 @@ class Window:
 
     @cached_property
     def waveform(self) -> Waveform:
-        return Waveform(self._spectra)
+        return Waveform(sketch.query_spectra(self._spectra))
 
     def evidence(self, profile: Profile, speed: Speed = UNCHANGED, spread: float = 0.0) -> float:
         """That of a quick `align`. The pitch may be out by `spread` of it."""
