@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     from rerank.batch import Batch
 
-    entries = _expanded(args.queries)
+    entries = expanded(args.queries)
     names = [entry for entry in entries if isinstance(entry, str)]
     standard_input = sys.stdin.buffer if "-" in names else None
     if standard_input and args.plot:
@@ -107,7 +107,7 @@ def _check(args: argparse.Namespace) -> None:
         raise RerankError(f"{args.plot}: not a picture's name; end it in .png, .svg or .pdf")
 
 
-def _expanded(arguments: list[str]) -> list[str | Result]:
+def expanded(arguments: list[str]) -> list[str | Result]:
     """The files that folders and lists stand for, and an error for each that is of no use."""
     from rerank.audio import audio_files
     from rerank.runtime.text import read_file_list
