@@ -49,7 +49,9 @@ class Outcome:
     baselines: list[list[Logged]]
 
     @classmethod
-    def of(cls, recording: str, station: str, row: dict[str, Any], title: Callable[[str], str] = str) -> "Outcome":
+    def of(
+        cls, recording: str, station: str, row: dict[str, Any], title: Callable[[str], str] = str
+    ) -> "Outcome":
         truth = [Airing(title(name), *rest) for name, *rest in row["truth"]]
         ours, *others = ([Logged(title(name), *rest) for name, *rest in log] for log in row["logs"])
         return cls(recording, station, row["heard_s"], truth, ours, others)
@@ -80,7 +82,9 @@ def simulated(
     titles = {str(track.path): track.name for track in tracks}
     return [
         Outcome.of(f"programme {seed}", station, row, titles.__getitem__)
-        for (station, seed), row in zip(wanted, journal.run(executor, _aired, tasks, "monitoring"), strict=True)
+        for (station, seed), row in zip(
+            wanted, journal.run(executor, _aired, tasks, "monitoring"), strict=True
+        )
     ]
 
 
@@ -122,7 +126,9 @@ def _recorded(task: tuple[Testbed, Path, list[Airing]]) -> dict[str, Any]:
     return _row(testbed, testbed.pipeline(), path, truth)
 
 
-def _row(testbed: Testbed, pipeline: Pipeline, source: Source, truth: list[Airing]) -> dict[str, Any]:
+def _row(
+    testbed: Testbed, pipeline: Pipeline, source: Source, truth: list[Airing]
+) -> dict[str, Any]:
     ours = [Logged(each.name, each.query_start, each.query_end) for each in plays(pipeline, source)]
     hits = [hit for hit in _hits(testbed, source) if hit.name in pipeline.library.signatures]
     logs = [ours, *(_joined(hit for hit in hits if hit.count >= floor) for floor in _FLOORS)]

@@ -73,7 +73,11 @@ def _best_floor(outcomes: Sequence[Outcome]) -> int:
 
 def _rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
     for verdict, airing, logged in paired(outcome.truth, outcome.ours):
-        row: dict[str, Any] = {"station": outcome.station, "recording": outcome.recording, "outcome": verdict}
+        row: dict[str, Any] = {
+            "station": outcome.station,
+            "recording": outcome.recording,
+            "outcome": verdict,
+        }
         if airing:
             row |= {"name": airing.name, "kind": airing.kind}
             row |= {"true_start": round(airing.start_s, 2), "true_end": round(airing.end_s, 2)}
@@ -83,7 +87,9 @@ def _rows(outcome: Outcome) -> Iterator[dict[str, Any]]:
 
 
 def _by_plays(scores: Mapping[str, Mapping[str, Score]]) -> Table:
-    table: Table = [("", "plays", "found", "misplaced", "false", "false an hour", "precision", "recall", "F1")]
+    table: Table = [
+        ("", "plays", "found", "misplaced", "false", "false an hour", "precision", "recall", "F1")
+    ]
     for station, own in scores.items():
         for method, each in own.items():
             counts = map(str, (each.plays, each.found, each.misplaced, each.false))

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Protocol
 
-from rerank.results import Candidate, Result
+from rerank.results import Candidate, Play, Result
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
@@ -34,8 +34,7 @@ def write(result: Result, form: str, queries: int, *, several: bool = False) -> 
 
     With `several` databases, a table says which holds each track.
     """
-    if sys.stderr.isatty() and sys.platform != "win32":
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)  # the progress bar
+    clear_progress()
     if form == "json":
         print(json.dumps(result.to_dict()))
     elif form == "csv":
@@ -45,6 +44,11 @@ def write(result: Result, form: str, queries: int, *, several: bool = False) -> 
         print("\n".join([*_headline(result, several), *_table(result.candidates[:shown], several)]))
         print(end="\n" if queries > 1 else "")
     sys.stdout.flush()
+
+
+def clear_progress() -> None:
+    if sys.stderr.isatty() and sys.platform != "win32":
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def write_csv_header() -> None:
@@ -67,7 +71,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def change(candidate: Candidate) -> str:
+def change(candidate: Candidate | Play) -> str:
     """How the query's speed differs, if it does."""
     pitch, tempo = candidate.pitch, candidate.tempo
     if pitch != 1 and abs(pitch - tempo) < _SAME_FACTOR:
@@ -123,7 +127,7 @@ def _table(candidates: Sequence[Candidate], several: bool) -> list[str]:
     return [f"  {line}" for line in aligned([header, *rows], [5])] if rows else []
 
 
-def percent(candidate: Candidate) -> str:
+def percent(candidate: Candidate | Play) -> str:
     return "-" if candidate.confidence is None else f"{min(candidate.confidence, 0.999):.1%}"
 
 

@@ -42,9 +42,9 @@ def save(
     profile = profile_named(first.name, db, keywords)
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     axes = figure.subplot_mosaic("RQ;RP;RA", width_ratios=[2, 3])
-    verdict = _short(result.match) if result.match else "no match"
+    verdict = short(result.match) if result.match else "no match"
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
-    figure.suptitle(f"{_short(result.query)}: {verdict} ({details})", fontweight="bold")
+    figure.suptitle(f"{short(result.query)}: {verdict} ({details})", fontweight="bold")
     _draw_ranks(axes["R"], result)
     start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
     power = power_spectra(_excerpt(query, start_s), WINDOW, HOP // 2)
@@ -54,6 +54,10 @@ def save(
         laid = _laid_on_query(profile, first, start_s, len(heard[::2]))
         _draw_profile(axes["P"], laid, start_s, f"The first candidate's {profile.kind}, aligned")
     _draw_alignment(axes["A"], first, start_s + len(heard) * FRAME_S / 2)
+    write(path, figure)
+
+
+def write(path: Path, figure: Figure) -> None:
     try:
         with atomic_write(path) as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
@@ -70,7 +74,7 @@ def _draw_ranks(axes: Axes, result: Result) -> None:
         before = min(each.original_rank or bottom, bottom)
         axes.plot([0, 1], [before, each.rank], "o:" if each.rescued else "o-", color=colour)
         score = each.lfcs.objective if each.lfcs else "not scored"
-        axes.text(1.1, each.rank, f"{score}  {_short(each.name)}", va="center", fontsize=8.5)
+        axes.text(1.1, each.rank, f"{score}  {short(each.name)}", va="center", fontsize=8.5)
     axes.set_yticks(range(1, bottom + 1), [*map(str, range(1, bottom)), "not listed"])
     axes.set_xticks([0, 1], ["before", "after"])
     axes.set(xlim=(-0.15, 3.3), ylim=(bottom + 0.5, 0.5), title="Ranks, and LFCSP objectives")
@@ -131,7 +135,7 @@ def _laid_on_query(profile: Profile, candidate: Candidate, start_s: float, frame
     return by_bin[:, np.rint(BAND_HZ * peaks.WINDOW / RATE_HZ).astype(int)]
 
 
-def _short(name: str) -> str:
+def short(name: str) -> str:
     text = printable(name)
     text = text if len(text) <= _NAME_LENGTH else f"…{text[1 - _NAME_LENGTH :]}"
     return text.replace("$", r"\$")  # or matplotlib would read a formula

@@ -101,10 +101,14 @@ def _check(args: argparse.Namespace) -> None:
         raise RerankError("index: a command comes first; write `rerank index --db FILE`")
     if args.json and args.csv:
         raise RerankError("--json and --csv exclude each other; choose one")
-    if args.queries.count("-") > 1:
+    check_inputs(args.queries, args.plot)
+
+
+def check_inputs(names: list[str], plot: Path | None) -> None:
+    if names.count("-") > 1:
         raise RerankError("-: standard input can be read only once; name it once")
-    if args.plot and args.plot.suffix.lower() not in _PICTURES:
-        raise RerankError(f"{args.plot}: not a picture's name; end it in .png, .svg or .pdf")
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise RerankError(f"{plot}: not a picture's name; end it in .png, .svg or .pdf")
 
 
 def expanded(arguments: list[str]) -> list[str | Result]:

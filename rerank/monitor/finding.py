@@ -54,8 +54,14 @@ class Finder:
     def __init__(self, library: Library, *, rescue: bool) -> None:
         self._library, self._rescue = library, rescue
         index = library.index() if rescue else None
-        frames = {n: e.frames for n, k in library.indexed(index).items() if index and (e := index.entries[k])}
-        self._stings = sorted((n for n in frames if frames[n] * FRAME_S <= _STING_S), key=frames.__getitem__)[:_MOST_STINGS]
+        frames = {
+            n: e.frames
+            for n, k in library.indexed(index).items()
+            if index and (e := index.entries[k])
+        }
+        self._stings = sorted(
+            (n for n in frames if frames[n] * FRAME_S <= _STING_S), key=frames.__getitem__
+        )[:_MOST_STINGS]
         self._reference = functools.lru_cache(256)(library.reference)
 
     def findings(self, stretch: Stretch) -> Findings:
@@ -78,12 +84,18 @@ class Finder:
         return Findings(window, start_s, best, hits, notices)
 
     def _hypotheses(self, window: Window, hits: dict[str, Hit], turn: int) -> list[Hypothesis]:
-        listed = [name for name, hit in hits.items() if hit.moments >= _LEAST_MOMENTS or hit.offset_s is None]
+        listed = [
+            name
+            for name, hit in hits.items()
+            if hit.moments >= _LEAST_MOMENTS or hit.offset_s is None
+        ]
         found = [Hypothesis(name) for name in (*listed[:_LISTED], *self._stings)]
         other = _FAST if turn % 2 else _IN_TURN[turn // 2 % len(_IN_TURN)]
         speeds = {UNCHANGED: _VOTED, other: _VOTED_AT_A_SPEED}
         # Panako's own strategy names a track at another speed, with no offset.
-        found += [Hypothesis(n, speed) for n in listed[:1] if hits[n].offset_s is None for speed in speeds]
+        found += [
+            Hypothesis(n, speed) for n in listed[:1] if hits[n].offset_s is None for speed in speeds
+        ]
         found += [Hypothesis(name, other) for name in self._stings]
         scope = Scope(window, self._library, listed, rescue=self._rescue)
         names, others = list(scope.indexed), scope.unindexed(_MOST_SCANNED)
@@ -93,7 +105,9 @@ class Finder:
                 found += [Hypothesis(names[n], speed) for n in np.argsort(-votes)[:count]]
             spread = BAND_STEP / 2 * (speed != UNCHANGED)
             scanned = {name: window.evidence(each, speed, spread) for name, each in others.items()}
-            found += [Hypothesis(n, speed) for n in sorted(scanned, key=lambda n: -scanned[n])[:count]]
+            found += [
+                Hypothesis(n, speed) for n in sorted(scanned, key=lambda n: -scanned[n])[:count]
+            ]
         return found
 
 

@@ -177,7 +177,10 @@ class Line:
     def _frames_of(self, steps: range, number: int) -> range:
         """Those that lie in a stretch. They join its neighbours', though the line has moved."""
         first, stop = (
-            min(max(math.ceil(self.reference_s(step * STEP_S) / FRAME_S), self._limits.start), self._limits.stop)
+            min(
+                max(math.ceil(self.reference_s(step * STEP_S) / FRAME_S), self._limits.start),
+                self._limits.stop,
+            )
             for step in (steps.start, steps.stop)
         )
         if before := self._readings.get(number - 1):

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from os import PathLike
 
 from rerank import audio
 from rerank.audio import Samples, Source, live, radio
@@ -33,7 +34,7 @@ def plays(
     name = audio.label(source)
     if live.is_live(source):
         return _plays(pipeline, name, live.listen(source, rate_hz), is_live=True)
-    total_s = audio.duration_s(source) if progress and name != "-" else None
+    total_s = audio.duration_s(source) if progress and isinstance(source, str | PathLike) else None
     return _plays(pipeline, name, audio.stream(source, rate_hz), is_live=False, total_s=total_s)
 
 

@@ -57,10 +57,14 @@ class Watch:
                 new[name] = _studied(name, alignment, findings)
         field = [each for n, each in findings.alignments.items() if n not in new | above]
         least = self._least_log_odds + _MANY_LOOKS_COST
-        sure = company.heard_together(findings.window, new, field, self._tracks, least, [*above.values()])
+        sure = company.heard_together(
+            findings.window, new, field, self._tracks, least, [*above.values()]
+        )
         for name, log_odds in sure.items():
             for piece in new[name].solid:
-                self._open(name, new[name], piece, findings, log_odds - _MANY_LOOKS_COST, is_sure=True)
+                self._open(
+                    name, new[name], piece, findings, log_odds - _MANY_LOOKS_COST, is_sure=True
+                )
         for name in findings.promising if sure else ():
             if name not in sure:  # it may be a version of what has just opened
                 self._is_accounted_for(name, findings.alignments[name], findings)

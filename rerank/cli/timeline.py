@@ -1,0 +1,37 @@
+"""The picture behind `monitor --plot`: a row for each track, and a bar for each play."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from rerank.cli import plot
+from rerank.cli.playlists import clock
+from rerank.results import Play
+
+_MOST_ROWS, _ROW_INCHES = 120, 0.28
+_COLOUR = "#1f6fb2"
+
+
+def save(path: Path, plays: Sequence[Play]) -> None:
+    in_order = sorted(plays, key=lambda play: play.query_start)
+    tracks = list(dict.fromkeys((play.name, play.database) for play in in_order))
+    rows = {track: min(row, _MOST_ROWS) for row, track in enumerate(tracks)}
+    names = [plot.short(name) for name, _ in tracks[:_MOST_ROWS]]
+    names += [f"{len(tracks) - _MOST_ROWS} other tracks"] * (len(tracks) > _MOST_ROWS)
+    figure = Figure(figsize=(13, 1.3 + _ROW_INCHES * len(names)), layout="constrained")
+    axes = figure.subplots()
+    axes.barh(
+        [rows[play.name, play.database] for play in plays],
+        [play.query_end - play.query_start for play in plays],
+        left=[play.query_start for play in plays],
+        height=0.7,
+        color=f"{_COLOUR}99",
+        edgecolor=_COLOUR,  # it keeps a sting visible, and two plays in a row apart
+    )
+    axes.set_yticks(range(len(names)), names)
+    axes.xaxis.set_major_formatter(lambda seconds, _: clock(seconds).removesuffix(".0"))
+    axes.set(xlim=(0, None), ylim=(len(names) - 0.4, -0.6), axisbelow=True)
+    axes.set_title(f"Plays in {plot.short(plays[0].query)}", fontweight="bold")
+    axes.grid(color="#e4e7eb")
+    plot.write(path, figure)
