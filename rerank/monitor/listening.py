@@ -8,7 +8,7 @@ from os import PathLike
 from rerank import audio
 from rerank.audio import Samples, Source, live, radio
 from rerank.errors import RerankError
-from rerank.monitor.finding import Finder
+from rerank.monitor.finding import Finder, Findings
 from rerank.monitor.logbook import Logbook
 from rerank.monitor.tape import STRETCH_S, Cutter, Stretch
 from rerank.monitor.watch import Watch
@@ -54,7 +54,7 @@ def _plays(
     size = max(pipeline.batch_size, _STRETCHES_AT_ONCE)
     try:
         with threaded_map(options.jobs or available_cores()) as mapper:
-            heard = (
+            heard: Iterator[tuple[Stretch, Findings]] = (
                 pair
                 for batch in _batches(pieces, max(pipeline.rate_hz, RATE_HZ), size, is_live)
                 for some in [_with_hits(pipeline, name, batch, mapper)]

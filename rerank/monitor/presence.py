@@ -65,7 +65,7 @@ def _heard(nats: Floats, first_edge: float, last_edge: float) -> NDArray[np.bool
             if state < off:
                 totals[state] += nats[frame, state]
     totals[:off] -= last_edge
-    state, heard = totals.argmax(), np.empty(frames, np.bool_)
+    state, heard = int(totals.argmax()), np.empty(frames, np.bool_)
     for frame in range(frames - 1, -1, -1):
         heard[frame], state = state < off, origins[frame, state]
     return heard

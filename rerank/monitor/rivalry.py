@@ -63,7 +63,7 @@ def lead(first: Line, second: Line, times_s: NDArray[np.float64] | None = None) 
 
 
 def best_of(lines: Sequence[Line]) -> Line:
-    """Of equals, the one that aired most nearly whole: an advert, and not the song that it is from."""
+    """Of equals, the one that aired most nearly whole: an advert, not the song it is from."""
 
     def better(first: Line, second: Line) -> Line:
         ahead = lead(first, second) or round(first.share - second.share, 1)

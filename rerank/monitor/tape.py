@@ -106,7 +106,7 @@ class Tape:
         return self._stretches[-1].steps.stop * STEP_S
 
     def features(self, number: int, profile: Profile, pitch: float) -> tuple[Floats, int]:
-        """(steps, the profile's rows) of a stretch and its margins, and the first of those steps."""
+        """(steps, the profile's rows) of a stretch and its margins, and its first step."""
         first = max(0, self[number].steps.start - _MARGIN_STEPS)
         if profile.kind == "bands":
             return self._bands(number, pitch), first

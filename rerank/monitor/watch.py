@@ -48,7 +48,7 @@ class Watch:
         self._tape.add(stretch)
         for line in following:
             line.follow(self._tape, range(stretch.number, stretch.number + 1))
-        above, new = {}, {}
+        above, new = dict[str, Alignment](), dict[str, Alignment]()
         for name in findings.promising:
             alignment = findings.alignments[name]
             if self._is_accounted_for(name, alignment, findings):
@@ -76,7 +76,7 @@ class Watch:
                 yield line
 
     def ended(self, *, at_last: bool = False) -> Iterator[Line]:
-        """A line has ended once its rivals have too. What it leaves of them may be a play as well."""
+        """A line has ended once its rivals have too. What it leaves of them may be plays too."""
         while winner := self._winner(at_last):
             for rival in self._with_rivals(winner):
                 self.lines.remove(rival)
@@ -101,7 +101,7 @@ class Watch:
         return [each for each in self.lines if each is line or rivalry.are_rivals(line, each)]
 
     def _is_accounted_for(self, name: str, alignment: Alignment, findings: Findings) -> bool:
-        """Whether each piece is an open line or its echo. A copy that fits as well is opened too."""
+        """Whether each piece is an open line or its echo. A copy that fits as well is opened."""
         is_all = True
         for piece in alignment.solid:
             if known := self._known(name, piece, findings):

@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 
 from rerank.scoring import confidence, likeness
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import HEARD
+from rerank.scoring.corroboration import BINDING_MOMENTS, HEARD
 from rerank.scoring.window import Window
 
 # Chance seldom earns more than this; and beside a clear track, than this share of its evidence.
 _PROMISING = {"bands": 18.0, "landmarks": 15.0, "hashes": 3.0}
 _PROMISING_SHARE, _MOST_CHANCE = 0.2, 36.0
 _UNDER_ANOTHER_COST = 2.0  # in log odds: a track is far more often alone
+_SURE_LOG_ODDS = 2.0
 
 
 def promising(alignments: Mapping[str, Alignment]) -> list[str]:
@@ -26,6 +27,29 @@ def promising(alignments: Mapping[str, Alignment]) -> list[str]:
         for name in ranked
         if alignments[name].evidence >= max(least, _PROMISING[alignments[name].profile.kind])
     ]
+
+
+def under(
+    window: Window, alignments: Mapping[str, Alignment], leader: str, tracks: int
+) -> dict[str, float]:
+    """The log odds of the tracks that surely play at once with the leader."""
+    best = alignments[leader]
+    exact = {
+        name: each
+        for name, each in alignments.items()
+        if name != leader and _is_exact(each) and likeness.covers(best, each)
+    }
+    if not exact:
+        return {}
+    field = [each for name, each in alignments.items() if name != leader and name not in exact]
+    return heard_together(window, exact, field, tracks, _SURE_LOG_ODDS, [best])
+
+
+def _is_exact(alignment: Alignment) -> bool:
+    """Profiles alone cannot tell a second track from one that resembles the first."""
+    if alignment.waveform is not None:
+        return alignment.waveform >= HEARD
+    return alignment.hit is not None and alignment.hit.moments >= BINDING_MOMENTS
 
 
 def heard_together(

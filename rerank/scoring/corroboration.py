@@ -25,7 +25,7 @@ HEARD, _SATURATED = 9.0, 25.0
 _BONUS_PER_NAT = 3.0
 _SAME_OFFSET_S = 0.15
 # Hashes at this many moments are no coincidence, and the cells among them belong to their offset.
-_BINDING_MOMENTS, _BINDING_BONUS = 5, 20.0
+BINDING_MOMENTS, _BINDING_BONUS = 5, 20.0
 _LEAST_REACH_S, _REACH_GAPS = 2.0, 4
 # The audio may be another rip, which starts earlier or later: its profile must bear the offset out.
 _LEAST_LINE_SHARE = 0.6
@@ -48,7 +48,7 @@ def corroborated(
         if strength >= HEARD:
             shares = window.waveform.shares(profile.sketch, lag, window.cells)
             bonuses = {lag: _BONUS_PER_NAT * strength * shares}
-    if hit and not bonuses and hit.moments >= _BINDING_MOMENTS:
+    if hit and not bonuses and hit.moments >= BINDING_MOMENTS:
         bonus = np.where(_spanned(hit, window), _BINDING_BONUS, 0.0)
         bonuses = dict.fromkeys(_borne_out(window, profile, hit_lags), bonus)
     if bonuses:
@@ -78,7 +78,7 @@ def peaks_of(gains: Floats, count: int) -> NDArray[np.int64]:
 
 
 def _likely_lags(window: Window, alignment: Alignment) -> list[int]:
-    lags = [_lag(max(alignment.pieces, key=lambda piece: piece.gain))]
+    lags = [lag_of(max(alignment.pieces, key=lambda piece: piece.gain))]
     for register in registers(alignment.profile):
         gains, first = window.lines(alignment.profile, register)
         lags += (first + peaks_of(gains, _LINES_A_REGISTER)).tolist()
@@ -186,7 +186,7 @@ def _with_waveform(window: Window, alignment: Alignment) -> Alignment:
     waveform, pieces, total = window.waveform, [], CHANCE
     for piece in alignment.pieces:
         steps = waveform.steps[piece.first * CELL_STEPS : piece.cells.stop * CELL_STEPS]
-        echoes = waveform.echoes(sketch, _lag(piece) + np.arange(-1, 2), steps)
+        echoes = waveform.echoes(sketch, lag_of(piece) + np.arange(-1, 2), steps)
         strength, offset_s = echoes.strengths.max(), echoes.offsets_s[echoes.energies.argmax()]
         total += max(0.0, float(strength) - CHANCE)
         pieces.append(replace(piece, offset_s=float(offset_s)) if strength >= HEARD else piece)
@@ -197,5 +197,5 @@ def _lags(piece: Piece) -> NDArray[np.int64]:
     return piece.places - 1 - CELL_STEPS * np.arange(piece.first, piece.cells.stop)
 
 
-def _lag(piece: Piece) -> int:
+def lag_of(piece: Piece) -> int:
     return int(np.sort(_lags(piece))[len(piece.places) // 2])

@@ -8,10 +8,11 @@ from rerank.lfcsp import Instance, Solution, solve
 from rerank.options import TIME_LIMIT_S, Options
 from rerank.results import Bounds, Segment
 from rerank.runtime.threads import Mapper
-from rerank.scoring import confidence, symbols
+from rerank.scoring import company, confidence, symbols
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.levelling import levelled
 from rerank.scoring.likeness import share_a_recording, sound_alike_throughout
+from rerank.scoring.repeats import repeats_s
 from rerank.scoring.window import Window
 
 Solver: TypeAlias = Callable[[Instance], Solution]
@@ -23,7 +24,9 @@ _NOTICEABLE = 2  # units between levelled versions; rounding makes less
 
 @dataclass(frozen=True)
 class Verdict:
-    """A candidate in one window. Only the winner and its ties have `log_odds`."""
+    """A candidate in one window. Only the winner and its ties have `log_odds`, and any track
+    that `is_under` it, playing at the same time.
+    """
 
     name: str
     bounds: Bounds
@@ -33,6 +36,8 @@ class Verdict:
     pitch: float
     tempo: float
     log_odds: float | None = None
+    is_under: bool = False
+    repeats_s: tuple[float, ...] = ()
 
 
 def solver_of(options: Options) -> Solver:
@@ -61,12 +66,16 @@ def rank(
         verdicts = [replace(verdict, bounds=_bounds(solution)) for verdict, solution in again]
     first, *rest = sorted(verdicts, key=_standing)
     winner = alignments[first.name]
-    odds = confidence.log_odds(window, winner, [alignments[each.name] for each in rest], tracks)
+    under = company.under(window, alignments, first.name, tracks)
+    rivals = [alignments[each.name] for each in rest if each.name not in under]
+    odds = confidence.log_odds(window, winner, rivals, tracks)
     for number, other in enumerate(rest):
         is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
-        if _is_rearranged(first, other, versions):
+        if other.name in under:
+            rest[number] = replace(other, log_odds=under[other.name], is_under=True)
+        elif _is_rearranged(first, other, versions):
             continue
-        if sound_alike_throughout(winner, alignments[other.name]):
+        elif sound_alike_throughout(winner, alignments[other.name]):
             rest[number] = replace(
                 other, bounds=first.bounds, evidence=first.evidence, log_odds=odds
             )
@@ -75,7 +84,12 @@ def rank(
             winner, alignments[other.name]
         ):
             rest[number] = replace(other, log_odds=odds)
-    return [replace(first, log_odds=odds), *rest]
+    return [
+        replace(each, repeats_s=repeats_s(window, alignments[each.name]))
+        if (each.log_odds or 0) > 0
+        else each
+        for each in (replace(first, log_odds=odds), *rest)
+    ]
 
 
 def instances(window: Window, alignments: Mapping[str, Alignment]) -> list[Instance]:

@@ -42,6 +42,7 @@ _SLIP = 4.0
 _CHANGED_PITCH_COST, _CHANGED_TEMPO_COST, _TREBLE_COST = 4.0, 3.0, 2.0
 # A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
 _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
+_OVERHANG = CELL_STEPS  # a last cell is rounded up, and so may reach beyond a clip that it ends
 _LATEST = 8  # products that are kept, since one candidate is read several times
 
 
@@ -128,6 +129,20 @@ class Window:
         products, centre, unit = self._products(profile, 1.0, register, 0.0)
         gains = straight_gains(products, np.reciprocal(unit), -centre / unit, CELL_STEPS)
         return gains, -1 - CELL_STEPS * (self.cells - 1)
+
+    def slid(self, alignment: Alignment) -> tuple[Floats, int]:
+        """How well its solid pieces fit when all are moved alike, and the first such move."""
+        products, centre, unit = self._products(
+            alignment.profile, alignment.speed.pitch, "whole", 0.0
+        )
+        cells = np.concatenate([p.first + np.arange(len(p.places)) for p in alignment.solid])
+        places = np.concatenate([piece.places for piece in alignment.solid])
+        moves = range(-_OVERHANG - places.min(), products.shape[1] + _OVERHANG - places.max())
+        gains = np.zeros(len(moves), np.float32)
+        for cell, first in zip(cells, places - places.min(), strict=True):
+            fits = np.pad((products[cell] - centre[cell]) / unit[cell], _OVERHANG)
+            gains += fits[first : first + len(moves)]
+        return gains, moves.start
 
     def decoy(self, candidate: Alignment) -> Alignment:
         """The same reference, played backwards."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from rerank.library.references import Library, Reference
 from rerank.profiles.spectra import BAND_STEP
 from rerank.runtime.threads import Mapper
-from rerank.scoring import confidence
+from rerank.scoring import company, confidence
 from rerank.scoring.alignment import UNCHANGED, Alignment, Speed
-from rerank.scoring.corroboration import HEARD, corroborated, from_hashes
+from rerank.scoring.corroboration import BINDING_MOMENTS, HEARD, corroborated, from_hashes
 from rerank.scoring.hits import Hit
 from rerank.scoring.tuning import tuned
 from rerank.scoring.window import Window
@@ -50,9 +50,10 @@ class Contenders:
 
     def log_odds(self) -> float:
         """That the leader is right."""
-        leader = self.alignments[self.leader]
-        others = [each for each in self.alignments.values() if each is not leader]
-        return confidence.log_odds(self.window, leader, others, len(self._library.signatures))
+        leader, tracks = self.leader, len(self._library.signatures)
+        heard = {leader, *company.under(self.window, self.alignments, leader, tracks)}
+        others = [each for name, each in self.alignments.items() if name not in heard]
+        return confidence.log_odds(self.window, self.alignments[leader], others, tracks)
 
     def add(self, hypotheses: Sequence[Hypothesis]) -> None:
         """Align each in full, and then tune the leader's speed."""
@@ -81,8 +82,13 @@ class Contenders:
         )
         best = max(each.evidence for each in found)
         least = _HOPELESS_SHARE * best if best >= _CLEAR_EVIDENCE else -math.inf
-        pairs = zip(readable, found, strict=True)
-        return {each: glance for each, glance in pairs if glance.evidence < least}
+        weak = {h: each for h, each in zip(readable, found, strict=True) if each.evidence < least}
+        # One of them may play under the leader.
+        likeliest = company.promising({h.name: each for h, each in weak.items()})[:1]
+        likeliest += [name for name, hit in self._hits.items() if hit.moments >= BINDING_MOMENTS][
+            :3
+        ]
+        return {each: glance for each, glance in weak.items() if each.name not in likeliest}
 
     def _align(self, hypothesis: Hypothesis) -> Alignment | None:
         name, speed, lags = hypothesis

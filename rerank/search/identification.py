@@ -1,10 +1,11 @@
 """One query's way from blocks of audio and their shortlists to a result.
 
 A block, of up to six minutes, has one shortlist. It is scored in windows of up to half a minute,
-each with one winner. What a winner leaves unexplained is searched again, which finds the next
-track of a broadcast. Only verdicts are kept, so memory does not grow with the audio.
+each with one winner. What a winner leaves unexplained is searched again, for another track. Only
+verdicts are kept, so memory does not grow with the audio.
 """
 
+import itertools
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -36,6 +37,8 @@ _QUIET_SHARE = 1e-4  # of the window's power: a pause, and not another track
 _SURE_LOG_ODDS = 4.5
 INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
 _INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
+_SEVERAL_PLAYS = "holds several plays; `rerank monitor` lists each with its times"
+_HEARD_TWICE_S = 2.5
 
 _log = logging.getLogger(__name__)
 
@@ -86,6 +89,8 @@ class Identification:
                 self._notices[INDEX_WOULD_HELP] = None
             elif len(self._library.indexed(index)) < len(self._library.signatures):
                 self._notices[_INDEX_IS_BEHIND] = None
+        if _holds_several_plays(candidates, matches):
+            self._notices[f"{self._query}: {_SEVERAL_PLAYS}"] = None
         notices = (*self._notices, *wrap_notices(candidates, matches, self._library))
         return Result(self._query, tuple(candidates), matches, notices=notices)
 
@@ -104,7 +109,8 @@ class Identification:
         self._tally.add_window(verdicts, start_s, again=again)
         if verdicts and (verdicts[0].log_odds or 0) > 0 and verdicts[0].segments:
             self._last_heard = [verdicts[0].name]
-            for first_s, last_s in _unexplained(verdicts[0].segments, window.duration_s):
+            under = (segment for each in verdicts if each.is_under for segment in each.segments)
+            for first_s, last_s in _unexplained([*verdicts[0].segments, *under], window.duration_s):
                 rest = samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
                 if np.var(rest) > _QUIET_SHARE * np.var(samples):
                     self._search(rest, start_s + first_s, hits, again=True)
@@ -128,8 +134,23 @@ class Identification:
 
 
 def _unexplained(segments: Sequence[Segment], duration_s: float) -> Iterator[tuple[float, float]]:
-    starts = [0.0, *(segment.query_end for segment in segments)]
-    ends = [*(segment.query_start for segment in segments), duration_s]
-    for start, end in zip(starts, ends, strict=True):
-        if end - start >= _SHORTEST_UNEXPLAINED_S:
-            yield start, end
+    reached_s = 0.0
+    for start_s, end_s in [
+        *sorted((s.query_start, s.query_end) for s in segments),
+        (duration_s, 0),
+    ]:
+        if start_s - reached_s >= _SHORTEST_UNEXPLAINED_S:
+            yield reached_s, start_s
+        reached_s = max(reached_s, end_s)
+
+
+def _holds_several_plays(candidates: Sequence[Candidate], matches: Sequence[str]) -> bool:
+    """Of several tracks, or of one that starts again after a pause or from its very start."""
+    return len(matches) > 1 or any(
+        min(earlier.reference_end, later.reference_end)
+        - max(earlier.reference_start, later.reference_start)
+        >= _HEARD_TWICE_S
+        and (later.reference_start < 1 or later.query_start - earlier.query_end > 1)
+        for candidate in candidates[: len(matches)]
+        for earlier, later in itertools.pairwise(candidate.segments)
+    )

@@ -38,8 +38,9 @@ class Tally:
     def add_window(self, verdicts: Sequence[Verdict], start_s: float, *, again: bool) -> None:
         """`again` marks a second look at a part of a window that was already added."""
         self._windows += not again
-        self._searches += 1
-        for verdict in verdicts:
+        self._searches += len(verdicts)
+        for number, verdict in enumerate(verdicts):
+            search = self._searches - number * verdict.is_under  # it is no copy of the winner
             moved = tuple(
                 replace(s, query_start=s.query_start + start_s, query_end=s.query_end + start_s)
                 for s in verdict.segments
@@ -47,9 +48,9 @@ class Tally:
             odds = verdict.log_odds and verdict.log_odds - _SECOND_LOOK_COST * again
             verdict = replace(verdict, segments=moved, log_odds=odds)
             if odds is not None and odds > 0:
-                self._heard[verdict.name][self._searches] = verdict
+                self._heard[verdict.name][search] = verdict
             elif not again and _score([verdict]) > _score(self._verdicts(verdict.name)):
-                self._best[verdict.name] = {self._searches: verdict}
+                self._best[verdict.name] = {search: verdict}
 
     def candidates(self, top: int) -> list[Candidate]:
         """The shortlist, every track that was heard, and rescued ones that beat the shortlist."""
@@ -118,6 +119,7 @@ class Tally:
             pitch=round(best.pitch, 3),
             tempo=round(best.tempo, 3),
             tied_with=None if is_beaten else copy,
+            repeats_s=_common([verdict.repeats_s for verdict in verdicts]),
         )
 
     def _confidence(self, verdicts: list[Verdict]) -> float | None:
@@ -134,6 +136,15 @@ def _score(verdicts: Sequence[Verdict]) -> float:
     evidence = max(0.0, sum(verdict.evidence for verdict in verdicts))
     objective = sum(verdict.bounds.objective for verdict in verdicts)
     return round(objective + min(evidence / (evidence + 100), 0.9999), 4)
+
+
+def _common(repeats_s: Sequence[tuple[float, ...]]) -> tuple[float, ...]:
+    """Those that hold in every window."""
+    return tuple(
+        one
+        for one in repeats_s[0]
+        if all(any(abs(one - other) <= _SAME_OFFSET_S for other in own) for own in repeats_s[1:])
+    )
 
 
 def _joined(segments: Iterable[Segment], tempo: float) -> tuple[Segment, ...]:

@@ -22,7 +22,9 @@ def test_the_kernel_equals_plain_cross_spectra(steps, frames, lag, block_steps):
         for count in (steps, frames)
     )
     signs = sketch.reference_signs(stored)
-    [found] = Waveform(heard).crossed(signs, np.array([lag]), range(steps), block_steps)
+    [found] = Waveform(sketch.query_spectra(heard)).crossed(
+        signs, np.array([lag]), range(steps), block_steps
+    )
 
     def joined(parts):
         return parts[:, : sketch.BINS] + 1j * parts[:, sketch.BINS :]
