@@ -1,13 +1,15 @@
 """The facade: a fingerprinter, its tracks' profiles and the scorer, wired together."""
 
 import dataclasses
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
 from rerank.audio import Source
-from rerank.errors import RerankError
+from rerank.duplicates.groups import Group
+from rerank.errors import DatabaseError, RerankError
 from rerank.library.showing import shown, shown_play
 from rerank.library.update import IndexSummary, build_index
 from rerank.opening import open_fingerprinter, open_fingerprinters, pipeline_of
@@ -15,9 +17,12 @@ from rerank.options import AnyPath, Databases, Options, cache_folder
 from rerank.profiles.profile import Profile
 from rerank.results import Play, Result
 from rerank.runtime.executor import Executor
+from rerank.runtime.threads import available_cores
 from rerank.search.pipeline import Pipeline
 
 __all__ = ["Reranker", "open_fingerprinter", "pipeline_of", "portable", "profile_named"]
+
+_log = logging.getLogger(__name__)
 
 
 class Reranker:
@@ -69,6 +74,22 @@ class Reranker:
 
         found = plays(self._pipeline, source, url=url, progress=progress)
         return (shown_play(play, self._pipeline.library) for play in found)
+
+    def duplicates(self, *, progress: bool = False) -> list[Group]:
+        """The groups of tracks that share a recording. The index is brought up to date first."""
+        from rerank.duplicates.grouping import duplicates
+
+        library, options = self._pipeline.library, self._pipeline.options
+        if library.kind == "landmarks":
+            raise RerankError("duplicates are found from the audio; leave out scorer='landmarks'")
+        summary = self.build_index(progress=progress)
+        if problem := next(iter(summary.problems.values()), None):
+            if not summary.tracks:
+                raise DatabaseError(f"no track can be compared; {problem}")
+            more = len(summary.problems) - 1
+            others = f" (and {more:,} more, which `rerank index` lists)" * bool(more)
+            _log.warning("left out: %s%s", problem, others)
+        return duplicates(library, options.jobs or available_cores(), progress=progress)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
         """What `rerank index` does. It starts processes only if `jobs` or `scheduler` was given."""

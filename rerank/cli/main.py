@@ -14,6 +14,7 @@ from rerank.runtime.threads import single_threaded_libraries
 # Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
+    "duplicates": "list the tracks that share a recording",
     "index": "profile every track and build the rescue index",
     "export": "write a folder of music out as an Audfprint database",
     "cache": "show what the cache holds, or prune it",

@@ -31,28 +31,32 @@ fraction = _checked(float, lambda value: 0 <= value <= 1, "a number from 0 to 1"
 decibels = _checked(float, lambda value: abs(value) <= 200, "a number from -200 to 200")
 
 _ANALYSIS = {
-    "density": positive_float,
-    "fanout": positive_int,
-    "pks-per-frame": positive_int,
-    "freq-sd": positive_float,
-    "shifts": natural_int,
-    "samplerate": positive_int,
-    "match-win": natural_int,
-    "search-depth": positive_int,
-    "min-count": natural_int,
+    "density": (positive_float, "hashes a second to aim for in the query"),
+    "fanout": (positive_int, "the most pairs that one peak starts"),
+    "pks-per-frame": (positive_int, "the most peaks in one frame"),
+    "freq-sd": (positive_float, "how widely a peak masks its neighbours, in frequency bins"),
+    "shifts": (natural_int, "analyse the query at this many shifts within a frame"),
+    "samplerate": (positive_int, "the rate, in Hz, at which the database was analysed"),
+    "match-win": (natural_int, "frames by which hashes may be off and still count as aligned"),
+    "search-depth": (positive_int, "how many of the tracks with most hashes are aligned"),
+    "min-count": (natural_int, "the fewest aligned hashes that make a match for Audfprint"),
 }
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
     """`--jobs` and `--scheduler`, the arguments of `Executor`."""
     group = parser.add_argument_group("parallel work")
-    group.add_argument("--jobs", type=positive_int, metavar="N", help="cores (default: all)")
+    group.add_argument("--jobs", type=positive_int, metavar="N", help="cores to use (default: all)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--seed", type=natural_int, default=0, metavar="N", help="for every random choice"
+        "--seed",
+        type=natural_int,
+        default=0,
+        metavar="N",
+        help="for every random choice (default: 0)",
     )
 
 
@@ -68,7 +72,12 @@ def add_out(parser: argparse.ArgumentParser) -> None:
 
 def add_solver(parser: argparse.ArgumentParser, *, default_s: float) -> None:
     group = parser.add_argument_group("solving")
-    group.add_argument("--solver", choices=SOLVERS, default="exact", help="default: exact")
+    group.add_argument(
+        "--solver",
+        choices=SOLVERS,
+        default="exact",
+        help="how each LFCSP instance is solved (default: exact)",
+    )
     group.add_argument(
         "--time-limit",
         type=positive_float,
@@ -79,9 +88,18 @@ def add_solver(parser: argparse.ArgumentParser, *, default_s: float) -> None:
 
 def add_engine(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fingerprinter")
-    group.add_argument("--engine", choices=["audfprint", "panako"], help="default: audfprint")
+    group.add_argument(
+        "--engine",
+        choices=["audfprint", "panako"],
+        help="whose database it is (default: told from its files)",
+    )
     group.add_argument("--panako", metavar="COMMAND", help="Panako's launcher or jar")
-    group.add_argument("--strategy", choices=["olaf", "panako"], type=str.lower, help="Panako's")
+    group.add_argument(
+        "--strategy",
+        choices=["olaf", "panako"],
+        type=str.lower,
+        help="which of Panako's two fingerprints to use",
+    )
 
 
 def add_database(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +125,9 @@ def add_database(parser: argparse.ArgumentParser) -> None:
 
 def add_cache(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--cache-dir", metavar="DIR", help="default: RERANK_CACHE_DIR, or the user's cache folder"
+        "--cache-dir",
+        metavar="DIR",
+        help="where profiles and indexes are kept (default: RERANK_CACHE_DIR, or the user's cache)",
     )
 
 
@@ -118,7 +138,9 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
         "--top", type=positive_int, metavar="N", help=f"size of the shortlist (default: {TOP})"
     )
     group.add_argument(
-        "--scorer", choices=SCORERS, help="default: bands, or landmarks for tracks with no audio"
+        "--scorer",
+        choices=SCORERS,
+        help="what tracks are scored from (default: bands, or landmarks for those with no audio)",
     )
     group.add_argument(
         "--threshold",
@@ -130,8 +152,8 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
     add_solver(parser, default_s=TIME_LIMIT_S)
     add_seed(parser)
     group = parser.add_argument_group("Audfprint's settings, which its database does not store")
-    for flag, kind in _ANALYSIS.items():
-        group.add_argument(f"--{flag}", type=kind, metavar="N")
+    for flag, (kind, text) in _ANALYSIS.items():
+        group.add_argument(f"--{flag}", type=kind, metavar="N", help=text)
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:

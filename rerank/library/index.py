@@ -134,10 +134,10 @@ def updated(old: Index | None, store: ProfileStore, entries: list[Entry]) -> Ind
 def _trained(store: ProfileStore, entries: list[Entry], patches: int) -> Neighbours:
     chosen = entries[:: len(entries) // _TRAINING_TRACKS + 1]
     available = sum(entry.frames for entry in chosen) // neighbours.STRIDE
-    stride = max(1, available // neighbours.training_size(patches))
+    stride = neighbours.STRIDE * max(1, available // neighbours.training_size(patches))
     profiles = (profile for _, profile in _profiles(store, chosen, 0))
     return Neighbours.trained(
-        [neighbours.reference_patches(profile, stride) for profile in profiles], patches
+        [neighbours.reference_patches(profile, stride=stride) for profile in profiles], patches
     )
 
 

@@ -44,17 +44,19 @@ def training_size(patches: int) -> int:
     return max(16_000, lists_for(patches) * _PATCHES_PER_LIST)
 
 
-def reference_patches(profile: Profile, one_in: int = 1) -> Floats:
+def reference_patches(profile: Profile, *, stride: int = STRIDE) -> Floats:
     weights = profile.dense(BANDS)
     weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
-    return _patches(weights, STRIDE * one_in)
+    return _patches(weights, stride)
 
 
 class Voter(ABC):
     """Patches of tracks, with the ids `track << TRACK_SHIFT | frame`."""
 
     @abstractmethod
-    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+    def nearest(
+        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+    ) -> Nearest:
         """For each patch, the likeness and the id of its neighbours, nearest first; -1 for none.
 
         A reference's patches have the collection's mean in them, and so are to be `centred`.
@@ -133,9 +135,11 @@ class Neighbours(Voter):
             ids.append((track << TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
         self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
 
-    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+    def nearest(
+        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+    ) -> Nearest:
         vectors = _unit((patches - self.centre if centred else patches) @ self.projection)
-        return self.codes.search(vectors, _NEIGHBOURS)
+        return self.codes.search(vectors, count)
 
 
 @dataclass(frozen=True)
@@ -148,15 +152,17 @@ class JoinedNeighbours(Voter):
 
     parts: Sequence[tuple[Voter, int]]
 
-    def nearest(self, patches: Floats, *, centred: bool = False) -> Nearest:
+    def nearest(
+        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+    ) -> Nearest:
         all_likeness, all_ids, first = [], [], 0
         for part, tracks in self.parts:
-            likeness, ids = part.nearest(patches, centred=centred)
+            likeness, ids = part.nearest(patches, centred=centred, count=count)
             all_likeness.append(likeness)
             all_ids.append(np.where(ids < 0, ids, ids + (first << TRACK_SHIFT)))
             first += tracks
         likeness, ids = np.hstack(all_likeness), np.hstack(all_ids)
-        best = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")[:, :_NEIGHBOURS]
+        best = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")[:, :count]
         return np.take_along_axis(likeness, best, 1), np.take_along_axis(ids, best, 1)
 
 

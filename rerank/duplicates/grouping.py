@@ -1,0 +1,94 @@
+"""From a library's index to its groups of duplicates."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import DisjointSet
+
+from rerank.duplicates import relations
+from rerank.duplicates.groups import Group, Member, Overlap
+from rerank.duplicates.leads import leads
+from rerank.duplicates.relations import Finding
+from rerank.library.references import Library
+from rerank.profiles.profile import Profile
+from rerank.runtime.executor import progress_bar
+from rerank.runtime.threads import threaded_map
+
+_Pair: TypeAlias = tuple[str, str]
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+
+def duplicates(library: Library, threads: int, *, progress: bool = False) -> list[Group]:
+    """Among the tracks that are in the index, in the order of the groups' first names."""
+    if (index := library.index()) is None:
+        return []
+
+    def profile(name: str) -> Profile:
+        stored = library.curator.stored(name)
+        assert stored is not None
+        return stored.profile
+
+    def mapped(
+        work: Callable[[_Task], _Outcome], tasks: list[_Task], description: str
+    ) -> Iterable[tuple[_Task, _Outcome]]:
+        with threaded_map(threads) as mapper:
+            done = zip(tasks, mapper(work, tasks), strict=True)
+            yield from progress_bar(done, len(tasks), description) if progress else done
+
+    # Files with the same bytes are one track of the index. The first stands for them all.
+    names: dict[int, str] = {}
+    findings: dict[_Pair, Finding] = {}
+    for name, number in sorted(library.indexed(index).items()):
+        if library.curator.stored(name) and names.setdefault(number, name) != name:
+            findings[name, names[number]] = relations.whole(profile(name))
+
+    def search(number: int) -> tuple[int, dict[int, NDArray[np.int64]]]:
+        own = profile(names[number])
+        return int(relations.audible(own).sum()), leads(own, number, index.neighbours)
+
+    searched = dict(mapped(search, list(names), "searching"))
+    offsets: dict[_Pair, list[NDArray[np.int64]]] = defaultdict(list)
+    for number, (sound, found) in searched.items():
+        for other in filter(names.__contains__, found):
+            if (sound, other) < (searched[other][0], number):
+                offsets[names[number], names[other]].append(found[other])
+            else:
+                offsets[names[other], names[number]].append(-found[other])
+
+    def compare(pair: _Pair) -> Finding | None:
+        first, second = map(profile, pair)
+        return relations.relate(first, second, np.unique(np.hstack(offsets[pair])))
+
+    findings |= {pair: f for pair, f in mapped(compare, sorted(offsets), "comparing") if f}
+
+    def member(name: str) -> Member:
+        duration_s = relations.seconds_of(profile(name).frames - 1)
+        return Member(**vars(library.track(name)), duration_s=duration_s)
+
+    return sorted((_group(part, member) for part in _linked(findings)), key=lambda g: g.names)
+
+
+def _linked(findings: dict[_Pair, Finding]) -> Iterable[dict[_Pair, Finding]]:
+    sets = DisjointSet(name for pair in findings for name in pair)
+    for pair in findings:
+        sets.merge(*pair)
+    parts: dict[str, dict[_Pair, Finding]] = defaultdict(dict)
+    for pair, finding in findings.items():
+        parts[sets[pair[0]]][pair] = finding
+    return parts.values()
+
+
+def _group(findings: dict[_Pair, Finding], member: Callable[[str], Member]) -> Group:
+    members = {name: member(name) for name in {name for pair in findings for name in pair}}
+    order = sorted(members, key=lambda name: (-members[name].duration_s, name))
+    places = {name: place for place, name in enumerate(order)}
+    overlaps = [
+        Overlap(places[first], places[second], finding.relation, finding.passages)
+        for (first, second), finding in findings.items()
+    ]
+    overlaps.sort(key=lambda overlap: (overlap.first, overlap.second))
+    return Group(tuple(map(members.__getitem__, order)), tuple(overlaps))

@@ -1,0 +1,60 @@
+"""What a search for duplicates returns. Times are in seconds."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+Relation: TypeAlias = Literal["same", "inside", "shared"]
+
+
+@dataclass(frozen=True)
+class Member:
+    """One track of a group."""
+
+    name: str
+    database: str | None
+    tags: dict[str, str] = field(hash=False)
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A stretch of a pair's first track, and the stretch of the second that it is."""
+
+    first_start: float
+    first_end: float
+    second_start: float
+    second_end: float
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """What two tracks have in common. They go by their places in the group, as names may repeat."""
+
+    first: int
+    second: int
+    relation: Relation
+    """The two are the `same` throughout, the first is all `inside` the second, or a part is
+    `shared`."""
+    passages: tuple[Passage, ...]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Tracks that are linked by overlaps, the longest first."""
+
+    tracks: tuple[Member, ...]
+    overlaps: tuple[Overlap, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(track.name for track in self.tracks)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `rerank duplicates --json` prints."""
+        overlaps = [
+            {**vars(each), "passages": list(map(dataclasses.asdict, each.passages))}
+            for each in self.overlaps
+        ]
+        tracks = list(map(dataclasses.asdict, self.tracks))
+        return {"names": list(self.names), "tracks": tracks, "overlaps": overlaps}
