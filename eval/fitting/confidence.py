@@ -18,6 +18,13 @@ from rerank.runtime.executor import Executor
 from rerank.scoring.confidence import waveform_clues
 
 _KNOTS = (0, 0.25, 0.5, 0.7, 0.85, 1)  # quantiles of a clue
+# Most waveforms are either nothing or overwhelming, so quantiles would miss where doubt ends.
+_OWN_KNOTS = {
+    "waveform": np.array(
+        [waveform_clues(n, [])["waveform"] for n in (0, 3, 6, 9, 13, 20, 50, 200)]
+    ),
+    "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
+}
 _BENDING, _STEEPNESS = 0.3, 0.02  # penalties on slopes, per standard deviation of a clue
 # Most answers that are in doubt come from the last stage.
 _EARLY_WEIGHT = 0.15
@@ -59,7 +66,11 @@ def rising_curves(
     columns: dict[str, NDArray[Any]], labels: NDArray[Any], weights: NDArray[Any]
 ) -> Model:
     """For each column that helps, rows of knots and of heights. The heights add up to log odds."""
-    knots = {name: np.unique(np.quantile(x, _KNOTS)) for name, x in columns.items() if np.ptp(x)}
+    knots = {
+        name: _OWN_KNOTS.get(name, np.unique(np.quantile(x, _KNOTS).round(2)))
+        for name, x in columns.items()
+        if np.ptp(x)
+    }
     ramps = np.column_stack(
         [
             (np.clip(columns[name], low, high) - low) / columns[name].std()

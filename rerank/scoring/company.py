@@ -38,6 +38,7 @@ def under(
         name: each
         for name, each in alignments.items()
         if name != leader and _is_exact(each) and likeness.covers(best, each)
+        if not likeness.echoes(best, each)
     }
     if not exact:
         return {}

@@ -8,7 +8,8 @@ from rerank.scoring.corroboration import HEARD, lag_of
 from rerank.scoring.similarity import CELL_STEPS, STEP_S
 from rerank.scoring.window import Window
 
-_AS_WELL = 0.8
+# Each airing leaves the fingerprinter with other peaks, so their fits differ more.
+_AS_WELL = {"bands": 0.8, "landmarks": 0.55}
 _MOST = 500
 
 
@@ -18,7 +19,8 @@ def repeats_s(window: Window, alignment: Alignment) -> tuple[float, ...]:
         return ()
     gains, first = window.slid(alignment)
     tops = sliding_window_view(np.pad(gains, CELL_STEPS), 2 * CELL_STEPS + 1).max(axis=1)
-    peaks = np.flatnonzero((gains == tops) & (gains >= _AS_WELL * tops[-first]) & (gains > 0))
+    least = _AS_WELL[alignment.profile.kind] * tops[-first]
+    peaks = np.flatnonzero((gains == tops) & (gains >= least) & (gains > 0))
     moves = first + peaks[np.argsort(-gains[peaks], kind="stable")[:_MOST]]
     moves = moves[np.abs(moves) > CELL_STEPS]
     piece, sketch = max(alignment.solid, key=lambda p: len(p.places)), alignment.profile.sketch

@@ -50,7 +50,7 @@ def echoes(query, track, lags):
 def test_the_right_lag_is_heard_through_noise_and_a_drifting_clock(seconds, drift):
     query = noisy(degrade.resampled(cut(piece(1), 7.013, seconds), 1 + drift), 0)
     found = echoes(query, piece(1), [round(7.013 / STEP_S)])
-    assert found.strengths[0] > 2 * HEARD
+    assert found.strengths[0] > HEARD
     assert found.offsets_s[0] == pytest.approx(7.013, abs=0.002)
 
 

@@ -1,0 +1,138 @@
+import csv
+import io
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from music import RATE, cut, save
+from station import OK, RATE_HZ, Station, until_hung_up, wav
+
+from rerank.audio import resample
+from rerank.cli import playlists
+from rerank.results import Play
+
+HOSTILE = '=1+"1"\n\tINDEX $x$\x1b.wav'
+
+
+@pytest.fixture
+def show(collection, tmp_path):
+    parts = [cut(collection.tracks[f"music/0{number}.wav"], 5, 15) for number in (3, 7)]
+    return save(tmp_path / "show.wav", np.concatenate(parts))
+
+
+def test_json_has_one_ended_play_a_line(collection, show, run):
+    outcome = run("monitor", show, *collection.flags, "--json")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert [(each["name"], each["state"]) for each in outcome.objects] == [
+        ("music/03.wav", "ended"),
+        ("music/07.wav", "ended"),
+    ]
+    assert outcome.objects[1]["query_start"] == pytest.approx(15, abs=0.3)
+    assert outcome.objects[1]["reference_end"] == pytest.approx(20, abs=0.3)
+
+
+def test_a_bad_recording_does_not_stop_the_others(collection, show, run, tmp_path):
+    picture = tmp_path / "plays.png"
+    outcome = run("monitor", tmp_path / "gone.wav", show, *collection.flags, "--plot", picture)
+    assert outcome.status == 2
+    assert "gone.wav" in outcome.err
+    assert outcome.out.splitlines()[1].split()[:2] == ["start", "end"]
+    assert len(outcome.out.splitlines()) == 4
+    assert (tmp_path / "plays-2.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_play_is_status_1(collection, run, tmp_path):
+    outcome = run("monitor", save(tmp_path / "quiet.wav", np.zeros(9 * RATE)), *collection.flags)
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "no plays" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ([], "--url"),
+        (["http://127.0.0.1:1/live"], "write --url"),
+        (["a.wav", "b.wav", "--labels"], "one recording"),
+        (["a.wav", "--cue", "--csv"], "not allowed"),
+    ],
+)
+def test_misuse_gets_one_line(collection, run, arguments, advice):
+    outcome = run("monitor", *arguments, *collection.flags)
+    assert outcome.status == 2
+    assert advice in outcome.err
+    assert len(outcome.err.splitlines()) == 1
+
+
+def written(capsys, form):
+    playlist = playlists.of(form, several=False)
+    for state, start in (("playing", 61.0), ("ended", 61.0), ("ended", 3725.52)):
+        playlist.write(Play(HOSTILE, HOSTILE, state, start, start + 5, 0.0, 5.0, 0.99))
+    playlist.finish()
+    return capsys.readouterr().out
+
+
+def test_names_stay_text_in_every_form(capsys):
+    assert [row["name"][:2] for row in csv.DictReader(io.StringIO(written(capsys, "csv")))] == [
+        "'="
+    ] * 3
+    labels = [line.split("\t") for line in written(capsys, "labels").splitlines()]
+    assert [(start, end) for start, end, _ in labels] == [
+        ("61.000", "66.000"),
+        ("3725.520", "3730.520"),
+    ]
+    cue = written(capsys, "cue").splitlines()
+    assert [line.split()[0] for line in cue] == ["FILE", *["TRACK", "TITLE", "INDEX"] * 2]
+    assert (cue[2].count('"'), cue[-1]) == (2, "    INDEX 01 62:05:39")
+    table = written(capsys, None)
+    assert "\x1b" not in table
+    assert [line.split()[:2] for line in table.splitlines()[2:]] == [
+        ["1:01.0", "playing"],
+        ["1:01.0", "1:06.0"],
+        ["1:02:05.5", "1:02:10.5"],
+    ]
+
+
+def aired(collection, start_s, seconds):
+    song = resample(cut(collection.tracks["music/05.wav"], start_s, seconds), RATE, RATE_HZ)
+    return wav(song * 0.5 / np.abs(song).max())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_a_pipe_is_answered_within_8_s_and_ctrl_c_ends_the_play(collection):
+    command = [sys.executable, "-m", "rerank", "monitor", "-", *collection.flags, "--json"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+        try:
+            child.stdin.write(aired(collection, 10, 8))
+            child.stdin.flush()
+            first = json.loads(child.stdout.readline())
+            child.send_signal(signal.SIGINT)
+            [last] = map(json.loads, child.stdout)
+            assert child.wait(60) == 130
+        finally:
+            child.kill()
+    assert [(each["name"], each["state"]) for each in (first, last)] == [
+        ("music/05.wav", "playing"),
+        ("music/05.wav", "ended"),
+    ]
+    assert (last["query_start"], last["query_end"]) == pytest.approx((0, 8), abs=0.3)
+
+
+def test_a_radio_that_drops_is_heard_again(collection):
+    other = resample(cut(collection.tracks["music/09.wav"], 0, 12), RATE, RATE_HZ)
+    again = OK + wav(other * 0.5 / np.abs(other).max())
+    station = Station(
+        [OK + aired(collection, 10, 10), lambda _: time.sleep(0.2)], [again, until_hung_up]
+    )
+    plays = collection.open().monitor(url=station.address)
+    try:
+        announced = (play for play in plays if play.state == "playing")
+        first, second = next(announced), next(announced)
+    finally:
+        plays.close()
+        station.close()
+    assert (first.name, second.name) == ("music/05.wav", "music/09.wav")
+    assert second.query_start >= 9.7
