@@ -15,6 +15,7 @@ from rerank.runtime.threads import single_threaded_libraries
 _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
     "duplicates": "list the tracks that share a recording",
+    "serve": "keep the database open, with a page to drop, record and listen on",
     "index": "profile every track and build the rescue index",
     "export": "write a folder of music out as an Audfprint database",
     "cache": "show what the cache holds, or prune it",

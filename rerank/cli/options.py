@@ -28,6 +28,7 @@ positive_int = _checked(int, lambda value: value > 0, "a whole number above 0")
 natural_int = _checked(int, lambda value: value >= 0, "a whole number, 0 or more")
 positive_float = _checked(float, lambda value: 0 < value < math.inf, "a number above 0")
 fraction = _checked(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
+port = _checked(int, lambda value: 0 <= value < 1 << 16, "a port, from 0 to 65535")
 decibels = _checked(float, lambda value: abs(value) <= 200, "a number from -200 to 200")
 
 _ANALYSIS = {

@@ -1,1 +1,1 @@
-"""`rerank serve`: answers over HTTP, and a page to listen on."""
+"""`rerank serve`: a warm process for programs, and a page to listen on. It needs the web extra."""

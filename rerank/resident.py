@@ -1,0 +1,71 @@
+"""Databases that a long-lived process keeps open, and opens again when their files change."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rerank.errors import RerankError
+from rerank.library.listing import stamps_at
+from rerank.opening import open_fingerprinters, pipeline_of
+from rerank.options import Databases, absolute, databases_of
+from rerank.profiles.spectra import RATE_HZ
+from rerank.reranker import Reranker
+from rerank.search.pipeline import Pipeline
+
+_REST = 20  # after a look at the files, this many times as long passes before the next
+_REHEARSAL_S = 5
+
+_log = logging.getLogger(__name__)
+
+
+class Resident:
+    """Safe to share between threads. While one opens the databases again, the others go on."""
+
+    def __init__(self, db: Databases, keywords: Mapping[str, Any]) -> None:
+        self._db, self._keywords = db, keywords
+        self._stamps = self._stamps_now()  # first, so that a change during opening is noticed
+        self._pipeline = self._open()
+        self._lock, self._next_look = threading.Lock(), 0.0
+
+    @property
+    def tracks(self) -> int:
+        return len(self._pipeline.library.signatures)
+
+    def warm_up(self) -> None:
+        """Noise matches nothing, so it goes through every stage, and loads all that they need."""
+        noise = np.random.default_rng(0).normal(0, 0.1, _REHEARSAL_S * RATE_HZ)
+        self.reranker().identify((noise, RATE_HZ))
+
+    def reranker(self) -> Reranker:
+        return Reranker(self._current())
+
+    def audio(self, name: str, database: str | None = None) -> Path | None:
+        """A stored track's file, if it is there. No other name leads to a file."""
+        library = self._current().library
+        return next(filter(None, map(library.audio, library.names_of(name, database))), None)
+
+    def _current(self) -> Pipeline:
+        if time.monotonic() >= self._next_look and self._lock.acquire(blocking=False):
+            try:
+                began, stamps, ended = time.monotonic(), self._stamps_now(), time.monotonic()
+                self._next_look = ended + _REST * (ended - began)
+                if stamps != self._stamps:
+                    self._stamps = stamps
+                    self._pipeline = self._open()
+            except RerankError as error:
+                _log.warning("%s; until then it is searched as it last was", error)
+            finally:
+                self._lock.release()
+        return self._pipeline
+
+    def _open(self) -> Pipeline:
+        return pipeline_of(*open_fingerprinters(self._db, **self._keywords))
+
+    def _stamps_now(self) -> list[object]:
+        # Opening says what is wrong with an empty name, which here would be the working directory.
+        return [stamps_at(absolute(each)) for each in databases_of(self._db) if each]

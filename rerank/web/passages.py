@@ -1,0 +1,54 @@
+"""A passage of an audio file as a WAV file, which every browser can play."""
+
+import io
+import math
+import wave
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from rerank.audio import stream
+from rerank.web.access import Refusal
+
+_RATE_HZ = 44_100
+_USUAL_S, _LONGEST_S = 30, 120
+
+
+@dataclass(frozen=True)
+class Span:
+    start_s: float
+    seconds: float
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, str]) -> Self:
+        """From `start` and `seconds` in an address."""
+        try:
+            start_s = float(parameters.get("start") or 0)
+            seconds = float(parameters.get("seconds") or _USUAL_S)
+        except ValueError:
+            start_s = seconds = math.nan
+        if not (0 <= start_s < 1e9 and 0 < seconds <= _LONGEST_S):
+            raise Refusal(400, f"give a start of 0 or more, and seconds above 0, to {_LONGEST_S}")
+        return cls(start_s, seconds)
+
+
+def passage(file: Path, span: Span) -> bytes:
+    """In mono. It is decoded from the file's start, as a seek may not keep the answer's times."""
+    first = round(span.start_s * _RATE_HZ)
+    end, position, kept = first + math.ceil(span.seconds * _RATE_HZ), 0, []
+    for piece in stream(file, _RATE_HZ):
+        if position + len(piece) > first:
+            kept.append(piece[max(0, first - position) : end - position])
+        if (position := position + len(piece)) >= end:
+            break
+    if not kept:
+        raise Refusal(400, f"the audio ends at {position / _RATE_HZ:.1f} s; give an earlier start")
+    samples = np.concatenate(kept)
+    content = io.BytesIO()
+    with wave.open(content, "wb") as sound:
+        sound.setparams((1, 2, _RATE_HZ, len(samples), "NONE", ""))
+        sound.writeframes(np.rint(samples / max(1, np.abs(samples).max()) * 32767).astype(np.int16))
+    return content.getvalue()

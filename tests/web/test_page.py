@@ -1,0 +1,202 @@
+"""The page in Chromium, against the real server."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+from folders import Folder, transcode
+from music import RATE, cut, noisy, piece, save
+from playwright.sync_api import expect, sync_playwright
+from serving import PATIENCE_S, serving
+
+MARKUP = "<img src=x onerror=alert(1)>"
+ODD_NAME = os.fsdecode(b"<b>caf\xe9 #1 & 100%.mp3")
+# Notes each sound that is started, and each node that feeds the loudspeakers.
+EARS = """
+window.started = []; window.outputs = [];
+const { start } = AudioBufferSourceNode.prototype, { connect } = AudioNode.prototype;
+AudioBufferSourceNode.prototype.start = function (when) {
+  const rate = this.buffer.sampleRate;
+  started.push({ when, rate, samples: [...this.buffer.getChannelData(0).slice(0, rate)] });
+  start.call(this, when);
+};
+AudioNode.prototype.connect = function (target) {
+  if (target instanceof AudioDestinationNode) outputs.push(this);
+  return connect.call(this, target);
+};
+"""
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = Folder.build(tmp_path_factory.mktemp("page"))
+    file = transcode(folder.path / "x.mp3", piece(3, 20), "libmp3lame", title=MARKUP, artist="Trio")
+    file.rename(file.with_name(ODD_NAME))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def client(folder):
+    with serving(folder.path, folder.cache, upload_mb=10) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    air = save(tmp_path_factory.mktemp("air") / "air.wav", noisy(cut(piece(2, 20), 2, 18), 10))
+    flags = [
+        "--use-fake-device-for-media-stream",
+        f"--use-file-for-fake-audio-capture={air}",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+
+
+@pytest.fixture
+def page(browser, client):
+    """No test may raise a script's error, break the page's policy, or load from elsewhere."""
+    page, faults, asked = browser.new_page(), [], []
+    page.set_default_timeout(PATIENCE_S * 1000)
+    page.add_init_script(EARS)
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+    page.on("request", lambda request: asked.append(request.url.removeprefix("blob:")))
+    page.goto(client.url)
+    yield page
+    page.close()
+    assert faults == []
+    assert all(url.startswith("http://127.0.0.1:") for url in asked)
+
+
+def give(page, path, samples):
+    page.set_input_files("#file", save(path, samples))
+
+
+def wait_until_heard(page, gains):
+    page.wait_for_function(
+        "gains => gains.every((gain, n) => Math.abs(outputs.at(n - 2).gain.value - gain) < 0.01)",
+        arg=gains,
+    )
+
+
+def lag_s(page):
+    """Between the last query and reference that were started."""
+    query, reference = page.evaluate("() => started.slice(-2)")
+    one, other = (np.fft.rfft(each["samples"], 1 << 17) for each in (query, reference))
+    correlation = np.fft.fftshift(np.fft.irfft(one * other.conj()))
+    assert correlation.max() > 0.7 * np.prod(
+        [np.linalg.norm(e["samples"]) for e in (query, reference)]
+    )
+    return (correlation.argmax() - (1 << 16)) / query["rate"] + query["when"] - reference["when"]
+
+
+def fits_its_width(page):
+    return page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_by_keyboard_from_a_file_to_hearing_both_sides(page, tmp_path):
+    with page.expect_file_chooser() as chooser:
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+    chooser.value.set_files(save(tmp_path / "q.wav", noisy(cut(piece(0, 20), 5, 12), 15)))
+    expect(page.locator("#detail")).to_contain_text("q.wav is a.wav at 0:05.0")
+    expect(page.locator("tbody tr").first).to_contain_text("11a.wav")
+    expect(page.get_by_role("img", name="Alignment: 0:00 to 0:12 is at 0:05")).to_be_visible()
+    for key in ("Tab", "Tab", "Tab", "Space"):
+        page.keyboard.press(key)
+    expect(page.locator("#play")).to_have_text("Pause")
+    assert abs(lag_s(page)) < 0.05
+    wait_until_heard(page, [1, 0])
+    page.keyboard.press("Tab")
+    page.keyboard.press("ArrowRight")
+    wait_until_heard(page, [0, 1])
+    assert page.evaluate("() => started.length") == 2  # a switch restarts nothing
+    page.keyboard.press("Tab")
+    page.keyboard.press("PageUp")
+    page.wait_for_function("() => started.length == 4")
+    assert abs(lag_s(page)) < 0.05
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_dropped_file_in_a_format_that_the_browser_cannot_play(page, tmp_path):
+    soundfile.write(file := tmp_path / "q.aiff", 0.5 * cut(piece(1, 20), 5, 6), RATE)
+    dropped = page.evaluate_handle(
+        """bytes => {
+            const transfer = new DataTransfer();
+            transfer.items.add(new File([new Uint8Array(bytes)], "q.aiff"));
+            return transfer;
+        }""",
+        list(file.read_bytes()),
+    )
+    page.dispatch_event("#drop", "drop", {"dataTransfer": dropped})
+    expect(page.locator("#headline")).to_have_text("Artist/Album/b.wav")
+    page.click("#play")
+    expect(page.locator("#play")).to_have_text("Pause")
+    assert abs(lag_s(page)) < 0.05
+
+
+def test_the_microphone(page):
+    page.context.grant_permissions(["microphone"])
+    page.click("#record")
+    expect(page.locator("#record")).to_have_text("Stop")
+    page.wait_for_timeout(7000)  # the length of the recording
+    page.click("#record")
+    expect(page.locator("#headline")).to_have_text("c.wav")
+
+
+def test_a_microphone_that_is_denied(page):
+    page.click("#record")
+    expect(page.get_by_role("alert")).to_contain_text("The microphone cannot be used")
+
+
+def test_names_and_tags_are_text_on_a_phone(page, tmp_path):
+    page.set_viewport_size({"width": 320, "height": 640})
+    give(page, tmp_path / f"<i>{'long' * 30}.wav", cut(piece(3, 20), 5, 8))
+    expect(page.locator("#headline")).to_have_text(f"Trio – {MARKUP}")
+    assert page.locator("main img, main b, main i").count() == 0
+    assert fits_its_width(page)
+    page.locator("tbody button").first.click()
+    expect(page.locator("#play")).to_have_text("Pause")
+
+
+def test_a_long_recording_gets_a_timeline(page, tmp_path):
+    page.set_viewport_size({"width": 320, "height": 640})
+    give(page, tmp_path / "show.wav", np.hstack([piece(2, 20), piece(70, 60), piece(0, 20)]))
+    expect(page.locator("#headline")).to_have_text("2 plays")
+    expect(page.locator("tbody bdi")).to_have_text(["c.wav", "a.wav"])
+    lane, bar = (page.locator(each).last.bounding_box() for each in (".lane", ".lane div"))
+    assert (bar["x"] - lane["x"]) / lane["width"] == pytest.approx(0.8, abs=0.03)
+    assert fits_its_width(page)
+    page.get_by_role("button", name="Listen to a.wav").click()
+    expect(page.locator("#play")).to_have_text("Pause")
+    expect(page.locator("#clock")).to_contain_text("query 1:2")
+    assert abs(lag_s(page)) < 0.05
+
+
+def test_failures_are_said_and_the_page_goes_on(page, tmp_path):
+    for content, words in [(b"words", "notes.txt: not audio"), (bytes(11_000_000), "of 10 MB")]:
+        (tmp_path / "notes.txt").write_bytes(content)
+        page.set_input_files("#file", tmp_path / "notes.txt")
+        expect(page.get_by_role("alert")).to_contain_text(words)
+    give(page, tmp_path / "q.wav", piece(80, 8))
+    expect(page.locator("#headline")).to_have_text("No match")
+    expect(page.locator("#problem")).to_be_hidden()
+
+
+def test_it_asks_for_the_token(page, folder, tmp_path):
+    with serving(folder.path, folder.cache, token="secret") as client:
+        page.goto(f"{client.url}?token=wrong")
+        assert page.url == client.url
+        give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+        expect(page.get_by_label("Token")).to_be_focused()
+        page.keyboard.type("secret\n")
+        expect(page.locator("#headline")).to_have_text("a.wav")
+        page.click("#play")
+        expect(page.locator("#play")).to_have_text("Pause")
