@@ -29,7 +29,7 @@ def load_corpus(source: Path, *, metadata: Path | None = None, seed: int = 0) ->
     if source.is_dir():
         if metadata := metadata or jamendo.find_metadata(source):
             return jamendo.select(source, metadata, seed=seed)
-        return _named(audio_files(source.absolute()), source.absolute(), source)
+        return _named(audio_files(source.absolute(), _log.warning), source.absolute(), source)
     if metadata:
         raise RerankError(f"{source}: not a folder; with metadata, give the folder of the audio")
     if source.suffix.lower() in AUDIO_SUFFIXES:
@@ -51,7 +51,7 @@ def _listed_files(source: Path) -> list[Path]:
     for entry in read_file_list(source):
         if path := find_file(entry, [Path.cwd()]):
             path = path.parent.resolve() / path.name if ".." in path.parts else path
-            files += audio_files(path) if path.is_dir() else [path]
+            files += audio_files(path, _log.warning) if path.is_dir() else [path]
         else:
             missing.append(entry)
     if not files:

@@ -1,26 +1,63 @@
 """Which files of a folder are taken for audio."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 AUDIO_SUFFIXES = frozenset(
-    {".aac", ".ac3", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".au", ".avi", ".caf", ".flac"}
-    | {".m4a", ".m4b", ".mka", ".mkv", ".mov", ".mp2", ".mp3", ".mp4", ".oga", ".ogg", ".opus"}
-    | {".w64", ".wav", ".wave", ".webm", ".wma", ".wv", ".3gp"}
+    f".{suffix}"
+    for kind in (
+        "aif aifc aiff au bwf caf dff dsf rf64 snd sph voc w64 wav wave",
+        "ape flac mlp shn tak thd tta wv",
+        "aac ac3 adts amr dts eac3 ec3 m4a m4b m4r mka mp1 mp2 mp3 mpa mpc mpga",
+        "oga ogg opus ra spx weba wma",
+        "3g2 3gp 3gpp asf avi divx f4v flv m4v mkv mov mp4 mpeg mpg nut ogm ogv ogx qt",
+        "rm rmvb vob webm wmv",
+        "dv dvr-ms gxf lxf m2t m2ts mts mxf trp ts wtv",
+    )
+    for suffix in kind.split()
 )
+# Programs keep folders such as `.git`, but `...And Justice` and `.38 Special` hold music.
+_SYSTEM_FOLDER = re.compile(r"\.[A-Za-z_@].*|\$RECYCLE\.BIN|#recycle|@eaDir|__MACOSX")
+# What macOS puts beside a file on a foreign disk, and what Android has deleted.
+_SYSTEM_FILE = re.compile(r"\._|\.trashed-|\.DS_Store$")
+_KINDS_SHOWN = 6
 
 
-def audio_files(folder: Path) -> Iterator[Path]:
-    """The audio below a folder, in the order of its names. Hidden files are passed over."""
+def audio_files(
+    folder: Path, notify: Callable[[str], object] = lambda notice: None
+) -> Iterator[Path]:
+    """The audio below a folder, in the order of its names. One notice counts what was skipped."""
     visited = set()
-    for parent, folders, files in os.walk(folder, followlinks=True):
+    skipped: Counter[str] = Counter()
+    walk = os.walk(
+        folder, onerror=lambda _: skipped.update(["unreadable folder"]), followlinks=True
+    )
+    for parent, folders, files in walk:
         real = os.path.realpath(parent)
         if real in visited:  # a link that leads in a circle
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        hidden = set(filter(_SYSTEM_FOLDER.fullmatch, folders))
+        skipped.update(["hidden folder"] * len(hidden))
+        folders[:] = sorted(set(folders) - hidden)
         for name in sorted(files):
-            if not name.startswith(".") and Path(name).suffix.lower() in AUDIO_SUFFIXES:
+            suffix = Path(name).suffix.lower()
+            if _SYSTEM_FILE.match(name):
+                skipped["system file"] += 1
+            elif suffix in AUDIO_SUFFIXES:
                 yield Path(parent, name)
+            else:
+                skipped[f"{suffix or 'extensionless'} file"] += 1
+    if skipped:
+        notify(f"{folder}: skipped {_counted(skipped)}; if one holds a recording, name it itself")
+
+
+def _counted(skipped: Counter[str]) -> str:
+    shown = skipped.most_common(_KINDS_SHOWN)
+    if rest := skipped.total() - sum(count for _, count in shown):
+        shown.append(("other", rest))
+    return ", ".join(f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in shown)
