@@ -1,5 +1,6 @@
 """Any audio file, or array of samples, as finite mono float32 at the rate that is asked for."""
 
+from rerank.audio.choice import Choice
 from rerank.audio.folders import audio_files
 from rerank.audio.sources import (
     Samples,
@@ -12,6 +13,7 @@ from rerank.audio.sources import (
 )
 
 __all__ = [
+    "Choice",
     "Samples",
     "Source",
     "audio_files",

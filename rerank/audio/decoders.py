@@ -3,16 +3,20 @@
 Both are handed an open file and never a name, so no name can act as a URL or a protocol.
 """
 
+import functools
 import os
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any, BinaryIO
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerank.audio import flac, ogg, wav
+from rerank.audio.choice import Choice
 from rerank.audio.inflow import Inflow
 
 _BLOCK_SAMPLES = 1 << 17  # over all channels; few enough to stay in the processor's cache
@@ -21,9 +25,13 @@ _INTEGER_SCALES = {"s16": 2.0**-15, "s32": 2.0**-31}
 # Containers that hold their own sound. Playlists (hls, concat, sdp) would make FFmpeg open others.
 _CONTAINERS = (
     "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,loas,ac3,eac3,dts,mov,matroska,avi,asf,flv,mpeg,mpegts,"
-    "ape,wv,tta,tak,mpc,mpc8,amr,dsf,rm"
+    "ape,wv,tta,tak,shn,mpc,mpc8,amr,dsf,iff,rm,nut,truehd,mlp,dtshd,mxf,gxf,lxf,wtv,dv"
 )
-_LIVE_BLOCK_FRAMES = 1024
+_OPTIONS = {
+    "protocol_whitelist": "none",
+    "merge_pmt_versions": "1",  # a broadcaster may move the sound to another PID between shows
+}
+_FILE_BLOCK_FRAMES, _LIVE_BLOCK_FRAMES = _BLOCK_SAMPLES // 2, 1024
 _LIVE_OPTIONS = {
     "analyzeduration": "100000",  # microseconds; by default FFmpeg first listens for 5 s
     "max_probe_packets": "1",
@@ -44,30 +52,65 @@ class Block:
     claimed_s: float | None
 
 
-def decode(file: BinaryIO) -> Iterator[Block]:
-    """Decode an unbuffered file. Where one decoder gives up, the other goes on from there."""
-    # libsndfile is the faster on uncompressed audio, and FFmpeg on all else.
+def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
+    """Decode an unbuffered file to its end. `name` is for messages."""
+    if not ogg.is_chain(file):
+        yield from _either_decoder(file, name, choice)
+        return
     file.seek(0)
-    decoders: list[Callable[[BinaryIO], Iterator[Block]]] = [_ffmpeg, _libsndfile]
-    if file.read(4) in _PCM_MAGIC:
-        decoders.reverse()
-    delivered = 0
-    for decoder in decoders:
+    is_heard = False
+    for number, link in enumerate(ogg.links(Inflow.of(file)), 1):
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(link, copy)
+            copy.flush()
+            try:
+                for block in _either_decoder(cast(BinaryIO, copy.raw), name, choice):
+                    is_heard = True
+                    yield replace(block, claimed_s=None)
+            except Undecodable:
+                choice.notify(f"{name}: part {number} holds no sound, so later times may be early")
+    if not is_heard:
+        raise Undecodable
+
+
+def _either_decoder(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
+    """Where one decoder gives up, the other goes on from there."""
+    delivered, seconds, is_complete = 0, 0.0, False
+    for decoder in _decoders_for(file, name, choice):
         file.seek(0)
-        position = 0
-        try:
+        position, before = 0, delivered
+        with suppress(Undecodable):
             for block in decoder(file):
                 fresh = block.samples[max(0, delivered - position) :]
                 position += len(block.samples)
                 if len(fresh):
-                    delivered = position
+                    delivered, seconds = position, seconds + len(fresh) / block.rate_hz
                     yield Block(fresh, block.rate_hz, block.claimed_s)
-        except Undecodable:
-            continue
-        if delivered:
+            is_complete = delivered > before
+        if is_complete:
             return
     if not delivered:
         raise Undecodable
+    choice.notify(f"{name}: cannot be decoded beyond {seconds:.1f} s; repair it, or cut it there")
+
+
+def _decoders_for(
+    file: BinaryIO, name: str, choice: Choice
+) -> list[Callable[[BinaryIO], Iterator[Block]]]:
+    """libsndfile is the faster on uncompressed audio, and FFmpeg on all else."""
+    ffmpeg = functools.partial(_ffmpeg, name=name, choice=choice)
+    if length_s := wav.outgrown_length_s(file):
+
+        def past_the_claim(file: BinaryIO) -> Iterator[Block]:
+            # If FFmpeg could seek, it would search all the rest for chunks.
+            blocks = ffmpeg(Inflow.of(file), least=_FILE_BLOCK_FRAMES)
+            return (replace(block, claimed_s=length_s) for block in blocks)
+
+        return [past_the_claim, _libsndfile]
+    if choice.number not in (None, 1):  # libsndfile knows only the first
+        return [ffmpeg]
+    file.seek(0)
+    return [_libsndfile, ffmpeg] if file.read(4) in _PCM_MAGIC else [ffmpeg, _libsndfile]
 
 
 def _libsndfile(file: BinaryIO) -> Iterator[Block]:
@@ -88,23 +131,23 @@ def _libsndfile(file: BinaryIO) -> Iterator[Block]:
         raise Undecodable from error
 
 
-def decode_arriving(inflow: Inflow) -> Iterator[Block]:
+def decode_arriving(inflow: Inflow, name: str, choice: Choice) -> Iterator[Block]:
     """Decode bytes that cannot be sought in, with as little held back as the format allows."""
     if inflow.peek(4) == ogg.MAGIC:
-        # FFmpeg stops at a link of a chain whose rate or channels differ, so each is opened afresh.
         for link in ogg.links(inflow):
             with suppress(Undecodable):
-                yield from _ffmpeg(link)
+                yield from _ffmpeg(link, name, choice)
     elif inflow.peek(4) == flac.MAGIC:
+        choice.expect_one_stream(name)
         with _ffmpeg_failures():
             for frame in flac.frames(inflow):
                 yield Block(_samples_of(frame), frame.sample_rate, None)
     elif (header := wav.peek_header(inflow)) and header.raw_format:
         inflow.take(header.size)  # FFmpeg would wait for 64 kB, to look for S/PDIF in them
         layout = {"sample_rate": str(header.rate_hz), "ch_layout": f"{header.channels}c"}
-        yield from _ffmpeg(inflow, header.raw_format, **layout)
+        yield from _ffmpeg(inflow, name, choice, header.raw_format, options=layout)
     else:
-        yield from _ffmpeg(inflow)
+        yield from _ffmpeg(inflow, name, choice)
 
 
 @contextmanager
@@ -117,22 +160,30 @@ def _ffmpeg_failures() -> Iterator[None]:
         raise Undecodable from error
 
 
-def _ffmpeg(file: BinaryIO | Inflow, form: str | None = None, **options: str) -> Iterator[Block]:
+def _ffmpeg(
+    file: BinaryIO | Inflow,
+    name: str,
+    choice: Choice,
+    form: str | None = None,
+    *,
+    least: int = 0,
+    options: dict[str, str] | None = None,
+) -> Iterator[Block]:
     import av
 
-    options |= {"format_whitelist": form or _CONTAINERS, "protocol_whitelist": "none"}
+    options = {"format_whitelist": form or _CONTAINERS, **_OPTIONS, **(options or {})}
     source: Any
     if isinstance(file, Inflow):
-        source, least, options = file, _LIVE_BLOCK_FRAMES, options | _LIVE_OPTIONS
+        source, least, options = file, least or _LIVE_BLOCK_FRAMES, options | _LIVE_OPTIONS
     else:
-        source, least = _Nameless(file), _BLOCK_SAMPLES // 2
+        source, least = _Nameless(file), _FILE_BLOCK_FRAMES
     with (
         _ffmpeg_failures(),
         av.open(
             source, "r", form, container_options=options, metadata_errors="ignore"
         ) as container,
     ):
-        sound = container.streams.best("audio")
+        sound = choice.stream_of(container, name)
         if sound is None or sound.codec_context is None:
             raise Undecodable
         claimed_s = container.duration / av.time_base if container.duration else None
@@ -152,7 +203,7 @@ def _joined_frames(packets: Iterator[Any], least: int) -> Iterator[Any]:
         for packet in packets:
             try:
                 frames = packet.decode()
-            except av.InvalidDataError:  # like a player, step over a damaged packet
+            except av.FFmpegError:  # like a player, step over a damaged packet
                 continue
             for frame in frames:
                 frame.pts = None

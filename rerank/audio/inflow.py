@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from typing import BinaryIO, Self
+
+_FILE_CHUNK_BYTES = 1 << 16
 
 
 class Inflow:
@@ -10,6 +13,11 @@ class Inflow:
     def __init__(self, chunks: Iterable[bytes]) -> None:
         self._chunks = iter(chunks)
         self._waiting = bytearray()
+
+    @classmethod
+    def of(cls, file: BinaryIO) -> Self:
+        """The rest of a file."""
+        return cls(iter(lambda: file.read(_FILE_CHUNK_BYTES), b""))
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, which stay to be read. Fewer only at the end."""

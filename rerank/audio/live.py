@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from rerank.audio.choice import MAIN_STREAM, Choice, NoSuchStream
 from rerank.audio.decoders import Undecodable, decode_arriving
 from rerank.audio.inflow import Inflow
 from rerank.audio.mixing import Samples, mono, plausible
@@ -34,23 +35,27 @@ def is_live(source: Source) -> bool:
         return False
 
 
-def listen(source: Source, rate_hz: int) -> Generator[Samples, None, None]:
+def listen(
+    source: Source, rate_hz: int, choice: Choice = MAIN_STREAM
+) -> Generator[Samples, None, None]:
     """A source's sound without limit of length. Each piece is all that has arrived so far."""
     if is_live(source):
-        yield from relay(lambda stopped: _receive(source, rate_hz, stopped), rate_hz)
+        yield from relay(lambda stopped: _receive(source, rate_hz, choice, stopped), rate_hz)
     else:
-        yield from stream(source, rate_hz)
+        yield from stream(source, rate_hz, choice)
 
 
-def sound_of(inflow: Inflow, name: str, rate_hz: int) -> Iterator[Samples]:
+def sound_of(inflow: Inflow, name: str, rate_hz: int, choice: Choice) -> Iterator[Samples]:
     """Decode bytes as they arrive. `Undecodable` says that they hold no sound, or no more."""
     if _has_its_index_last(inflow):
         try:
-            yield from stream(cast(BinaryIO, inflow), rate_hz)
+            yield from stream(cast(BinaryIO, inflow), rate_hz, choice)
+        except NoSuchStream:
+            raise
         except AudioError as error:
             raise Undecodable from error
     else:
-        yield from mono(plausible(decode_arriving(inflow), name), rate_hz)
+        yield from mono(plausible(decode_arriving(inflow, name, choice), name), rate_hz)
 
 
 def _has_its_index_last(inflow: Inflow) -> bool:
@@ -64,7 +69,9 @@ def _has_its_index_last(inflow: Inflow) -> bool:
     return False
 
 
-def _receive(source: Any, rate_hz: int, stopped: threading.Event) -> Generator[Samples, None, None]:
+def _receive(
+    source: Any, rate_hz: int, choice: Choice, stopped: threading.Event
+) -> Generator[Samples, None, None]:
     name, heard = label(source), False
     try:
         with ExitStack() as stack:
@@ -74,7 +81,7 @@ def _receive(source: Any, rate_hz: int, stopped: threading.Event) -> Generator[S
             if not inflow.peek(1):
                 raise AudioError(f"{name}: the pipe is empty; check the command that feeds it")
             try:
-                for piece in sound_of(inflow, name, rate_hz):
+                for piece in sound_of(inflow, name, rate_hz, choice):
                     heard = True
                     yield piece
             except Undecodable:

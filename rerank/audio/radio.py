@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 
 from rerank.audio.airtime import Airtime
+from rerank.audio.choice import MAIN_STREAM, Choice
 from rerank.audio.connection import Unreachable, connect
 from rerank.audio.decoders import Undecodable
 from rerank.audio.live import sound_of
@@ -31,15 +32,19 @@ def label_of(address: str) -> str:
     return re.split("[?#]", re.sub(login, r"\1", address.strip(), flags=re.DOTALL))[0]
 
 
-def tune_in(address: str, rate_hz: int) -> Generator[Samples, None, None]:
+def tune_in(
+    address: str, rate_hz: int, choice: Choice = MAIN_STREAM
+) -> Generator[Samples, None, None]:
     """A station's sound, with silence for what was missed. Each piece is all that has arrived."""
-    return relay(lambda stopped: _Tuner(address, rate_hz, stopped).receive(), rate_hz)
+    return relay(lambda stopped: _Tuner(address, rate_hz, choice, stopped).receive(), rate_hz)
 
 
 class _Tuner:
-    def __init__(self, address: str, rate_hz: int, stopped: threading.Event) -> None:
+    def __init__(
+        self, address: str, rate_hz: int, choice: Choice, stopped: threading.Event
+    ) -> None:
         self._address, self._rate_hz, self._stopped = address, rate_hz, stopped
-        self._name = label_of(address)
+        self._name, self._choice = label_of(address), choice
         self._airtime = Airtime(rate_hz)
         self._is_complete = False
 
@@ -55,7 +60,7 @@ class _Tuner:
         """The sound of one connection, for as long as it lasts."""
         heard = False
         with connect(self._address, self._stopped) as connection, suppress(Undecodable):
-            for piece in sound_of(connection.inflow, self._name, self._rate_hz):
+            for piece in sound_of(connection.inflow, self._name, self._rate_hz, self._choice):
                 if len(piece):
                     heard = True
                     yield piece

@@ -12,6 +12,7 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
+from rerank.audio.choice import MAIN_STREAM, Choice
 from rerank.audio.decoders import Block, Undecodable, decode
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
@@ -36,9 +37,9 @@ def read_audio(source: Source, rate_hz: int) -> Samples:
     return np.concatenate([np.empty(0, np.float32), *stream(source, rate_hz)])
 
 
-def stream(source: Source, rate_hz: int) -> Iterator[Samples]:
+def stream(source: Source, rate_hz: int, choice: Choice = MAIN_STREAM) -> Iterator[Samples]:
     """A source's sound in consecutive pieces, in bounded memory."""
-    return mono(_decoded(source), rate_hz)
+    return mono(_decoded(source, choice), rate_hz)
 
 
 def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
@@ -49,26 +50,26 @@ def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
 def duration_s(source: Source) -> float:
     """A source's length: what its header says, or else what decoding it finds."""
     seconds = 0.0
-    for block in _decoded(source):
+    for block in _decoded(source, MAIN_STREAM):
         if block.claimed_s:
             return block.claimed_s
         seconds += len(block.samples) / block.rate_hz
     return seconds
 
 
-def _decoded(source: Source) -> Iterator[Block]:
+def _decoded(source: Source, choice: Choice) -> Iterator[Block]:
     name = label(source)
     seconds = 0.0
-    for block in plausible(_blocks_of(source, name), name):
+    for block in plausible(_blocks_of(source, name, choice), name):
         seconds += len(block.samples) / block.rate_hz
         if max(seconds, block.claimed_s or 0) > MAX_HOURS * 3600:
             raise AudioError(f"{name}: longer than the limit of {MAX_HOURS} hours; cut it in parts")
         yield block
 
 
-def _blocks_of(source: Any, name: str) -> Iterator[Block]:
+def _blocks_of(source: Any, name: str, choice: Choice) -> Iterator[Block]:
     is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
-    return _file_blocks(source, name) if is_file else _array_blocks(source)
+    return _file_blocks(source, name, choice) if is_file else _array_blocks(source)
 
 
 def _array_blocks(recording: Recording) -> Iterator[Block]:
@@ -100,7 +101,9 @@ def _array_blocks(recording: Recording) -> Iterator[Block]:
         yield Block((piece - centre) / scale, rate_hz, len(samples) / max(rate_hz, 1))
 
 
-def _file_blocks(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterator[Block]:
+def _file_blocks(
+    source: str | os.PathLike[str] | BinaryIO, name: str, choice: Choice
+) -> Iterator[Block]:
     try:
         with _seekable(source, name) as file:
             start = file.read(16)
@@ -111,7 +114,7 @@ def _file_blocks(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterat
                     f"{name}: holds Audfprint's fingerprints, but audio is needed; "
                     "give the recording that they were made from"
                 )
-            yield from decode(file)
+            yield from decode(file, name, choice)
     except Undecodable:
         raise AudioError(
             f"{name}: not audio, cut short, or holds no sound that can be decoded; "

@@ -1,3 +1,4 @@
+import io
 import struct
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from audio_writing import encode, tones
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rerank.audio import decoders, duration_s, read_audio
+from rerank.audio import Choice, decoders, duration_s, read_audio, stream
 from rerank.errors import AudioError
 
 RATE_HZ = 11025
@@ -58,6 +59,12 @@ def test_what_libsndfile_writes_is_read_whatever_its_extension(tmp_path, kind, c
         ("video.webm", "libopus", {"picture": "libvpx"}),
         ("bytes.mka", "pcm_u8", {}),
         ("sound.wv", "wavpack", {}),
+        ("sound.nut", "flac", {}),
+        ("station.mxf", "pcm_s24le", {"layout": "mono", "format": "mxf_opatom"}),
+        ("recorder.wtv", "mp2", {}),
+        ("broadcast.ts", "ac3", {}),
+        ("camera.m2ts", "ac3", {}),
+        ("disc.vob", "ac3", {}),
     ],
     ids=lambda value: value if "." in str(value) else "",
 )
@@ -83,9 +90,9 @@ def test_dozens_of_channels(tmp_path, container, subtype):
     assert_is_the_tones(read_audio(tmp_path / "sound", RATE_HZ))
 
 
-@pytest.mark.parametrize("size", [0, 0x7FFFFFFF, 0xFFFFFFFF])
+@pytest.mark.parametrize("size", [0, 1000, 0x7FFFFFFF, 0xFFFFFFFF])
 @pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16"])
-def test_a_wav_that_was_streamed_with_no_length(tmp_path, size, subtype):
+def test_a_wav_that_was_left_with_a_wrong_length(tmp_path, size, subtype):
     path = tmp_path / "sound.wav"
     soundfile.write(path, tones(8000), 8000, subtype)
     content = bytearray(path.read_bytes())
@@ -94,6 +101,24 @@ def test_a_wav_that_was_streamed_with_no_length(tmp_path, size, subtype):
     path.write_bytes(content)
     assert_is_the_tones(read_audio(path, RATE_HZ))
     assert duration_s(path) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("claim", ["wrapped", "greatest"])
+def test_a_wav_over_4_gib_has_its_whole_length(tmp_path, claim):
+    soundfile.write(path := tmp_path / "day.wav", np.zeros((1, 2)), 48000)
+    size = 7 * 3600 * 48000 * 4
+    with path.open("r+b") as file:
+        file.seek(40)
+        file.write(struct.pack("<I", size % 2**32 if claim == "wrapped" else 2**32 - 1))
+        file.truncate(44 + size)  # a hole, which takes no room
+    assert duration_s(path) == pytest.approx(7 * 3600)
+
+
+@pytest.mark.parametrize("start", [b"id3 " + struct.pack("<I", 50_000), b"ID3\4", b"APETAGEX"])
+def test_a_picture_after_a_wavs_sound_is_not_sound(tmp_path, start):
+    soundfile.write(path := tmp_path / "a.wav", tones(8000)[1:], 8000, "PCM_U8")
+    path.write_bytes(path.read_bytes() + start + np.random.default_rng(0).bytes(50_000))
+    assert len(read_audio(path, 8000)) == 15999
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.mp3", "libmp3lame"), ("a.aac", "aac")])
@@ -106,15 +131,39 @@ def test_a_stream_that_changes_rate_and_channels_midway(tmp_path, name, codec):
         assert_is_the_tones(half)
 
 
-@pytest.mark.parametrize("subtype", ["VORBIS", "OPUS"])
-def test_a_chained_ogg_is_read_to_its_end(tmp_path, subtype):
-    path, links = tmp_path / "radio.ogg", []
-    for _ in range(2):
-        soundfile.write(path, tones(48000), 48000, subtype)
-        links.append(path.read_bytes())
-    path.write_bytes(b"".join(links))
-    for half in np.array_split(read_audio(path, RATE_HZ), 2):
-        assert_is_the_tones(half)
+def ogg_link(subtype="VORBIS", rate_hz=48000, channels=1):
+    file = io.BytesIO()
+    soundfile.write(file, np.stack([tones(rate_hz)] * channels, 1), rate_hz, subtype, format="OGG")
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("tag", [b"", b"ID3\4\0\0\0\0\0\x10" + bytes(16)], ids=["bare", "id3"])
+@pytest.mark.parametrize(
+    "middle", [("VORBIS",), ("VORBIS", 22050), ("VORBIS", 48000, 2), ("OPUS", 16000)], ids=str
+)
+def test_a_chained_ogg_is_read_to_its_end(tmp_path, tag, middle):
+    first = ogg_link()
+    (path := tmp_path / "radio.ogg").write_bytes(tag + first + ogg_link(*middle) + first)
+    for third in np.array_split(read_audio(path, RATE_HZ), 3):
+        assert_is_the_tones(third)
+    assert duration_s(path) == pytest.approx(6, abs=0.1)
+
+
+def test_a_link_that_broke_off_is_noticed_and_passed_over(tmp_path):
+    (path := tmp_path / "radio.ogg").write_bytes(ogg_link() + ogg_link()[:200] + ogg_link())
+    notices = []
+    samples = np.concatenate(list(stream(path, RATE_HZ, Choice(notify=notices.append))))
+    assert len(samples) / RATE_HZ == pytest.approx(4, abs=0.1)
+    assert notices == [f"{path}: part 2 holds no sound, so later times may be early"]
+
+
+def test_a_broadcast_whose_sound_moves_to_another_pid_is_read_to_its_end(tmp_path):
+    path, shows = tmp_path / "tv.ts", []
+    for version, pid in enumerate(["256", "300"]):
+        options = {"mpegts_start_pid": pid, "tables_version": str(version)}
+        shows.append(encode(path, "mp2", seconds=8, options=options).read_bytes())
+    path.write_bytes(b"".join(shows))
+    assert len(read_audio(path, RATE_HZ)) / RATE_HZ == pytest.approx(16, abs=0.2)
 
 
 @pytest.fixture(scope="module")
@@ -152,8 +201,8 @@ def test_decoding_goes_on_after_a_damaged_stretch(tmp_path, files, suffix):
 
 
 def test_where_one_decoder_gives_up_the_other_goes_on(tmp_path, files, monkeypatch):
-    def gives_up(file, decode=decoders._ffmpeg):
-        block = next(decode(file))
+    def gives_up(file, decode=decoders._ffmpeg, **keywords):
+        block = next(decode(file, **keywords))
         yield decoders.Block(block.samples[:777], block.rate_hz, None)
         raise decoders.Undecodable
 
@@ -161,6 +210,10 @@ def test_where_one_decoder_gives_up_the_other_goes_on(tmp_path, files, monkeypat
     expected = read_audio(tmp_path / "a.flac", 16000)
     monkeypatch.setattr(decoders, "_ffmpeg", gives_up)
     np.testing.assert_array_equal(read_audio(tmp_path / "a.flac", 16000), expected)
+    (tmp_path / "a.m4a").write_bytes(files["m4a"])
+    notices = []
+    list(stream(tmp_path / "a.m4a", 16000, Choice(notify=notices.append)))
+    assert ["a.m4a: cannot be decoded beyond 0.0 s" in each for each in notices] == [True]
 
 
 @pytest.mark.skipif(not OCEAN.exists(), reason="Debian's hyperrogue-music is not installed")

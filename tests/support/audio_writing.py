@@ -30,3 +30,16 @@ def encode(path, codec, *, rate_hz=48000, layout="stereo", picture=None, seconds
             frame.sample_rate, frame.pts = rate_hz, 0
             container.mux([*sound.encode(frame), *sound.encode(None)])
     return path
+
+
+def with_streams(path, sounds, rate_hz, codec="mp2"):
+    """A container with a mono audio stream for each language in `sounds`."""
+    with av.open(str(path), "w") as container:
+        streams = [container.add_stream(codec, 48000, layout="mono") for _ in sounds]
+        for stream, language in zip(streams, sounds, strict=True):
+            stream.metadata["language"] = language
+        for stream, samples in zip(streams, sounds.values(), strict=True):
+            frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "flt", "mono")
+            frame.sample_rate, frame.pts = rate_hz, 0
+            container.mux([*stream.encode(frame), *stream.encode(None)])
+    return path

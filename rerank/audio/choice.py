@@ -1,0 +1,52 @@
+"""Which of a container's audio streams is decoded, and what the user is told of the file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rerank.errors import AudioError
+
+
+class NoSuchStream(AudioError):
+    """The container is sound, but has fewer audio streams than the number that was asked for."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`number` counts from 1; without one, FFmpeg picks the main stream. `notify` takes notices."""
+
+    number: int | None = None
+    notify: Callable[[str], object] = lambda notice: None
+
+    def stream_of(self, container: Any, name: str) -> Any:
+        """PyAV's stream, or None if there is no sound."""
+        streams = container.streams.audio
+        if self.number and streams:
+            if self.number > len(streams):
+                raise self.refusal(len(streams), name)
+            return streams[self.number - 1]
+        chosen = container.streams.best("audio")
+        if chosen is not None and len(streams) > 1:
+            listed = {each.index: _described(n, each) for n, each in enumerate(streams, 1)}
+            self.notify(
+                f"{name}: has the audio streams {', '.join(listed.values())}, and only "
+                f"{listed[chosen.index]} was heard; choose another with --stream"
+            )
+        return chosen
+
+    def expect_one_stream(self, name: str) -> None:
+        """For a format that cannot hold more."""
+        if self.number not in (None, 1):
+            raise self.refusal(1, name)
+
+    def refusal(self, count: int, name: str) -> NoSuchStream:
+        wanted = "leave out --stream" if count == 1 else f"give --stream 1 to {count}"
+        return NoSuchStream(f"{name}: has no audio stream {self.number}; {wanted}")
+
+
+MAIN_STREAM = Choice()
+
+
+def _described(number: int, stream: Any) -> str:
+    language = stream.language
+    return f"{number} ({language[:16]})" if language not in (None, "", "und") else str(number)
