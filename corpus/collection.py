@@ -10,7 +10,8 @@ from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.corpus import jamendo
 from rerank.corpus.track import Track
 from rerank.errors import RerankError
-from rerank.runtime.text import find_file, read_file_list
+from rerank.runtime.lists import read_file_list
+from rerank.runtime.text import find_file
 
 __all__ = ["Track", "half_of", "load_corpus"]
 
@@ -37,6 +38,8 @@ def load_corpus(source: Path, *, metadata: Path | None = None, seed: int = 0) ->
     if jamendo.is_metadata(source):
         return jamendo.select(source.parent, source, seed=seed)
     files = _listed_files(source)
+    if len({file.anchor for file in files}) > 1:
+        raise RerankError(f"{source}: names files on several drives; put the corpus on one")
     return _named(files, Path(os.path.commonpath([file.parent for file in files])), source)
 
 

@@ -16,6 +16,7 @@ from rerank.audio.choice import MAIN_STREAM, Choice
 from rerank.audio.decoders import Block, Undecodable, decode
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
+from rerank.runtime.text import on_disk
 
 Recording: TypeAlias = tuple[ArrayLike, float]
 Source: TypeAlias = str | os.PathLike[str] | BinaryIO | Recording
@@ -120,7 +121,11 @@ def _file_blocks(
             f"{name}: not audio, cut short, or holds no sound that can be decoded; "
             "give a WAV, FLAC, MP3, Ogg, Opus, M4A, AIFF or video file"
         ) from None
-    except FileNotFoundError:
+    except (FileNotFoundError, UnicodeEncodeError):
+        if name.lower().startswith(("http://", "https://")):
+            raise AudioError(
+                f"{name}: an address is not a file; download it, or use `rerank monitor --url`"
+            ) from None
         raise AudioError(f"{name}: no such file; check the path") from None
     except OSError as error:
         raise AudioError(f"{name}: cannot be read ({error.strerror}); check the path") from None
@@ -132,7 +137,7 @@ def _seekable(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterator[
     if isinstance(source, str | os.PathLike):
         if "\0" in name:
             raise FileNotFoundError
-        with Path(source).open("rb", buffering=0) as file:
+        with Path(on_disk(name)).open("rb", buffering=0) as file:
             status = os.fstat(file.fileno())
             if stat.S_ISREG(status.st_mode):
                 _check_size(status.st_size, name)

@@ -1,7 +1,8 @@
-"""Standard error: warnings and failures, one line each, on a terminal of any encoding."""
+"""The standard streams, in any encoding or closed. A warning or failure is one line."""
 
 import io
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,26 @@ def complain(message: str) -> None:
     from rerank.runtime.text import printable
 
     clear = "\r\x1b[K" if sys.stderr.isatty() and sys.platform != "win32" else ""
-    print(f"{clear}rerank: {printable(message)}", file=sys.stderr, flush=True)
+    try:
+        print(f"{clear}rerank: {printable(message)}", file=sys.stderr, flush=True)
+    except OSError:  # its reader has gone, or its disk is full, which must not cost the results
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def write_files_in_utf8() -> None:
+    """For output that is a file format. Windows would redirect it in the local code page."""
+    is_chosen = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
+    if isinstance(sys.stdout, io.TextIOWrapper) and not is_chosen:
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def _replace_closed_streams() -> None:
+    """Each takes the lowest free number, its own, which a cache file would otherwise get."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(descriptor, True)  # workers need it too
+            setattr(sys, name, os.fdopen(descriptor, mode, closefd=False))
 
 
 class _EachMessageOnce(logging.Handler):
@@ -32,6 +52,7 @@ class _EachMessageOnce(logging.Handler):
 @contextmanager
 def attached() -> Iterator[None]:
     """Show the library's warnings, and escape what the terminal's encoding cannot show."""
+    _replace_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

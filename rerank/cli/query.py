@@ -45,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"rerank {version('audio-rerank')}")
         return 0
     _check(args)
-    from rerank.batch import Batch
+    from rerank.batch import Batch, relabelled
+    from rerank.runtime.text import as_text
 
     entries = expanded(args.queries)
     names = [entry for entry in entries if isinstance(entry, str)]
@@ -55,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     queries = [standard_input if name == "-" and standard_input else name for name in names]
     results = Batch(args.db, options.keywords(args)).results(queries, progress=True)
     if args.csv:
+        console.write_files_in_utf8()
         display.write_csv_header()
     form = "json" if args.json else "csv" if args.csv else "table"
     has_matched = has_failed = False
@@ -62,7 +64,8 @@ def run(args: argparse.Namespace) -> int:
         result = next(results) if isinstance(entry, str) else entry
         for notice in result.notices:
             _log.warning("%s", notice)
-        display.write(result, form, len(entries), several=len(args.db or ()) > 1)
+        shown = relabelled(result, as_text(result.query))
+        display.write(shown, form, len(entries), several=len(args.db or ()) > 1)
         problem = result.error
         if args.plot and not problem:
             picture = args.plot.with_stem(args.plot.stem + f"-{number}" * (len(entries) > 1))
@@ -113,21 +116,29 @@ def check_inputs(names: list[str], plot: Path | None) -> None:
 
 def expanded(arguments: list[str]) -> list[str | Result]:
     """The files that folders and lists stand for, and an error for each that is of no use."""
-    from rerank.audio import audio_files
-    from rerank.runtime.text import read_file_list
+    from rerank.runtime.lists import read_file_list
 
     entries: list[str | Result] = []
     for argument in arguments:
         try:
             # Unlike Path's methods, os.path's never raise for a strange name.
             is_list = argument.startswith("@") and not os.path.exists(argument)  # noqa: PTH110
-            found: list[str] = []
-            for name in read_file_list(Path(argument[1:])) if is_list else [argument]:
-                is_folder = name != "-" and os.path.isdir(name)  # noqa: PTH112
-                found += map(str, audio_files(Path(name))) if is_folder else [name]
-            if not found:
-                raise RerankError(f"{argument}: holds no audio files; name the files themselves")
-            entries += found
+            names = read_file_list(Path(argument[1:])) if is_list else [argument]
+            if not names:
+                raise RerankError(f"{argument}: names no files; list them, one a line")
+            entries += [entry for name in names for entry in _files_of(name)]
         except RerankError as error:
             entries.append(Result(argument, error=str(error)))
     return entries
+
+
+def _files_of(name: str) -> list[str | Result]:
+    from rerank.audio import audio_files
+    from rerank.runtime.lists import is_file_list
+
+    if is_file_list(name):
+        return [Result(name, error=f"{name}: is a list, not audio; write @{name} for its files")]
+    if name == "-" or not os.path.isdir(name):  # noqa: PTH112
+        return [name]
+    found: list[str | Result] = [str(file) for file in audio_files(Path(name), _log.warning)]
+    return found or [Result(name, error=f"{name}: holds no audio files; name the files themselves")]

@@ -167,6 +167,9 @@ def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Ite
     """Show progress on standard error, once the work has taken long enough to need it."""
     from tqdm import tqdm
 
+    if sys.stderr is None:  # as under pythonw
+        yield from items
+        return
     # In a log file, a line now and then is enough.
     delay_s, interval_s = (1.0, 0.2) if sys.stderr.isatty() else (20.0, 20.0)
     yield from tqdm(

@@ -4,9 +4,11 @@ import codecs
 import csv
 import io
 import logging
+import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -92,43 +94,35 @@ def _readings(content: bytes) -> list[str]:
     return [mixed, *readings] if is_mostly_utf8 else [*readings, mixed]
 
 
+def on_disk(name: str) -> str:
+    """A name that the locale cannot encode, spelt as the UTF-8 bytes that its file then has."""
+    try:
+        os.fsencode(name)
+    except UnicodeError:
+        with suppress(UnicodeError):
+            return os.fsdecode(name.encode(errors="surrogateescape"))
+    return name
+
+
+def as_text(name: str) -> str:
+    """The reverse: the letters of a UTF-8 name that the locale could not decode."""
+    with suppress(UnicodeError):
+        return name.encode(errors="surrogateescape").decode()
+    return name
+
+
 def find_file(name: str, folders: Sequence[Path]) -> Path | None:
     """The file that a name typed into a list stands for, in any Unicode form, with any slashes."""
     spellings = [name, name.replace("\\", "/")]
     spellings += [unicodedata.normalize(form, s) for s in spellings for form in ("NFC", "NFD")]
     for folder in folders:
-        for spelling in dict.fromkeys(spellings):
+        for spelling in dict.fromkeys(map(on_disk, spellings)):
             try:
                 if spelling and (folder / spelling).exists():
                     return folder / spelling
             except OSError:  # too long for a name, or in a folder that is closed to us
                 continue
     return None
-
-
-def read_file_list(path: Path) -> list[str]:
-    """The files that a list names, one a line, from the working directory or the list's folder.
-
-    A name that is not found is returned as it is, so that whoever opens it can report it.
-    """
-    folders = [Path(), path.parent]
-
-    def found(text: str) -> int:
-        return sum(find_file(name, folders) is not None for name in _list_entries(text))
-
-    files = []
-    for number, name in enumerate(_list_entries(read_text(path, found))):
-        file = find_file(name, folders) or find_file(name.strip("\"'"), folders)
-        is_title = file is None and number == 0 and not re.search(r"[/\\]|\.\w{2,4}$", name)
-        if file is not None:
-            files.append(name if file == Path(name) else str(file))
-        elif not is_title and not name.startswith("#"):
-            files.append(name)
-    return files
-
-
-def _list_entries(text: str) -> list[str]:
-    return [name for line in text.split("\n") if (name := line.strip().rstrip(";,").strip())]
 
 
 def read_table(
@@ -190,7 +184,7 @@ def printable(name: str) -> str:
     """A name with everything escaped that could steer a terminal or break a line."""
     return "".join(
         character.encode("unicode_escape").decode() if _is_control(character) else character
-        for character in name
+        for character in as_text(name)
     )
 
 

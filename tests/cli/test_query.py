@@ -86,6 +86,8 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
         (["text.wav"], "text.wav"),
         (["@absent.txt"], "absent.txt"),
         (["empty"], "empty"),
+        (["list.m3u"], "write @list.m3u"),
+        (["@list.m3u"], "monitor --url"),
         (["q.wav", "--db", "absent.pklz"], "absent.pklz"),
         (["q.wav", "--db", "text.wav"], "text.wav"),
         (["q.wav", "--db", "empty"], "empty"),
@@ -103,6 +105,7 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
 def test_bad_input_gets_one_line_and_status_2(collection, query, run, tmp_path, arguments, named):
     (tmp_path / "text.wav").write_text("not audio")
     (tmp_path / "empty").mkdir()
+    (tmp_path / "list.m3u").write_text("http://127.0.0.1/live")
     outcome = run(*collection.flags, *arguments)
     assert (outcome.status, outcome.err.count("\n"), named in outcome.err) == (2, 1, True)
 

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rerank.errors import RerankError
+from rerank.runtime.lists import read_file_list
 from rerank.runtime.text import (
     find_file,
     parse_table,
     printable,
-    read_file_list,
     read_table,
     read_text,
     spreadsheet_cell,
@@ -111,41 +111,6 @@ def test_what_is_not_a_readable_file_is_refused(tmp_path):
             read_text(tmp_path / name)
     with pytest.raises(RerankError, match="is a device"):
         read_text(Path(os.devnull))
-
-
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [
-        ("Café.ogg", "cp1252"),
-        ("Café.ogg", "mac_roman"),
-        ("Café.ogg", "cp850"),
-        ("Песня.ogg", "cp1251"),
-        ("Песня.ogg", "cp866"),
-        ("Żółć.ogg", "cp1250"),
-        ("曲.ogg", "cp932"),
-        ("曲.ogg", "utf-16-be"),
-        ("caf\udce9.ogg", "utf-8"),
-    ],
-    ids=ascii,
-)
-def test_a_lists_code_page_is_the_one_in_which_its_files_exist(tmp_path, saved, name, encoding):
-    (tmp_path / name).touch()
-    content = f"{name}\r\n".encode(encoding, "surrogateescape")
-    assert read_file_list(saved(content)) == [str(tmp_path / name)]
-
-
-def test_a_list_may_have_a_title_comments_quotes_and_windows_slashes(tmp_path, saved, monkeypatch):
-    (tmp_path / "here").mkdir()
-    monkeypatch.chdir(tmp_path / "here")
-    for name in "here/a.wav", "b, c.wav", "#1.wav":
-        (tmp_path / name).touch()
-    text = 'My queries\n\n a.wav;;\n"b, c.wav"\n# a comment\n#1.wav\nhere\\a.wav\ngone.wav\n'
-    beside = [str(tmp_path / name) for name in ("b, c.wav", "#1.wav", "here/a.wav")]
-    assert read_file_list(saved(text)) == ["a.wav", *beside, "gone.wav"]
-
-
-def test_an_empty_name_is_not_the_working_directory(saved):
-    assert "." not in read_file_list(saved('a.wav\n""\n'))
 
 
 @pytest.mark.parametrize(("stored", "typed"), [("NFC", "NFD"), ("NFD", "NFC")])
