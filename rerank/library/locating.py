@@ -12,7 +12,7 @@ from pathlib import Path
 
 from rerank.audio.folders import AUDIO_SUFFIXES, audio_files
 from rerank.errors import AudioError, RerankError
-from rerank.runtime.text import find_file
+from rerank.runtime.text import as_text, find_file
 
 _FINGERPRINT_SUFFIXES = (".afpt", ".afpk")
 _MOST_NAMESAKES = 32  # each may have to be decoded
@@ -154,7 +154,7 @@ def is_namesake(name: str, file: Path) -> bool:
 
 def _split(name: str, *, fold: bool = True) -> tuple[_Trail, str]:
     """A name's trail, and its audio suffix if it has kept one."""
-    folded = unicodedata.normalize("NFC", name).casefold() if fold else name
+    folded = unicodedata.normalize("NFC", as_text(name)).casefold() if fold else name
     *folders, last = [part for part in re.split(r"[/\\]", folded) if part not in ("", ".")] or [""]
     stem, suffix = os.path.splitext(last)  # noqa: PTH122
     suffix = suffix.lower()
