@@ -34,6 +34,8 @@ class Options:
     scheduler: str | None = None
     progress: bool = False
     """Whether to show a progress bar while a folder's new files are read."""
+    stream: int | None = None
+    """Which audio stream of a query's container is heard, from 1."""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -53,6 +55,7 @@ class Options:
         checks = {
             "top": (is_whole(self.top, 1), "a whole number above 0"),
             "jobs": (self.jobs is None or is_whole(self.jobs, 1), "a whole number above 0"),
+            "stream": (self.stream is None or is_whole(self.stream, 1), "a whole number above 0"),
             "seed": (is_whole(self.seed, 0), "a whole number, 0 or more"),
             "scorer": (self.scorer in (None, *SCORERS), f"one of {', '.join(SCORERS)}"),
             "solver": (self.solver in SOLVERS, f"one of {', '.join(SOLVERS)}"),

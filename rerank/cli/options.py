@@ -150,6 +150,12 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
         help=f"the confidence that a match needs (default: {THRESHOLD})",
     )
     group.add_argument("--no-rescue", action="store_true", help="score the shortlist alone")
+    group.add_argument(
+        "--stream",
+        type=positive_int,
+        metavar="N",
+        help="which audio stream of a video or broadcast to hear, from 1 (default: the main one)",
+    )
     add_solver(parser, default_s=TIME_LIMIT_S)
     add_seed(parser)
     group = parser.add_argument_group("Audfprint's settings, which its database does not store")

@@ -4,11 +4,11 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from rerank.audio import Samples, Source, label, resample, stream
+from rerank.audio import Choice, Samples, Source, label, resample, stream
 from rerank.errors import RerankError
 from rerank.library.references import Library
 from rerank.options import Options
@@ -32,11 +32,13 @@ class _Job:
     identification: Identification
     error: RerankError | None = None
     from_fingerprints: Result | None = None
+    notices: list[str] = field(default_factory=list)
 
     def result(self) -> Result:
         if self.error:
             raise self.error
-        return self.from_fingerprints or self.identification.result()
+        result = self.from_fingerprints or self.identification.result()
+        return replace(result, notices=(*dict.fromkeys(self.notices), *result.notices))
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class Pipeline:
                 job = _Job(name, Identification(name, self.library, self.options, mapper))
                 try:
                     job.from_fingerprints = self._from_fingerprints(query)
-                    pieces = () if job.from_fingerprints else stream(query, rate_hz)
+                    choice = Choice(self.options.stream, job.notices.append)
+                    pieces = () if job.from_fingerprints else stream(query, rate_hz, choice)
                     for block in blocks(pieces, BLOCK_S * rate_hz):
                         gathered.append((job, block))
                         seconds = sum(len(samples) for _, samples in gathered) / rate_hz
