@@ -54,6 +54,10 @@ class Pipeline:
     """Whether a short list is filled with tracks that share no hash, which all tie for last."""
     precomputed: Callable[[Path, int], list[Hit] | None] = lambda path, top: None
     """The shortlist of a file that holds the fingerprinter's own analysis of a query."""
+    on_shortlists: Callable[[list[tuple[str, Samples, Sequence[Hit] | RerankError]]], None] = (
+        lambda batch: None
+    )
+    """Is shown each batch of blocks: the query's name, the audio at `rate_hz`, and its hits."""
 
     def result(self, query: Source) -> Result:
         """Raises a RerankError for a bad query."""
@@ -109,6 +113,8 @@ class Pipeline:
         gathered.clear()
         audio = [resample(block, rate_hz, self.rate_hz) for _, block in pending]
         shortlists = self.shortlists(audio) if audio else []
+        names = [job.name for job, _ in pending]
+        self.on_shortlists(list(zip(names, audio, shortlists, strict=True)))
         for (job, block), shortlist in zip(pending, shortlists, strict=True):
             if isinstance(shortlist, RerankError):
                 job.error = type(shortlist)(f"{job.name}: {shortlist}")
