@@ -9,7 +9,8 @@ import functools
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -106,7 +107,8 @@ class Neighbours(Voter):
         codes.cp.spherical, codes.cp.niter, codes.cp.min_points_per_centroid = True, 6, 1
         codes.pq.cp.niter, codes.pq.cp.max_points_per_centroid = 8, 128
         codes.nprobe = _PROBES
-        codes.train(_unit(sample @ projection))
+        with _on_this_thread():
+            codes.train(_unit(sample @ projection))
         return cls(centre, projection, codes)
 
     @classmethod
@@ -133,13 +135,15 @@ class Neighbours(Voter):
         for track, profile in profiles.items():
             vectors.append(_unit((reference_patches(profile) - self.centre) @ self.projection))
             ids.append((track << TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
-        self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
+        with _on_this_thread():
+            self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
 
     def nearest(
         self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
     ) -> Nearest:
         vectors = _unit((patches - self.centre if centred else patches) @ self.projection)
-        return self.codes.search(vectors, count)
+        with _on_this_thread():
+            return self.codes.search(vectors, count)
 
 
 @dataclass(frozen=True)
@@ -164,6 +168,20 @@ class JoinedNeighbours(Voter):
         likeness, ids = np.hstack(all_likeness), np.hstack(all_ids)
         best = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")[:, :count]
         return np.take_along_axis(likeness, best, 1), np.take_along_axis(ids, best, 1)
+
+
+@contextmanager
+def _on_this_thread() -> Iterator[None]:
+    """Every faiss call that computes needs this: after a fork, OpenMP waits for ever for its team.
+
+    The setting is the calling thread's own, so the program's other uses of faiss keep theirs.
+    """
+    before = _faiss().omp_get_max_threads()
+    _faiss().omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        _faiss().omp_set_num_threads(before)
 
 
 @functools.cache
