@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import astuple, dataclass
 from functools import cached_property
@@ -74,7 +74,7 @@ class IndexFile:
         """None if there is no index, or it is damaged."""
         with suppress(OSError):
             if path := self.find():
-                return _read(path, tuple(stamp(path)))
+                return self._read(path, tuple(stamp(path)))
         return None
 
     def update(self, store: ProfileStore, entries: list[Entry]) -> Index:
@@ -97,6 +97,11 @@ class IndexFile:
                 write_record(self.path, _FORMAT, meta, index.neighbours.to_arrays())
             write_record(self._alias, _ALIAS, {"index": self.path.name}, {})
         return index
+
+    @cached_property
+    def _read(self) -> Callable[[Path, tuple[int, ...]], Index | None]:
+        """Each keeps its own, or several databases would take turns in the module's one place."""
+        return functools.lru_cache(maxsize=1)(_read)
 
     @property
     def _alias(self) -> Path:

@@ -10,6 +10,8 @@ from music import RATE, Collection, cut, noisy, piece, save
 from rerank import Reranker
 from rerank.audio import resample
 from rerank.batch import Batch
+from rerank.library.neighbours import Neighbours
+from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.scoring.window import Window
 from rerank.search.scope import Scope
 
@@ -39,6 +41,13 @@ def test_one_name_in_two_databases_is_two_tracks(collection, both):
         assert len(result.candidates) == 16
     ranked = reranker.rerank(clip(100), [SHARED]).candidates
     assert [(each.name, each.database) for each in ranked] == [(SHARED, db) for db in both[::-1]]
+
+
+def test_each_index_is_loaded_once(both, monkeypatch):
+    library = pipeline_of(*open_fingerprinters(both, cache_dir="cache")).library
+    first = library.index()
+    monkeypatch.setattr(Neighbours, "from_arrays", None)
+    assert library.index().entries == first.entries
 
 
 def test_only_the_namesake_that_matches_is_shown_as_a_match(both, run, tmp_path):

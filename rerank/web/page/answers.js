@@ -2,6 +2,8 @@
 
 import { clock, html, percent, title } from "./elements.js";
 
+const MAIN_SHARE = 0.75; // beside a segment this long, the others are scraps
+
 export function summaryOfResult(result) {
   const [first] = result.candidates;
   if (result.match == null) {
@@ -12,9 +14,17 @@ export function summaryOfResult(result) {
     .filter((factor) => first[factor] !== 1)
     .map((factor) => `${factor} ×${first[factor].toFixed(3)}`);
   const others = result.matches.slice(1).map((name) => `also ${name}`);
-  const place = first.offset_s == null ? "" : ` at ${clock(first.offset_s, 1)}`;
-  const details = [`${result.query} is ${first.name}${place}`, `confidence ${percent(first.confidence)}`];
-  return [title(first), [...details, ...changes, ...others].join(", ")];
+  const found = `${result.query} is ${first.name}${placeOf(first)}`;
+  const details = [found, `confidence ${percent(first.confidence)}`, ...changes, ...others];
+  return [title(first), details.join(", ")];
+}
+
+function placeOf({ segments, offset_s }) {
+  if (!segments.length) return "";
+  const lengths = segments.map((each) => each.query_end - each.query_start);
+  const isOnePiece = Math.max(...lengths) >= MAIN_SHARE * lengths.reduce((sum, each) => sum + each);
+  if (isOnePiece) return ` at ${clock(offset_s, 1)}`;
+  return ` in ${segments.length} pieces, from ${clock(segments[0].reference_start, 1)}`;
 }
 
 export function summaryOfPlays(plays, name) {
@@ -56,7 +66,9 @@ function named(track, all) {
     track.tied_with && `the same recording as ${track.tied_with}`,
   ];
   const note = html("small", { class: "soft" }, notes.filter(Boolean).join(", "));
-  return html("div", {}, html("bdi", {}, title(track)), note);
+  const confidence = track.confidence == null ? "" : `confidence ${percent(track.confidence)}`;
+  const onPhones = html("small", { class: "soft narrow" }, confidence);
+  return html("div", {}, html("bdi", {}, title(track)), note, onPhones);
 }
 
 function table(heading, columns, tracks, listen) {
