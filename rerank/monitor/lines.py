@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.monitor import presence
+from rerank.monitor.finding import Findings
 from rerank.monitor.tape import STRETCH_S, Tape
 from rerank.profiles import bands, landmarks
 from rerank.profiles.profile import Profile
@@ -28,7 +29,8 @@ _GUESS_S, _UNCHANGED_GUESS_S = 3.0, 12.0
 _NEARLY_WRAPPED = 0.98
 _CHANCE_SHARE = 0.5  # of what a frame has in common with its whole track
 _LANDMARK_NATS, _HASH_NATS, _NO_HASH_NATS = -0.15, 4.0, -0.12
-_SAME_OFFSET_S = 0.15
+_SAME_OFFSET_S, _SAME_RATE = 0.15, 0.002
+_EDGE_FRAMES = 64  # 6 s to either side
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,8 @@ class _Reading:
 class Line:
     """`frames` are those of the reference that aired, as far as the tape has been read."""
 
-    def __init__(self, name: str, alignment: Alignment, piece: Piece, start_s: float) -> None:
-        """From a piece of a window that starts at `start_s`."""
-        self.name, self.profile, self.pitch = name, alignment.profile, alignment.speed.pitch
+    def __init__(self, name: str, alignment: Alignment, piece: Piece, findings: Findings) -> None:
+        self.name, self.profile, self.pitch = name, alignment.profile, findings.speed
         self.landmarks = alignment.landmarks
         self.log_odds = -math.inf
         self.sure_at_s: list[float] = []
@@ -58,9 +59,10 @@ class Line:
         if piece.offset_s is not None and alignment.tempo == 1:
             place_s = middle_s + piece.offset_s
             weight = _EXACT_WEIGHT if self.profile.kind == "bands" else 1.0
-        self._anchors = [(start_s + middle_s, place_s, weight)]
-        self._guess = self.rate = _first_guess(alignment, piece)
-        self._origin_s = place_s - self.rate * (start_s + middle_s)
+        self._is_exact = weight > 1
+        self._anchors = [(findings.time_s(middle_s), place_s, weight)]
+        self._guess = self.rate = findings.speed * _first_guess(alignment, piece)
+        self._origin_s = place_s - self.rate * findings.time_s(middle_s)
         self._seed = range(*((piece.places[[0, -1]] + [0, CELL_STEPS]) // 2))
         self._readings: dict[int, _Reading] = {}
         self._limits = range(self.profile.frames)
@@ -109,6 +111,22 @@ class Line:
                 break
             self.follow(tape, range(number, number + 1))
 
+    def sharpen(self, tape: Tape) -> None:
+        """Find the edges again, with the waveform around them. It hears a much fainter track."""
+        if self.profile.sketch is None or not self.frames:
+            return
+        first, _, nats = self._joined()
+        said = np.zeros(len(nats), np.float32)
+        speed = self.pitch if abs(self.rate - self.pitch) < _SAME_RATE else self.rate
+        for edge in (self.frames.start, self.frames.stop):
+            start = max(edge - _EDGE_FRAMES, first)
+            stop = min(edge + _EDGE_FRAMES, first + len(nats))
+            waveform = tape.waveform(self.time_s(start), self.time_s(stop), speed)
+            if waveform and (scores := waveform.scores(self.profile.sketch, start)) is not None:
+                own = said[start - first : stop - first]
+                own[: len(scores)] = presence.of_scores(scores)[: len(own)]
+        self._find_edges(tape, said[:, None])
+
     def give_way(self, start_s: float, end_s: float) -> None:
         """Keep the longer part outside these times."""
         first, stop = (math.ceil(self.reference_s(each) / FRAME_S) for each in (start_s, end_s))
@@ -138,12 +156,12 @@ class Line:
         """What one of the track's profiles holds for these times."""
         return Passage(profile, _wrapped(self.frames_at(times_s), profile))
 
-    def _find_edges(self, tape: Tape) -> None:
+    def _find_edges(self, tape: Tape, more_nats: Floats | float = 0.0) -> None:
         first, _, nats = self._joined()
         opens = first == self._limits.start or min(self._readings) == 0
         closes = first + len(nats) == self._limits.stop or max(self._readings) == tape.numbers[-1]
         seed = range(self._seed.start - first, self._seed.stop - first)
-        found = presence.extent(nats, seed, opens=opens, closes=closes)
+        found = presence.extent(nats + more_nats, seed, opens=opens, closes=closes)
         start, stop = first + found.start, first + found.stop
         self.frames = range(max(start, self._allowed.start), min(stop, self._allowed.stop))
 
@@ -217,7 +235,7 @@ class Line:
         self._anchors.append((time_s, place_s, 1.0))
         times_s, places_s, weights = np.array(self._anchors).T
         mean_s, mean_place_s = (np.average(each, weights=weights) for each in (times_s, places_s))
-        is_unchanged = self._guess == self.pitch == 1
+        is_unchanged = self._guess == self.pitch and (self._is_exact or self.pitch == 1)
         prior = (_UNCHANGED_GUESS_S if is_unchanged else _GUESS_S) ** 2 / 2
         spread = weights * (times_s - mean_s)
         rise = spread @ (places_s - mean_place_s) + prior * self._guess
@@ -226,11 +244,9 @@ class Line:
 
 
 def _first_guess(alignment: Alignment, piece: Piece) -> float:
-    """A few seconds hardly show the tempo. It most often follows the pitch."""
-    pitch = alignment.speed.pitch
+    """Of the tempo, which a few seconds hardly show."""
     tempo = Alignment(alignment.profile, alignment.speed, [piece], alignment.cells).tempo
-    slack = 3 / (CELL_STEPS * len(piece.places))
-    return pitch if abs(tempo - pitch) <= slack or tempo == 1 else tempo
+    return 1.0 if abs(tempo - 1) <= 3 / (CELL_STEPS * len(piece.places)) else tempo
 
 
 def _wrapped(frames: NDArray[np.int64], profile: Profile) -> NDArray[np.int64]:

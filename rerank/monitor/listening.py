@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 from rerank import audio
@@ -54,16 +55,20 @@ def _plays(
     size = max(pipeline.batch_size, _STRETCHES_AT_ONCE)
     try:
         with threaded_map(options.jobs or available_cores()) as mapper:
-            heard: Iterator[tuple[Stretch, Findings]] = (
+            heard: Iterator[tuple[Stretch, list[Findings]]] = (
                 pair
                 for batch in _batches(pieces, max(pipeline.rate_hz, RATE_HZ), size, is_live)
                 for some in [_with_hits(pipeline, name, batch, mapper)]
-                for pair in zip(some, mapper(finder.findings, some), strict=True)
+                for pair in zip(
+                    some,
+                    mapper(partial(finder.findings, likely_speed=watch.speed), some),
+                    strict=True,
+                )
             )
             if total_s:
                 heard = progress_bar(heard, int(total_s / STRETCH_S) + 1, "monitoring")
             for stretch, findings in heard:
-                for notice in set(findings.notices) - said:
+                for notice in {notice for each in findings for notice in each.notices} - said:
                     said.add(notice)
                     _log.warning("%s", notice)
                 watch.hear(stretch, findings)

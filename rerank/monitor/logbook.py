@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 from rerank.monitor.lines import Line
-from rerank.monitor.presence import LONGEST_GAP_S
+from rerank.monitor.presence import is_bridged
 from rerank.results import Play
 from rerank.scoring.confidence import probability
 
@@ -79,7 +79,8 @@ def _goes_on(earlier: Play, later: Play) -> bool:
     jump_s = later.reference_start - earlier.reference_end - gap_s * later.tempo
     if earlier.name != later.name or later.reference_start <= earlier.reference_start + _SKIP_S:
         return False
-    is_skip = -_CUT_S <= gap_s <= LONGEST_GAP_S and abs(jump_s) <= _SKIP_S
+    heard_s = later.query_end - earlier.query_start - gap_s
+    is_skip = gap_s >= -_CUT_S and is_bridged(gap_s, heard_s) and abs(jump_s) <= _SKIP_S
     return is_skip or (abs(gap_s) <= _CUT_S and jump_s > 0)
 
 

@@ -16,6 +16,8 @@ LONGEST_GAP_S = 12.0  # a play that is not heard for this long has ended
 # A frame's cosine with unrelated sound varies by about this much, and with its neighbours'.
 _DEVIATION, _INDEPENDENCE = 0.075, 0.4
 _LEVELS = np.array([0.11, 0.25, 0.45], np.float32)
+# The mean score of a frame that aired, and how often. Some hold nothing that the sketch could.
+_SCORES = np.array([[0, 1, 2.5, 5], [0.4, 0.3, 0.2, 0.1]])
 _MOST_NATS = 3.0  # that one frame counts for, either way
 # In nats. An edge costs less where the reference or the audio itself has one.
 _EDGE, _NATURAL_EDGE, _CHANGE = 9.0, 5.0, 5.0
@@ -28,6 +30,18 @@ def of_cosines(cosines: Floats, strengths: Floats) -> Floats:
     return np.clip(nats, -_MOST_NATS, _MOST_NATS * (1 + levels)) - 0.05
 
 
+def of_scores(scores: Floats) -> Floats:
+    """Log-likelihood ratios, from the waveform's standard scores for each frame."""
+    means, shares = _SCORES
+    odds = np.exp(np.minimum(means * (scores[:, None] - means / 2), _MOST_NATS)) @ shares
+    return np.log(odds).astype(np.float32)
+
+
+def is_bridged(gap_s: float, heard_s: float) -> bool:
+    """Two stings may lie on one line, if their track repeats itself. A play is mostly heard."""
+    return gap_s <= min(LONGEST_GAP_S, heard_s)
+
+
 def extent(nats: Floats, seed: range, *, opens: bool, closes: bool) -> range:
     """The frames of the play that holds most of the `seed`; none if nothing is heard there.
 
@@ -38,7 +52,8 @@ def extent(nats: Floats, seed: range, *, opens: bool, closes: bool) -> range:
     runs = np.flatnonzero(np.diff(heard, prepend=False, append=False)).reshape(-1, 2)
     if not len(runs):
         return range(0)
-    is_apart = (runs[1:, 0] - runs[:-1, 1]) * FRAME_S > LONGEST_GAP_S
+    gaps_s, lengths_s = (runs[1:, 0] - runs[:-1, 1]) * FRAME_S, np.diff(runs)[:, 0] * FRAME_S
+    is_apart = [not is_bridged(gap_s, lengths_s.sum()) for gap_s in gaps_s]
     plays = [range(own[0, 0], own[-1, 1]) for own in np.split(runs, np.flatnonzero(is_apart) + 1)]
     best = max(plays, key=lambda play: overlap(play, seed))
     return best if overlap(best, seed) else range(0)

@@ -10,11 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rerank.audio import resample
 from rerank.profiles import bands, landmarks
 from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import HOP, RATE_HZ, WINDOW, Floats, power_spectra
 from rerank.scoring.hits import Hit
 from rerank.scoring.similarity import CELL_STEPS, STEP_S
+from rerank.scoring.verification import Waveform
+from rerank.scoring.window import Window
 
 STRETCH_STEPS = 10 * CELL_STEPS  # 3.7 s, so that a play is known within two of them
 STRETCH_S = STRETCH_STEPS * STEP_S
@@ -112,6 +115,19 @@ class Tape:
             return self._bands(number, pitch), first
         return self._landmarks(number, pitch, replace(profile.grid, wrap_s=0)), first
 
+    def waveform(self, start_s: float, end_s: float, speed: float) -> Waveform | None:
+        """With a speed undone; None if that time is silent, or no longer on the tape."""
+        first = max(0, int(start_s / STRETCH_S))
+        if first not in self.numbers:
+            return None
+        stretches = [self[n] for n in range(first, int(end_s / STRETCH_S) + 1) if n in self.numbers]
+        samples = np.concatenate([each.audio(each.steps) for each in stretches])
+        start, stop = (round((each - first * STRETCH_S) * RATE_HZ) for each in (start_s, end_s))
+        samples = np.pad(samples[max(0, start) : stop], (max(0, -start), 0))
+        if len(samples) < WINDOW or not np.ptp(samples):
+            return None
+        return Window(undone(samples / np.abs(samples).max(), speed)).waveform
+
     def _audio(self, number: int) -> Floats:
         steps = self[number].steps
         audio = self[number].audio(range(steps.start - _MARGIN_STEPS, steps.stop + _MARGIN_STEPS))
@@ -123,6 +139,11 @@ class Tape:
 
     def _landmark_features(self, number: int, pitch: float, grid: Grid) -> Floats:
         return landmarks.query_features(landmarks.log_ratios(self._audio(number)), grid, pitch)
+
+
+def undone(samples: Floats, speed: float) -> Floats:
+    """As they were before they were played at that speed."""
+    return resample(samples, 100_000, round(100_000 * speed))
 
 
 def _samples(steps: int, rate_hz: int) -> int:

@@ -2,28 +2,29 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rerank.monitor import rivalry
-from rerank.monitor.finding import Findings
+from rerank.monitor.finding import USUAL_SPEED, Findings
 from rerank.monitor.lines import Line
 from rerank.monitor.tape import Stretch, Tape
-from rerank.profiles.spectra import BAND_STEP, FRAME_S
+from rerank.profiles.spectra import FRAME_S
 from rerank.scoring import company
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.corroboration import corroborated
 from rerank.scoring.likeness import Kinship
 from rerank.scoring.paths import Piece
 from rerank.scoring.similarity import CELL_S, STEP_S
-from rerank.scoring.tuning import tuned
+from rerank.scoring.verification import HEARD
 
 # An hour is a thousand windows, and so a thousand chances to be wrong.
-_MANY_LOOKS_COST = 2.0
+_MANY_LOOKS_COST, _OTHER_SPEED_COST = 2.0, 1.0
 _CERTAIN_LOG_ODDS = 8.0
-_SAME_LINE_S = 0.2
+_SAME_LINE_S, _SAME_FACTOR = 0.2, 0.008
+_TELLING_S = 15  # of a play, for its rate to be known to a thousandth
 _SHORTEST_S = 0.9
 _MOST_NEW = 3  # tracks in one window
 _REMEMBERED = 64
@@ -34,6 +35,8 @@ class Watch:
 
     def __init__(self, tracks: int, threshold: float) -> None:
         self.lines: list[Line] = []
+        self.speed = USUAL_SPEED
+        """The likeliest after 1: that of the last long play at another."""
         self._tape, self._tracks = Tape(), tracks
         threshold = min(max(threshold, 1e-9), 1 - 1e-9)
         self._least_log_odds = math.log(threshold / (1 - threshold))
@@ -43,11 +46,15 @@ class Watch:
     def now_s(self) -> float:
         return self._tape.now_s
 
-    def hear(self, stretch: Stretch, findings: Findings) -> None:
+    def hear(self, stretch: Stretch, findings: Sequence[Findings]) -> None:
         following = [line for line in self.lines if stretch.number and not line.is_over(self.now_s)]
         self._tape.add(stretch)
         for line in following:
             line.follow(self._tape, range(stretch.number, stretch.number + 1))
+        for each in findings:
+            self._consider(each)
+
+    def _consider(self, findings: Findings) -> None:
         above, new = dict[str, Alignment](), dict[str, Alignment]()
         for name in findings.promising:
             alignment = findings.alignments[name]
@@ -56,15 +63,14 @@ class Watch:
             elif len(new) < _MOST_NEW:
                 new[name] = _studied(name, alignment, findings)
         field = [each for n, each in findings.alignments.items() if n not in new | above]
-        least = self._least_log_odds + _MANY_LOOKS_COST
+        cost = _MANY_LOOKS_COST + _OTHER_SPEED_COST * (findings.speed != 1)
+        least = self._least_log_odds + cost
         sure = company.heard_together(
             findings.window, new, field, self._tracks, least, [*above.values()]
         )
         for name, log_odds in sure.items():
             for piece in new[name].solid:
-                self._open(
-                    name, new[name], piece, findings, log_odds - _MANY_LOOKS_COST, is_sure=True
-                )
+                self._open(name, new[name], piece, findings, log_odds - cost, is_sure=True)
         for name in findings.promising if sure else ():
             if name not in sure:  # it may be a version of what has just opened
                 self._is_accounted_for(name, findings.alignments[name], findings)
@@ -83,6 +89,10 @@ class Watch:
                 if rival is not winner and _survives(rival, winner):
                     self.lines.append(rival)
             self._aired.append(winner)
+            winner.sharpen(self._tape)
+            is_resampled = abs(winner.rate - winner.pitch) < _SAME_FACTOR < abs(winner.rate - 1)
+            if is_resampled and winner.end_s - winner.start_s >= _TELLING_S:
+                self.speed = round(winner.rate, 3)
             yield winner
 
     def _winner(self, at_last: bool) -> Line | None:
@@ -132,14 +142,14 @@ class Watch:
 
     def _known(self, name: str, piece: Piece, findings: Findings) -> Line | None:
         time_s, place_s = _middle_s(piece, findings), (piece.places.mean() - 1) * STEP_S
-        for line in self.lines:
+        for line in (each for each in self.lines if each.pitch == findings.speed):
             apart_s = math.remainder(line.reference_s(time_s) - place_s, line.profile.grid.wrap_s)
             if line.name == name and abs(apart_s) <= _SAME_LINE_S and not line.is_over(self.now_s):
                 return line
         return None
 
     def _line(self, name: str, alignment: Alignment, piece: Piece, findings: Findings) -> Line:
-        line = Line(name, alignment, piece, findings.start_s)
+        line = Line(name, alignment, piece, findings)
         line.follow(self._tape, self._tape.numbers[-2:])
         return line
 
@@ -168,18 +178,17 @@ class Watch:
 
 
 def _middle_s(piece: Piece, findings: Findings) -> float:
-    return findings.start_s + (piece.first + (len(piece.places) - 1) / 2) * CELL_S
+    return findings.time_s((piece.first + (len(piece.places) - 1) / 2) * CELL_S)
 
 
 def _studied(name: str, glance: Alignment, findings: Findings) -> Alignment:
-    """At its best pitch, and with what the waveform and the hashes say."""
-    alignment = glance
+    """With what the waveform and the hashes say."""
     if glance.profile.kind == "hashes":
         return glance
-    if glance.speed.pitch != 1:
-        alignment = tuned(findings.window, glance, BAND_STEP / 2)
-    alignment = corroborated(findings.window, alignment, findings.hits.get(name))
-    return replace(alignment, landmarks=glance.landmarks)
+    alignment = corroborated(findings.window, glance, findings.hits.get(name))
+    if findings.speed != 1 and (alignment.waveform or 0) < HEARD:
+        return replace(alignment, waveform=None)  # it takes the speed to a ten-thousandth
+    return alignment
 
 
 def _survives(line: Line, winner: Line) -> bool:

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 
 from rerank.scoring import confidence, likeness
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import BINDING_MOMENTS, HEARD
+from rerank.scoring.corroboration import BINDING_MOMENTS
+from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
 
 # Chance seldom earns more than this; and beside a clear track, than this share of its evidence.

@@ -15,9 +15,9 @@ import numpy as np
 
 from rerank import fitted
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import HEARD
 from rerank.scoring.likeness import share_a_recording
 from rerank.scoring.similarity import CELL_FRAMES
+from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
 
 _FIELD, _CROWD = 7, 15

@@ -16,12 +16,11 @@ from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.hits import Hit
 from rerank.scoring.paths import Piece, best_path
 from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
-from rerank.scoring.verification import CHANCE
+from rerank.scoring.verification import CHANCE, HEARD
 from rerank.scoring.window import Reading, Window, registers
 
 _LINES_A_REGISTER = 3
-# In nats: a lag that is surely right, and one at which energy compares repeats better.
-HEARD, _SATURATED = 9.0, 25.0
+_SATURATED = 25.0  # from this strength on, energy compares repeats better
 _BONUS_PER_NAT = 3.0
 _SAME_OFFSET_S = 0.15
 # Hashes at this many moments are no coincidence, and the cells among them belong to their offset.

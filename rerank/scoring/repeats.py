@@ -4,8 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import HEARD, lag_of
+from rerank.scoring.corroboration import lag_of
 from rerank.scoring.similarity import CELL_STEPS, STEP_S
+from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
 
 # Each airing leaves the fingerprinter with other peaks, so their fits differ more.

@@ -33,6 +33,7 @@ _ECHO_SHARE, _ECHO_POWER = 0.1, 4.0
 _POWER_STEPS, _TABLED_POWER = 16, 16
 # What chance adds to the strength of each further span or piece.
 CHANCE = 3.5
+HEARD = 9.0  # a lag this strong is surely right
 _OVERLAP_SAMPLES = 560  # two Hann windows this far apart share 1/e of the power that they could
 
 _SIGNS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32)
@@ -73,20 +74,40 @@ class Waveform:
 
     def shares(self, signs: NDArray[np.uint8], lag: int, cells: int) -> NDArray[np.float64]:
         """How much of a strong lag's burst comes from each cell."""
-        lags, parts = np.array([lag]), []
+        parts = []
         for span in _spans(self.steps):
-            blocks = self.crossed(signs, lags, span)
-            drift = _drifts(blocks.shape[1], _MOST_DRIFT)[int(_bursts(blocks, _MOST_DRIFT)[3, 0])]
-            [crossed] = self.crossed(signs, lags, span, CELL_STEPS)
-            times_s = np.arange(len(crossed))[:, None] * CELL_STEPS * STEP_S
-            turned = (crossed[:, :BINS] + 1j * crossed[:, BINS:]) * _turns(drift, times_s)
-            taps = np.fft.ifft(turned, axis=1)
-            response = taps.sum(axis=0)
-            power = np.square(np.abs(response))
-            burst = power > _ECHO_POWER * np.median(power) / math.log(2)
-            parts.append((taps[:, burst] @ response[burst].conj()).real)
+            taps, burst = self._taps(signs, lag, span, CELL_STEPS)
+            parts.append((taps[:, burst] @ taps[:, burst].sum(axis=0).conj()).real)
         found = np.concatenate([*parts, np.zeros(cells)])[:cells]
         return found / max(float(np.maximum(found, 0).sum()), 1e-20)
+
+    def scores(self, signs: NDArray[np.uint8], first: int) -> Floats | None:
+        """How surely each frame from `first` on is heard, in standard deviations of chance.
+
+        The window starts at about that frame. None if the frames are not heard together.
+        """
+        lags = 2 * first + np.arange(-1, 2)
+        echoes = self.echoes(signs, lags, self.steps)
+        if echoes.strengths.max() < HEARD:
+            return None
+        taps, burst = self._taps(signs, int(lags[echoes.energies.argmax()]), self.steps, 2)
+        others = taps[:, burst].sum(axis=0) - taps[:, burst]  # no frame vouches for itself
+        noise = np.sqrt(np.square(np.abs(taps)).mean(axis=1) / 2) * np.linalg.norm(others, axis=1)
+        return (taps[:, burst] * others.conj()).real.sum(axis=1) / (noise + 1e-20)
+
+    def _taps(
+        self, signs: NDArray[np.uint8], lag: int, span: range, block_steps: int
+    ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
+        """Each block's impulse response at the best drift, and the taps that stand out in all."""
+        lags = np.array([lag])
+        blocks = self.crossed(signs, lags, span)
+        drift = _drifts(blocks.shape[1], _MOST_DRIFT)[int(_bursts(blocks, _MOST_DRIFT)[3, 0])]
+        [crossed] = self.crossed(signs, lags, span, block_steps)
+        times_s = np.arange(len(crossed))[:, None] * block_steps * STEP_S
+        turned = (crossed[:, :BINS] + 1j * crossed[:, BINS:]) * _turns(drift, times_s)
+        taps = np.fft.ifft(turned, axis=1)
+        power = np.square(np.abs(taps.sum(axis=0)))
+        return taps, power > _ECHO_POWER * np.median(power) / math.log(2)
 
     def crossed(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 
 from rerank.profiles import bands, landmarks, sketch
 from rerank.profiles.bands import REGISTERS, Register
-from rerank.profiles.profile import Profile
+from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import (
     BANDS,
     HOP,
@@ -82,6 +82,9 @@ class Window:
         if pitch not in self._contrasts:
             self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
         return bands.query_features(self._contrasts[pitch], register)
+
+    def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
+        return landmarks.query_features(self._log_ratios, grid, pitch, spread)
 
     @cached_property
     def waveform(self) -> Waveform:
@@ -192,7 +195,7 @@ class Window:
                 usual = chance.moments(similarity(cells, self._background))
                 self._views[key] = chance.View(cells, usual)
             elif key not in self._views:
-                features = landmarks.query_features(self._log_ratios, profile.grid, pitch, spread)
+                features = self.landmark_features(profile.grid, pitch, spread)
                 self._views[key] = chance.View(into_cells(features, self.cells), None)
         products = similarity(self._views[key].cells, profile)
         found = products, *chance.standard(self._views[key], products)

@@ -11,9 +11,10 @@ from rerank.profiles.spectra import BAND_STEP
 from rerank.runtime.threads import Mapper
 from rerank.scoring import company, confidence
 from rerank.scoring.alignment import UNCHANGED, Alignment, Speed
-from rerank.scoring.corroboration import BINDING_MOMENTS, HEARD, corroborated, from_hashes
+from rerank.scoring.corroboration import BINDING_MOMENTS, corroborated, from_hashes
 from rerank.scoring.hits import Hit
 from rerank.scoring.tuning import tuned
+from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
 
 _CLEAR_EVIDENCE, _HOPELESS_SHARE = 70, 0.5

@@ -8,9 +8,8 @@ from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.profiles import bands, sketch
 from rerank.profiles.spectra import RATE_HZ, WINDOW
-from rerank.scoring.corroboration import HEARD
 from rerank.scoring.similarity import STEP_S
-from rerank.scoring.verification import Waveform
+from rerank.scoring.verification import HEARD, Waveform
 from rerank.scoring.window import Window
 
 
