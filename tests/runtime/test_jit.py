@@ -21,8 +21,8 @@ print(total(numpy.array([3.0, 4.0])), "scipy" in sys.modules)
 COMPILED, LOADED = ["compiling", "4.0", "True"], ["4.0", "False"]
 
 
-def run(folder):
-    with running(PROGRAM, cwd=folder) as process:
+def run(folder, before=""):
+    with running(before + PROGRAM, cwd=folder) as process:
         output, errors = process.communicate()
     assert (process.returncode, errors) == (0, "")
     return output.split()
@@ -37,6 +37,21 @@ def folder(tmp_path, monkeypatch):
 
 def test_a_kernel_is_compiled_once_and_loads_without_scipy(folder):
     assert [run(folder), run(folder)] == [COMPILED, LOADED]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import sys; sys.modules['rerank.runtime.code_cache'] = None",
+        "import numba.core.caching as c; c.IndexDataCacheFile.save = "
+        "lambda self, key, data, flag, old=c.IndexDataCacheFile.save: old(self, key, data)\n"
+        "c.Cache._save_overload = lambda self, sig, data: (self._impl.locator.ensure_cache_path(), "
+        "self._cache_file.save(self._index_key(sig, data.codegen), self._impl.reduce(data), 0))",
+    ],
+    ids=["a name has gone", "a method has another argument"],
+)
+def test_when_numbas_private_api_changes_its_public_cache_is_used(folder, change):
+    assert [run(folder, change)[:-1], run(folder, change)[:-1]] == [COMPILED[:-1], LOADED[:-1]]
 
 
 @pytest.fixture

@@ -1,0 +1,84 @@
+"""numba's cache, made quick to load and safe against damage, races and a full disk.
+
+This is the only user of numba's private API. Whatever it needs of that is checked when it is
+imported and when a cache is attached, so that `jit` can fall back on the public cache.
+"""
+
+import inspect
+import pickle
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+_checked: set[tuple[object, int]] = set()
+
+
+def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Raises if numba has changed, or if there is nowhere to write."""
+    cache = _CheckedCache(function)
+    calls = [
+        (dispatcher._cache.load_overload, 2),
+        (dispatcher._cache.save_overload, 2),
+        (rtsys.initialize, 1),
+        (cache.flush, 0),
+        (cache._index_key, 2),
+        (cache._cache_file.load, 1),
+        (cache._cache_file.save, 2),
+        (cache._impl.check_cachable, 1),
+        (cache._impl.reduce, 1),
+        (cache._impl.rebuild, 2),
+        (cache._impl.locator.ensure_cache_path, 0),
+    ]
+    for method, arguments in calls:
+        if (shape := (method.__func__, arguments)) not in _checked:
+            inspect.signature(method).bind(*[None] * arguments)
+            _checked.add(shape)
+    dispatcher._cache = cache
+
+
+class _CheckedCache(FunctionCache):
+    """numba runs whatever machine code a file holds, so each entry gets a checksum.
+
+    It also gets its own key, since two processes can give one file name to different signatures.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # numba would first load its whole compiler and SciPy's BLAS. This code needs neither.
+            rtsys.initialize(context)
+            key = self._index_key(signature, context.codegen())
+            if entry := self._cache_file.load(key):
+                stored_key, checksum, content = entry
+                if stored_key == key and zlib.crc32(content) == checksum:
+                    return self._impl.rebuild(context, pickle.loads(content))
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
+            if self._impl.check_cachable(compiled):
+                key = self._index_key(signature, compiled.codegen)
+                content = dumps(_trimmed(self._impl.reduce(compiled)))
+                self._impl.locator.ensure_cache_path()
+                self._cache_file.save(key, (key, zlib.crc32(content), content))
+
+
+def _trimmed(reduced: Any) -> Any:
+    """Loading an environment imports its module. Those of NumPy's functions are mostly empty."""
+    try:
+        *code, environments = reduced
+        needed = [
+            each
+            for each in environments
+            if each.consts or not each.globals["__name__"].startswith("numba.np.")
+        ]
+    except (AttributeError, LookupError, TypeError):  # another layout, which only loads slower
+        return reduced
+    return (*code, tuple(needed))
