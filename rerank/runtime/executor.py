@@ -11,14 +11,14 @@ import queue
 import signal
 import sys
 import threading
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Self, TypeVar
 
 from rerank.errors import RerankError
-from rerank.runtime.threads import available_cores, single_threaded_libraries
+from rerank.runtime.cluster import Cluster
+from rerank.runtime.threads import available_cores, single_threaded_libraries, within_cores
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
@@ -27,7 +27,8 @@ _Submit = Callable[[_Call], _Call]  # starts a call, and returns one that waits 
 
 # Tasks under way for each worker: enough to ride out a slow one, few enough to bound memory.
 _LOOKAHEAD = 8
-_CONNECT_TIMEOUT_S = 15
+_MOST_WORKERS_ON_WINDOWS = 61  # it cannot wait for more processes at once
+_COMPILER_LOG = "rerank.runtime.jit"
 
 
 class Executor:
@@ -41,6 +42,10 @@ class Executor:
         self, jobs: int | None = None, scheduler: str | None = None, *, progress: bool = False
     ) -> None:
         self.workers = jobs or available_cores()
+        if sys.platform == "win32":
+            self.workers = min(self.workers, _MOST_WORKERS_ON_WINDOWS)
+        if multiprocessing.current_process().daemon:  # as in a `Pool`, where children are forbidden
+            self.workers = 1
         self._scheduler = scheduler
         self._progress = progress
         self._submit: _Submit | None = None
@@ -49,9 +54,10 @@ class Executor:
     def __enter__(self) -> Self:
         if self._scheduler:
             with ExitStack() as unless_connected:
-                cluster = _Cluster(self._scheduler, unless_connected)
+                cluster = Cluster(self._scheduler, unless_connected)
                 self._cleanup.push(unless_connected.pop_all())
             self.workers, self._submit = cluster.workers, cluster.submit
+        self._cleanup.enter_context(within_cores(self.workers))
         return self
 
     def __exit__(self, *exception: Any) -> None:
@@ -101,9 +107,11 @@ class Executor:
 
     def _start_pool(self) -> _Submit:
         # Not fork: a child would inherit the locks of BLAS and OpenMP threads that it lacks.
-        pool = concurrent.futures.ProcessPoolExecutor(
-            self.workers, multiprocessing.get_context("spawn"), initializer=_start_worker
-        )
+        context = multiprocessing.get_context("spawn")
+        heard, told = context.Pipe(duplex=False)
+        self._cleanup.callback(told.close)
+        threading.Thread(target=_relay_notices, args=[heard], daemon=True).start()
+        pool = concurrent.futures.ProcessPoolExecutor(self.workers, context, _start_worker, (told,))
 
         def stop(failure: type[BaseException] | None, *_: object) -> None:
             if failure:
@@ -115,52 +123,6 @@ class Executor:
 
         self._cleanup.push(stop)
         return functools.partial(_submit_locally, pool)
-
-
-class _Cluster:
-    """A Dask client. Its own `get_executor` would wait for ever if the scheduler died."""
-
-    def __init__(self, address: str, cleanup: ExitStack) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise RerankError(
-                "--scheduler needs Dask; install rerank with its extra, as `.[cluster]`"
-            ) from None
-        self._address = address
-        # Dask logs tracebacks for the failures that are explained here in a line.
-        chatter = logging.getLogger("distributed.client")
-        cleanup.callback(chatter.setLevel, chatter.level)
-        chatter.setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-            cleanup.callback(self._client.close)
-            self._client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
-        except (OSError, ValueError):
-            raise RerankError(
-                f"{address}: no Dask scheduler with a worker answers there; start them first"
-            ) from None
-        self.workers: int = sum(self._client.nthreads().values())
-
-    def submit(self, call: _Call) -> _Call:
-        key = f"rerank-{uuid.uuid4().hex}"
-        future = self._explained(lambda: self._client.submit(call, key=key))
-        return lambda: self._explained(future.result)
-
-    def _explained(self, step: _Call) -> Any:
-        from distributed import KilledWorker
-        from distributed.comm import CommClosedError
-
-        try:
-            return step()
-        except KilledWorker:
-            cause = "a task killed every worker that tried it; give the workers more memory"
-        except Exception as error:
-            lost = isinstance(error, concurrent.futures.CancelledError | CommClosedError)
-            if not lost and self._client.status == "running":
-                raise
-            cause = "the scheduler went away; start it and run again"
-        raise RerankError(f"{self._address}: {cause}")
 
 
 def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Iterator[_Outcome]:
@@ -188,7 +150,20 @@ def _submit_locally(pool: concurrent.futures.Executor, call: _Call) -> _Call:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker() -> None:
+def _relay_notices(heard: Any) -> None:
+    """A task's log comes with its outcome, which is too late to explain a wait for the compiler."""
+    with heard, suppress(EOFError, OSError):
+        while True:
+            logging.getLogger(_COMPILER_LOG).debug("%s", heard.recv_bytes().decode())
+
+
+def _start_worker(told: Any) -> None:
+    def tell_at_once(record: logging.LogRecord) -> bool:
+        with suppress(OSError):
+            told.send_bytes(record.getMessage().encode())
+        return False
+
+    logging.getLogger(_COMPILER_LOG).addFilter(tell_at_once)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
     single_threaded_libraries()
     if "numpy" in sys.modules:  # the user's script has loaded it already

@@ -13,6 +13,7 @@ import math
 import mmap
 import os
 import struct
+import sys
 import time
 import uuid
 import zlib
@@ -33,7 +34,8 @@ _ALIGNMENT = 64
 _DAMAGE = (OSError, ValueError, struct.error)
 _ABANDONED_AFTER_S = 3600
 # Each mapping keeps a file open, and a process may hold thousands of small records.
-_MAPPED_FROM_BYTES = 4 << 20
+# Windows cannot replace a file while any process has it mapped.
+_MAPPED_FROM_BYTES = math.inf if sys.platform == "win32" else 4 << 20
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 """Cores are shared out by `--jobs` alone, so numerical libraries get one thread each."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, TypeAlias
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -28,14 +29,45 @@ def single_threaded_libraries() -> None:
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
 
 
+class _BlasLimit:
+    """BLAS has one setting for the whole process, so the last user to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.RLock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        import threadpoolctl
+
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpoolctl.threadpool_limits(1, "blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _BlasLimit()
+
+
+def within_cores(count: int) -> AbstractContextManager[None]:
+    """For a program that loaded BLAS with all its threads, and now asks for fewer cores."""
+    is_held = all(os.environ.get(name) == "1" for name in _THREAD_SETTINGS)
+    return nullcontext() if is_held or count >= available_cores() else _ONE_BLAS_THREAD
+
+
 @contextmanager
 def threaded_map(count: int) -> Iterator[Mapper]:
     """A `map` over that many threads. The kernels and the decoders release the GIL."""
-    if count == 1:
-        yield map
-        return
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with within_cores(count):
+        if count == 1:
+            yield map
+            return
+        pool = ThreadPoolExecutor(count)
+        try:
+            yield pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)

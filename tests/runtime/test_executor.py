@@ -1,4 +1,5 @@
 import logging
+import multiprocessing
 import os
 import signal
 import socket
@@ -9,7 +10,7 @@ import worker_tasks as tasks
 from processes import running, wait_until
 
 from rerank.errors import AudioError, RerankError
-from rerank.runtime import executor
+from rerank.runtime import cluster as cluster_module
 from rerank.runtime.executor import Executor
 
 HANGING = """
@@ -115,7 +116,9 @@ def test_a_cluster_gives_every_outcome_when_a_worker_is_killed_midway(dask_clust
 
 
 def test_a_cluster_that_goes_away_is_one_clear_line(dask_cluster, monkeypatch):
-    monkeypatch.setattr(executor, "_CONNECT_TIMEOUT_S", 5)  # also how long Dask tries to reconnect
+    monkeypatch.setattr(
+        cluster_module, "CONNECT_TIMEOUT_S", 5
+    )  # also how long Dask tries to reconnect
     with (
         pytest.raises(RerankError, match="the scheduler went away"),
         Executor(scheduler=dask_cluster.address) as cluster,
@@ -126,7 +129,7 @@ def test_a_cluster_that_goes_away_is_one_clear_line(dask_cluster, monkeypatch):
 
 def test_a_scheduler_that_does_not_answer_is_one_clear_line(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(executor, "_CONNECT_TIMEOUT_S", 0.2)
+    monkeypatch.setattr(cluster_module, "CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
@@ -138,3 +141,33 @@ def test_a_cluster_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(RerankError, match=r"\[cluster\]"), Executor(scheduler="unused"):
         pass
+
+
+def test_a_cluster_whose_workers_all_die_ends_the_run(dask_cluster, monkeypatch, caplog):
+    monkeypatch.setattr(cluster_module, "WORKER_WAIT_S", 1)
+    with (
+        pytest.raises(RerankError, match="all workers died, and none came within 1 s"),
+        Executor(scheduler=dask_cluster.address) as cluster,
+    ):
+        for number, _ in cluster.map(tasks.nap, [(number, 0.05) for number in range(50)]):
+            if number == 0:
+                dask_cluster.kill_worker()
+                dask_cluster.kill_worker()
+    assert "no worker is left; waiting 1 s" in caplog.text
+
+
+def test_a_worker_that_compiles_says_so_before_its_task_ends(tmp_path):
+    program = HANGING.replace("tasks.hang", "tasks.compile_and_hang")
+    setup = "import logging; logging.basicConfig(); logging.getLogger('rerank').setLevel('DEBUG')"
+    with running(setup + program, tmp_path) as process:
+        assert "compiling for this machine" in process.stderr.readline()
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert [Executor(jobs).workers for jobs in (60, 128)] == [60, 61]
+
+
+def test_inside_a_pools_worker_tasks_run_where_they_are():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(tasks.echo_on_two_workers) == [0, 1, 2]

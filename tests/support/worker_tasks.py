@@ -7,6 +7,7 @@ import time
 import traceback
 
 from rerank.errors import AudioError
+from rerank.runtime.executor import Executor
 
 
 def echo(task):
@@ -50,3 +51,15 @@ def hang_while_sending(folder):
     ]
     os.write(queue._writer.fileno(), (1000).to_bytes(4) + b"half")
     hang(folder)
+
+
+def compile_and_hang(folder):
+    from rerank.runtime.jit import kernel
+
+    kernel(eval("lambda x: x"))(1)  # it has no file, and so no cache
+    hang(folder)
+
+
+def echo_on_two_workers():
+    with Executor(2) as executor:
+        return list(executor.map(echo, range(3)))
