@@ -28,15 +28,18 @@ def plays(
     pipeline: Pipeline, source: Source | None, *, url: str | None = None, progress: bool = False
 ) -> Iterator[Play]:
     rate_hz = max(pipeline.rate_hz, RATE_HZ)
+    choice = audio.Choice(pipeline.options.stream, _log.warning)
     if url is not None and source is None:
-        return _plays(pipeline, radio.label_of(url), radio.tune_in(url, rate_hz), is_live=True)
+        pieces = radio.tune_in(url, rate_hz, choice)
+        return _plays(pipeline, radio.label_of(url), pieces, is_live=True)
     if source is None or url is not None:
         raise RerankError("monitor takes a recording or a url; give one of the two")
     name = audio.label(source)
     if live.is_live(source):
-        return _plays(pipeline, name, live.listen(source, rate_hz), is_live=True)
+        return _plays(pipeline, name, live.listen(source, rate_hz, choice), is_live=True)
     total_s = audio.duration_s(source) if progress and isinstance(source, str | PathLike) else None
-    return _plays(pipeline, name, audio.stream(source, rate_hz), is_live=False, total_s=total_s)
+    sound = audio.stream(source, rate_hz, choice)
+    return _plays(pipeline, name, sound, is_live=False, total_s=total_s)
 
 
 def _plays(
