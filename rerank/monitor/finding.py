@@ -90,7 +90,7 @@ class Finder:
     def _at(self, speed: float, samples: Floats, start_s: float, hits: dict[str, Hit]) -> Findings:
         if speed != 1:  # Panako's own strategy names a track at another speed, with no offset
             hits = {name: hit for name, hit in hits.items() if hit.offset_s is None}
-        window = Window(undone(samples, speed))
+        window = Window(undone(samples, speed), unbroken=True)
         references = {name: self._reference(name) for name in self._names(window, speed, hits)}
         profiles = {name: each.profile for name, each in references.items() if each.profile}
         window.calibrate(list(profiles.values()))

@@ -116,7 +116,7 @@ class Line:
         if self.profile.sketch is None or not self.frames:
             return
         first, _, nats = self._joined()
-        said = np.zeros(len(nats), np.float32)
+        said = np.zeros_like(nats)
         speed = self.pitch if abs(self.rate - self.pitch) < _SAME_RATE else self.rate
         for edge in (self.frames.start, self.frames.stop):
             start = max(edge - _EDGE_FRAMES, first)
@@ -125,7 +125,7 @@ class Line:
             if waveform and (scores := waveform.scores(self.profile.sketch, start)) is not None:
                 own = said[start - first : stop - first]
                 own[: len(scores)] = presence.of_scores(scores)[: len(own)]
-        self._find_edges(tape, said[:, None])
+        self._find_edges(tape, said)
 
     def give_way(self, start_s: float, end_s: float) -> None:
         """Keep the longer part outside these times."""

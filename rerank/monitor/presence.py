@@ -16,8 +16,9 @@ LONGEST_GAP_S = 12.0  # a play that is not heard for this long has ended
 # A frame's cosine with unrelated sound varies by about this much, and with its neighbours'.
 _DEVIATION, _INDEPENDENCE = 0.075, 0.4
 _LEVELS = np.array([0.11, 0.25, 0.45], np.float32)
-# The mean score of a frame that aired, and how often. Some hold nothing that the sketch could.
-_SCORES = np.array([[0, 1, 2.5, 5], [0.4, 0.3, 0.2, 0.1]])
+# The mean scores of frames that aired, and their shares at each level. A voice drowns many.
+_SCORES = np.array([0, 1, 2.5, 5])
+_SHARES = np.array([[0.6, 0.2, 0.12, 0.08], [0.4, 0.3, 0.2, 0.1], [0.3, 0.2, 0.2, 0.3]])
 _MOST_NATS = 3.0  # that one frame counts for, either way
 # In nats. An edge costs less where the reference or the audio itself has one.
 _EDGE, _NATURAL_EDGE, _CHANGE = 9.0, 5.0, 5.0
@@ -31,10 +32,9 @@ def of_cosines(cosines: Floats, strengths: Floats) -> Floats:
 
 
 def of_scores(scores: Floats) -> Floats:
-    """Log-likelihood ratios, from the waveform's standard scores for each frame."""
-    means, shares = _SCORES
-    odds = np.exp(np.minimum(means * (scores[:, None] - means / 2), _MOST_NATS)) @ shares
-    return np.log(odds).astype(np.float32)
+    """The same, from the waveform's standard scores."""
+    odds = np.exp(np.minimum(_SCORES * (scores[:, None] - _SCORES / 2), 2 * _MOST_NATS))
+    return np.log(odds @ _SHARES.T).astype(np.float32)
 
 
 def is_bridged(gap_s: float, heard_s: float) -> bool:

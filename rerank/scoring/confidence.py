@@ -20,7 +20,7 @@ from rerank.scoring.similarity import CELL_FRAMES
 from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
 
-_FIELD, _CROWD = 7, 15
+_CROWD = 15
 _SLACK = 5.0  # added to both sides of a ratio of evidence, since small amounts say little
 
 
@@ -83,19 +83,12 @@ def _profile_clues(
     for piece in candidate.solid:
         held[piece.cells] = True
     own = candidate.by_cell[held].sum()
-    typical = np.median(sorted((each.evidence for each in field), reverse=True)[:_FIELD])
-    # Chance builds a patchwork much more easily than one long piece.
-    longest = max(piece.gain for piece in candidate.pieces)
-    rival_piece = max(p.gain * held[p.cells].mean() for each in field for p in each.pieces)
     # A reference that is shorter than the window cannot be expected to explain all of it.
     expected = max(held.sum(), min(candidate.cells, candidate.profile.frames // CELL_FRAMES))
     return {
         "evidence": _ratio(own, 0),
         "lead": _ratio(own, max(each.by_cell[held].sum() for each in field)),
-        "field lead": _ratio(own, float(typical)),
         "decoy lead": _ratio(candidate.evidence, decoy.evidence),
-        "piece lead": _ratio(longest, rival_piece),
-        "clarity": _ratio(own, 0) - math.log(held.sum()),
         "coverage": float(held.sum() / expected),
         "unbroken": -math.log(len(candidate.solid)),
         "same pitch": float(candidate.speed.pitch == 1),

@@ -59,10 +59,13 @@ class Reading:
 
 
 class Window:
-    """Mono `samples` at `RATE_HZ`. Safe to share between threads."""
+    """Mono `samples` at `RATE_HZ`. Safe to share between threads.
 
-    def __init__(self, samples: Floats) -> None:
-        self.samples = samples
+    An `unbroken` window holds each track in one piece.
+    """
+
+    def __init__(self, samples: Floats, *, unbroken: bool = False) -> None:
+        self.samples, self._is_unbroken = samples, unbroken
         self.duration_s = len(samples) / RATE_HZ
         self.cells = (len(samples) // (HOP // 2) + 1 + CELL_STEPS // 2) // CELL_STEPS
         self._background: Profile | None = None
@@ -118,8 +121,9 @@ class Window:
         length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
         jump = JUMP + _LENGTH_COST * math.log(length)
         refund = JUMP - _CHANGED_PITCH_COST * (speed.pitch != 1)
-        if register == "treble":
-            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS - _TREBLE_COST
+        refund -= _TREBLE_COST * (register == "treble")
+        if register == "treble" or self._is_unbroken:
+            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS
         for gain, bar in _GAINS_AND_BARS[profile.kind, register]:
             scale = gain / unit
             shift = -scale * centre - np.float32(gain * bar)
