@@ -86,7 +86,8 @@ def follow(location: Path, intake: Intake, options: Options) -> Listing:
     A place that has gone, or is empty as the mount point of an unplugged disk is, keeps its tracks.
     """
     place, cache_dir = location.absolute(), intake.cache_dir
-    known, stamps = Listing.read(place, cache_dir), stamps_at(place)
+    skipped: list[str] = []
+    known, stamps = Listing.read(place, cache_dir), stamps_at(place, skipped.append)
     if not stamps:
         if not (known and known.tracks):
             raise DatabaseError(f"{location}: holds no audio files; name a folder of music")
@@ -101,6 +102,8 @@ def follow(location: Path, intake: Intake, options: Options) -> Listing:
         and all(is_out_of_reach(known.root, name) for name in gone)
         and (not known.tracks or _index_file(known, cache_dir).find())
     ):
+        for notice in skipped:  # only when the folder has changed, or every query would repeat it
+            _log.warning("%s", notice)
         try:
             known = _updated(location, stamps, intake, options)
         except OSError as error:

@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -80,12 +81,14 @@ def listing_path(location: Path, cache_dir: Path) -> Path:
     return cache_dir / "folders" / f"{place_key(location)}.listing"
 
 
-def stamps_at(location: Path) -> dict[str, Stamp]:
+def stamps_at(
+    location: Path, notify: Callable[[str], object] = lambda notice: None
+) -> dict[str, Stamp]:
     """The audio that is there now, by name. A pipe or a link to nothing is passed over."""
     is_folder = os.path.isdir(location)  # noqa: PTH112 (this one never raises)
     prefix = len(os.path.join(location if is_folder else location.parent, ""))  # noqa: PTH118
     stamps = {}
-    for file in audio_files(location) if is_folder else [location]:
+    for file in audio_files(location, notify) if is_folder else [location]:
         with suppress(OSError):
             status = file.stat()
             if stat.S_ISREG(status.st_mode):

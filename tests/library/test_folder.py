@@ -88,7 +88,8 @@ def test_clutter_does_no_harm_and_a_broken_file_is_named_once(folder, run, decod
     query = save(tmp_path / "q.wav", clip(1)[0])
     first, second = (run(query, *folder.flags, "--json") for _ in range(2))
     assert {each["name"] for each in first.objects[0]["candidates"]} == {B, "a.wav", "c.wav"}
-    assert (first.err.count("\n"), "broken.mp3" in first.err, second.err) == (1, True, "")
+    assert (first.err.count("\n"), "broken.mp3" in first.err, second.err) == (2, True, "")
+    assert "skipped 1 system file, 1 .jpg file" in first.err
     assert decoded.count("broken.mp3") == 1
     assert "broken.mp3" in run("index", *folder.flags).err
 
