@@ -24,6 +24,7 @@ Source: TypeAlias = str | os.PathLike[str] | BinaryIO | Recording
 MAX_HOURS = 48
 MAX_GIGABYTES = 64
 _ARRAY_BLOCK_FRAMES = 1 << 18
+_FINGERPRINTS = b"audfprint"
 
 
 def label(source: Source) -> str:
@@ -31,6 +32,12 @@ def label(source: Source) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     return "-" if hasattr(source, "read") else "<samples>"
+
+
+def holds_fingerprints(path: str) -> bool:
+    """Whether a regular file is one that `audfprint precompute` wrote."""
+    with Path(path).open("rb") as file:
+        return file.read(len(_FINGERPRINTS)) == _FINGERPRINTS
 
 
 def read_audio(source: Source, rate_hz: int) -> Samples:
@@ -110,7 +117,7 @@ def _file_blocks(
             start = file.read(16)
             if not start:
                 raise AudioError(f"{name}: the file is empty; give a file that holds audio")
-            if start.startswith(b"audfprint"):
+            if start.startswith(_FINGERPRINTS):
                 raise AudioError(
                     f"{name}: holds Audfprint's fingerprints, but audio is needed; "
                     "give the recording that they were made from"

@@ -1,7 +1,6 @@
-"""The picture behind `--plot`: the ranks, the two profiles, and the alignment."""
+"""The picture behind `--plot`: the ranks, the query's sound, two profiles, and the alignment."""
 
 import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
-from rerank.audio import Source, stream
+from rerank.audio import Choice, Source, holds_fingerprints, stream
+from rerank.cli import fonts
 from rerank.cli.display import change, percent
 from rerank.errors import RerankError
 from rerank.profiles import bands, landmarks, peaks
@@ -32,6 +33,7 @@ from rerank.runtime.text import printable
 
 _SHOWN_S, _SHOWN_CANDIDATES, _NAME_LENGTH = 30, 20, 34
 _ORDERED, _FILLED, _OTHER = "#1f6fb2", "#e07b00", "#a5adb8"
+_RANGE_DB = 70
 _TICKS_HZ = (100, 300, 1000, 3000)
 
 
@@ -40,27 +42,37 @@ def save(
 ) -> None:
     first = result.candidates[0]
     profile = profile_named(first.name, db, keywords)
-    figure = Figure(figsize=(13, 7.5), layout="constrained")
-    axes = figure.subplot_mosaic("RQ;RP;RA", width_ratios=[2, 3])
+    start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
+    samples = _excerpt(query, start_s, Choice(keywords.get("stream")))
+    # A query of fingerprints has no sound to draw, and a track that has only hashes no profile.
+    has_rows = profile is not None and profile.kind != "hashes"
+    panels = [*(["spectrogram", "query"] * bool(len(samples))), *["track"] * has_rows, "alignment"]
+    figure = Figure(figsize=(13, max(6.0, 2.3 * len(panels))), layout="constrained")
+    axes = figure.subplot_mosaic([["ranks", panel] for panel in panels], width_ratios=[2, 3])
     verdict = short(result.match) if result.match else "no match"
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
     figure.suptitle(f"{short(result.query)}: {verdict} ({details})", fontweight="bold")
-    _draw_ranks(axes["R"], result)
-    start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
-    power = power_spectra(_excerpt(query, start_s), WINDOW, HOP // 2)
-    heard = bands.query_features(bands.query_contrasts(power, first.pitch))
-    _draw_profile(axes["Q"], heard[::2], start_s, "The query's profile")
-    if profile:
-        laid = _laid_on_query(profile, first, start_s, len(heard[::2]))
-        _draw_profile(axes["P"], laid, start_s, f"The first candidate's {profile.kind}, aligned")
-    _draw_alignment(axes["A"], first, start_s + len(heard) * FRAME_S / 2)
+    _draw_ranks(axes["ranks"], result)
+    last_s = max((segment.query_end for segment in first.segments), default=1.0)
+    shown_s = len(samples) / RATE_HZ or min(_SHOWN_S, last_s - start_s)
+    if len(samples):
+        power = power_spectra(samples, WINDOW, HOP // 2)
+        _draw_spectrogram(axes["spectrogram"], power, start_s)
+        heard = bands.query_features(bands.query_contrasts(power, first.pitch))
+        _draw_profile(axes["query"], heard[::2], start_s, "The query's profile")
+    if profile and has_rows:
+        laid = _laid_on_query(profile, first, start_s, int(shown_s / FRAME_S) + 1)
+        _draw_profile(
+            axes["track"], laid, start_s, f"The first candidate's {profile.kind}, aligned"
+        )
+    _draw_alignment(axes["alignment"], first, start_s + shown_s)
     write(path, figure)
 
 
 def write(path: Path, figure: Figure) -> None:
+    fonts.add_fallbacks(figure)
     try:
-        with atomic_write(path) as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)
     except OSError as error:
         raise RerankError(f"{path}: cannot be written ({error.strerror}); check --plot") from None
@@ -79,6 +91,29 @@ def _draw_ranks(axes: Axes, result: Result) -> None:
     axes.set_xticks([0, 1], ["before", "after"])
     axes.set(xlim=(-0.15, 3.3), ylim=(bottom + 0.5, 0.5), title="Ranks, and LFCSP objectives")
     axes.spines[["top", "right", "bottom"]].set_visible(False)
+
+
+def _draw_spectrogram(axes: Axes, power: Floats, start_s: float) -> None:
+    try:
+        import librosa.display
+    except RuntimeError:  # it compiles as it is imported, and insists on saving the code
+        raise RerankError(
+            "--plot: librosa has nowhere to keep its compiled code; set NUMBA_CACHE_DIR to a folder"
+        ) from None
+
+    librosa.display.specshow(
+        librosa.power_to_db(power.T, ref=np.max, amin=1e-20, top_db=_RANGE_DB),
+        x_coords=start_s + np.arange(len(power)) * FRAME_S / 2,
+        y_axis="log",
+        sr=RATE_HZ,
+        cmap="magma",
+        rasterized=True,  # or an SVG would hold a shape for every cell
+        ax=axes,
+    )
+    axes.set_yticks(_TICKS_HZ, [f"{hz:,}" for hz in _TICKS_HZ])
+    axes.xaxis.set_major_locator(AutoLocator())
+    axes.minorticks_off()
+    axes.set(title="The query's spectrogram", ylim=BAND_HZ[[0, -1]])
 
 
 def _draw_profile(axes: Axes, values: Floats, start_s: float, title: str) -> None:
@@ -107,12 +142,14 @@ def _draw_alignment(axes: Axes, candidate: Candidate, end_s: float) -> None:
     axes.set_xlabel("query (s)", loc="left")
 
 
-def _excerpt(query: Source, start_s: float) -> Floats:
+def _excerpt(query: Source, start_s: float, choice: Choice) -> Floats:
+    if isinstance(query, str) and holds_fingerprints(query):
+        return np.empty(0, np.float32)
     if isinstance(query, io.BytesIO):
         query.seek(0)
     start, kept = round(start_s * RATE_HZ), []
     stop = start + _SHOWN_S * RATE_HZ
-    for piece in stream(query, RATE_HZ):
+    for piece in stream(query, RATE_HZ, choice):
         kept.append(piece[max(0, start) : stop].copy())
         start, stop = start - len(piece), stop - len(piece)
         if stop <= 0:
@@ -132,10 +169,12 @@ def _laid_on_query(profile: Profile, candidate: Candidate, start_s: float, frame
         return profile.taken(places).dense(BANDS)
     by_tick = profile.taken(places).dense(landmarks.TICKS * landmarks.BINS)
     by_bin = by_tick.reshape(frames, landmarks.TICKS, -1).max(axis=1)
-    return by_bin[:, np.rint(BAND_HZ * peaks.WINDOW / RATE_HZ).astype(int)]
+    # A table of few hash bits folds its frequencies, so a peak shows at each that it could be.
+    bins = np.rint(BAND_HZ * peaks.WINDOW / RATE_HZ / profile.grid.bin_width).astype(int)
+    return by_bin[:, bins % (profile.grid.fold_bins or landmarks.BINS)]
 
 
 def short(name: str) -> str:
-    text = printable(name)
+    text = fonts.drawable(printable(name))
     text = text if len(text) <= _NAME_LENGTH else f"…{text[1 - _NAME_LENGTH :]}"
     return text.replace("$", r"\$")  # or matplotlib would read a formula
