@@ -14,7 +14,7 @@ from rerank.monitor import presence
 from rerank.monitor.finding import Findings
 from rerank.monitor.tape import STRETCH_S, Tape
 from rerank.profiles import bands, landmarks
-from rerank.profiles.profile import Profile
+from rerank.profiles.profile import WEIGHT_BITS, Profile
 from rerank.profiles.spectra import BANDS, FRAME_S, Floats
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.likeness import Passage
@@ -28,7 +28,8 @@ _EXACT_WEIGHT = 1000.0  # of an offset from the waveform, beside 1 for a stretch
 _GUESS_S, _UNCHANGED_GUESS_S = 3.0, 12.0
 _NEARLY_WRAPPED = 0.98
 _CHANCE_SHARE = 0.5  # of what a frame has in common with its whole track
-_LANDMARK_NATS, _HASH_NATS, _NO_HASH_NATS = -0.15, 4.0, -0.12
+_LANDMARK_ROWS = landmarks.TICKS * landmarks.BINS
+_HASH_NATS, _NO_HASH_NATS = 4.0, -0.12
 _SAME_OFFSET_S, _SAME_RATE = 0.15, 0.002
 _EDGE_FRAMES = 64  # 6 s to either side
 
@@ -210,8 +211,10 @@ class Line:
     def _compared(self, heard: Floats, stored: Profile) -> tuple[Floats, Floats]:
         """(shifts, frames) fits, and (shifts, frames, levels) nats."""
         if stored.kind == "landmarks":
-            fits = np.einsum("sfr,fr->sf", heard, stored.dense(landmarks.TICKS * landmarks.BINS))
-            return fits, (fits + _LANDMARK_NATS)[:, :, None]
+            peaks = np.diff(stored.starts).astype(np.float32)
+            fits = np.einsum("sfr,fr->sf", heard, stored.dense(_LANDMARK_ROWS))
+            fits -= peaks * (heard @ _usual(self.profile))
+            return fits, np.array([presence.of_landmarks(each, peaks) for each in fits])
         weights = stored.dense(BANDS)
         strengths = np.minimum(1, 2 * np.linalg.norm(weights, axis=1) / bands.TYPICAL_NORM)
         fits = np.einsum("sfr,fr->sf", heard, _unit(weights))
@@ -260,6 +263,10 @@ def _unit(weights: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=64)
 def _usual(profile: Profile) -> Floats:
+    """The mean of a track's frames, or of its landmarks."""
+    if profile.kind == "landmarks":
+        counts = np.bincount(profile.peaks >> WEIGHT_BITS, minlength=_LANDMARK_ROWS)
+        return (counts / len(profile.peaks)).astype(np.float32)
     some = profile.taken(np.linspace(0, profile.frames - 1, 256).astype(int))
     return _unit(some.dense(BANDS)).mean(axis=0)
 

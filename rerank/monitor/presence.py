@@ -19,6 +19,7 @@ _LEVELS = np.array([0.11, 0.25, 0.45], np.float32)
 # The mean scores of frames that aired, and their shares at each level. A voice drowns many.
 _SCORES = np.array([0, 1, 2.5, 5])
 _SHARES = np.array([[0.6, 0.2, 0.12, 0.08], [0.4, 0.3, 0.2, 0.1], [0.3, 0.2, 0.2, 0.3]])
+_PEAK_GAINS, _PEAK_BARS = np.array([[1.2, 1.7], [0.4, 1.3]], np.float32)  # faint, and clear
 _MOST_NATS = 3.0  # that one frame counts for, either way
 # In nats. An edge costs less where the reference or the audio itself has one.
 _EDGE, _NATURAL_EDGE, _CHANGE = 9.0, 5.0, 5.0
@@ -29,6 +30,11 @@ def of_cosines(cosines: Floats, strengths: Floats) -> Floats:
     levels = strengths[:, None] * _LEVELS
     nats = _INDEPENDENCE * levels * (cosines[:, None] - levels / 2) / _DEVIATION**2
     return np.clip(nats, -_MOST_NATS, _MOST_NATS * (1 + levels)) - 0.05
+
+
+def of_landmarks(fits: Floats, peaks: Floats) -> Floats:
+    """The same, from what a frame's peaks gain over those of the rest of their track."""
+    return _PEAK_GAINS * (fits[:, None] - peaks[:, None] * _PEAK_BARS) - 0.01
 
 
 def of_scores(scores: Floats) -> Floats:
