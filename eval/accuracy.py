@@ -73,10 +73,10 @@ def by_method(trials: Iterable[Trial]) -> dict[str, list[Trial]]:
     return dict(methods)
 
 
-def rate(outcomes: Sequence[tuple[Trial, int]]) -> Rate:
+def rate(outcomes: Sequence[tuple[Trial, int]], *, is_paired: bool = False) -> Rate:
     values = [int(value) for _, value in outcomes]
     tracks = [trial.truth or trial.query.partition("#")[0] for trial, _ in outcomes]
-    return Rate(sum(values), len(values), clustered_interval(values, tracks))
+    return Rate(sum(values), len(values), clustered_interval(values, tracks, is_paired=is_paired))
 
 
 def rates(
@@ -96,7 +96,9 @@ def rates(
         "first": rate([(t, t.rank == 1) for t in known]),
         "listed": rate([(t, t.rank is not None) for t in known]),
         "first_if_shortlisted": rate([(t, t.rank == 1) for t, _, listed in paired if listed]),
-        "gain_over_tuned": rate([(t, (t.rank == 1) - (listed == 1)) for t, _, listed in paired]),
+        "gain_over_tuned": rate(
+            [(t, (t.rank == 1) - (listed == 1)) for t, _, listed in paired], is_paired=True
+        ),
         "demotions": rate([(t, t.rank != 1) for t, before, _ in paired if before == 1]),
         "losses": rate([(t, t.match != t.truth) for t, before, _ in paired if before == 1]),
         "right_matches": rate([(t, t.match == t.truth) for t in known]),

@@ -43,21 +43,35 @@ def wilcoxon(
 
 
 def clustered_interval(
-    values: Sequence[float], clusters: Sequence[Hashable]
+    values: Sequence[float], clusters: Sequence[Hashable], *, is_paired: bool = False
 ) -> tuple[float, float] | None:
-    """A 95% bootstrap interval of the mean, resampling whole clusters; None for too few.
+    """A 95% interval of the mean of values from -1 to 1, by resampling whole clusters.
 
     For a paired comparison, pass each query's difference as its value and its track as its cluster.
     """
     numbers = {cluster: number for number, cluster in enumerate(dict.fromkeys(clusters))}
-    if len(numbers) < _FEWEST_CLUSTERS:
+    if not numbers:
         return None
-    if set(values) in ({0}, {1}):
-        # Resampling would claim certainty. This is Clopper and Pearson's bound, a cluster a trial.
-        least = 0.025 ** (1 / len(numbers))
-        return (least, 1.0) if values[0] else (0.0, 1 - least)
+    # With so few clusters, or one value throughout, resampling would claim far too much.
+    if len(numbers) < _FEWEST_CLUSTERS or len(set(values)) == 1:
+        return _cautious_interval(np.asarray(values, float), len(numbers), is_paired)
     labels = [numbers[cluster] for cluster in clusters]
     sums, sizes = np.bincount(labels, weights=values), np.bincount(labels)
     draws = np.random.default_rng(0).integers(len(numbers), size=(_RESAMPLES, len(numbers)))
     low, high = np.quantile(sums[draws].sum(axis=1) / sizes[draws].sum(axis=1), [0.025, 0.975])
     return float(low), float(high)
+
+
+def _cautious_interval(values: np.ndarray, trials: int, is_paired: bool) -> tuple[float, float]:
+    """Clopper and Pearson's, with each cluster as one trial. Gains and losses get one each."""
+    from scipy.special import betaincinv
+
+    def bounds(share: float, tail: float) -> tuple[float, float]:
+        won, lost = share * trials, (1 - share) * trials
+        low = betaincinv(won, lost + 1, tail) if won else 0.0
+        return float(low), float(betaincinv(won + 1, lost, 1 - tail) if lost else 1.0)
+
+    if not is_paired:
+        return bounds(values.mean(), 0.025)
+    gains, losses = (bounds(np.maximum(sign * values, 0).mean(), 0.0125) for sign in (1, -1))
+    return gains[0] - losses[1], gains[1] - losses[0]

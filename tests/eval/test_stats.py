@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from rerank.eval.stats import clustered_interval, wilcoxon
 
@@ -56,5 +57,12 @@ def test_an_unbroken_record_is_not_certainty():
     assert clustered_interval([1] * 20, [*range(10)] * 2) == pytest.approx((0.6915, 1), abs=1e-4)
 
 
-def test_a_few_tracks_give_no_interval():
-    assert clustered_interval([0, 1] * 9, [*range(9)] * 2) is clustered_interval([], []) is None
+def test_a_few_tracks_count_as_one_trial_each():
+    exact = binomtest(2, 4).proportion_ci()
+    assert clustered_interval([0, 1] * 20, [*range(4)] * 10) == pytest.approx(tuple(exact))
+    assert clustered_interval([], []) is None
+
+
+def test_no_difference_on_a_few_tracks_allows_a_loss_as_well_as_a_gain():
+    reach = 1 - 0.0125 ** (1 / 4)
+    assert clustered_interval([0] * 4, range(4), is_paired=True) == pytest.approx((-reach, reach))

@@ -71,7 +71,8 @@ def test_the_evaluation_opens_and_a_new_run_keeps_its_journal(stored, run):
     new = json.loads((folder / "summary.json").read_text())
     assert old.keys() <= new.keys()
     for method, measures in old["conditions"]["all"].items():
-        assert measures.items() <= new["conditions"]["all"][method].items()
+        for name, rate in measures.items():  # that version gave no interval for so few tracks
+            assert new["conditions"]["all"][method][name] | {"interval": None} == rate
 
 
 @pytest.mark.parametrize(
