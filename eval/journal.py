@@ -2,14 +2,16 @@
 
 `journal.jsonl` gets a line for each finished task: a CRC-32, a space, and a JSON object with the
 format's version, the task's key and its outcome. A torn or damaged line is passed over, and its
-task runs again.
+task runs again. So does a task that met a failure which may pass: see `do_not_keep`.
 """
 
+import functools
 import hashlib
 import json
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +23,12 @@ from rerank.runtime.executor import Executor
 FORMAT_VERSION = 1
 
 _Task = TypeVar("_Task")
+_is_lasting = ContextVar("is_lasting", default=True)
+
+
+def do_not_keep() -> None:
+    """Called inside a task: its outcome counts in this run, but the next run tries it again."""
+    _is_lasting.set(False)
 
 
 @contextmanager
@@ -72,10 +80,14 @@ class Journal:
             for name, task in tasks.items()
         }
         pending = [key for key in by_key if key not in self._outcomes]
-        outcomes = executor.map(function, [by_key[key] for key in pending], description)
-        for key, outcome in zip(pending, outcomes, strict=True):
-            self._record(key, outcome)
-        return [self._outcomes[key] for key in by_key]
+        attempt, passing = functools.partial(_attempt, function), {}
+        outcomes = executor.map(attempt, [by_key[key] for key in pending], description)
+        for key, (outcome, is_lasting) in zip(pending, outcomes, strict=True):
+            if is_lasting:
+                self._record(key, outcome)
+            else:
+                passing[key] = json.loads(json.dumps(outcome))
+        return [passing[key] if key in passing else self._outcomes[key] for key in by_key]
 
     def _record(self, key: str, outcome: Any) -> None:
         content = json.dumps({"version": FORMAT_VERSION, "key": key, "outcome": outcome}).encode()
@@ -88,3 +100,8 @@ class Journal:
                 f"{self._path}: cannot be written ({error.strerror}); make room and run again"
             ) from None
         self._outcomes[key] = json.loads(content)["outcome"]
+
+
+def _attempt(function: Callable[[_Task], Any], task: _Task) -> tuple[Any, bool]:
+    _is_lasting.set(True)
+    return function(task), _is_lasting.get()

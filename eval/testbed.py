@@ -20,6 +20,7 @@ from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import acoustics
 from rerank.corpus.track import Track
 from rerank.errors import AudioError, RerankError
+from rerank.eval.journal import do_not_keep
 from rerank.library.profile_store import origin_of
 from rerank.library.references import Library
 from rerank.library.update import build_index
@@ -90,9 +91,11 @@ class Testbed:
 def shortlists(
     fingerprinter: Fingerprinter, queries: Sequence[Samples], top: int, *, stock: bool = False
 ) -> list[dict[str, Hit]]:
-    """Each query's hits by their names. A failure gives none, and so counts as wrong."""
+    """Each query's hits by their names. A failure gives none, and counts as wrong in this run."""
     audio = [resample(query, acoustics.RATE_HZ, fingerprinter.rate_hz) for query in queries]
     found = (fingerprinter.stock_shortlists if stock else fingerprinter.shortlists)(audio, top)
+    if any(isinstance(each, RerankError) for each in found):
+        do_not_keep()
     return [
         {} if isinstance(each, RerankError) else {hit.name: hit for hit in each} for each in found
     ]

@@ -1,4 +1,5 @@
 import pytest
+import worker_tasks
 from processes import disk_full_after, running
 
 from rerank.errors import RerankError
@@ -78,3 +79,17 @@ def test_a_newer_format_and_a_folder_that_cannot_be_made_are_refused(tmp_path, m
         run(tmp_path)
     with pytest.raises(RerankError, match="choose another --out"):
         run(tmp_path / "journal.jsonl" / "out")
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_failure_that_may_pass_counts_once_and_is_tried_again(tmp_path, jobs):
+    def outcomes():
+        with open_journal(tmp_path) as memory, Executor(jobs) as executor:
+            tasks = {name: tmp_path / name for name in "ab"}
+            return memory.run(executor, worker_tasks.shortlist_from_file, tasks, "asking")
+
+    (tmp_path / "b").write_text("first")
+    assert outcomes() == [[], ["first"]]
+    for name in "ab":
+        (tmp_path / name).write_text("second")
+    assert outcomes() == [["second"], ["first"]]

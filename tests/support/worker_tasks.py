@@ -5,8 +5,9 @@ import os
 import signal
 import time
 import traceback
+from types import SimpleNamespace
 
-from rerank.errors import AudioError
+from rerank.errors import AudioError, EngineError
 from rerank.runtime.executor import Executor
 
 
@@ -63,3 +64,12 @@ def compile_and_hang(folder):
 def echo_on_two_workers():
     with Executor(2) as executor:
         return list(executor.map(echo, range(3)))
+
+
+def shortlist_from_file(path):
+    """Ask a fingerprinter that fails as long as this file is missing."""
+    from rerank.eval.testbed import Hit, shortlists
+
+    found = [Hit(path.read_text(), 9)] if path.exists() else EngineError("no answer in time")
+    engine = SimpleNamespace(rate_hz=8000, shortlists=lambda *_: [found])
+    return list(*shortlists(engine, [], 1))
