@@ -22,13 +22,7 @@ CORE = tuple(name for name, each in conditions().items() if each.group == "core"
 RERANK = (sys.executable, "-m", "rerank")
 
 # A child starts with its parent's peak memory on record, so a small process starts the command.
-_STOPWATCH = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-status = subprocess.call(sys.argv[1:], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
-print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-_RSS_PER_MIB = 2**20 if sys.platform == "darwin" else 2**10
+_STOPWATCH = (sys.executable, "-P", str(Path(__file__).with_name("stopwatch.py")))
 
 
 @dataclass(frozen=True)
@@ -40,13 +34,13 @@ class Cost:
 
 
 def measure(*command: object, worst_status: int = 0) -> Cost:
-    words = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
+    words = [*_STOPWATCH, *map(str, command)]
     done = subprocess.run(words, capture_output=True, text=True, errors="replace", check=False)
     status, seconds, memory = done.stdout.split() or ("-1", "0", "0")
     if not 0 <= int(status) <= worst_status:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise RerankError(f"{command[0]}: failed ({cause}); check that it runs by itself")
-    return Cost(float(seconds), int(memory) / _RSS_PER_MIB)
+    return Cost(float(seconds), int(memory) / 2**20)
 
 
 def measure_rerank(*arguments: object) -> Cost:

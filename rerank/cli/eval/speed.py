@@ -14,11 +14,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     experiment.add_arguments(parser, queries=200, meaning="queries in the batch")
     parser.add_argument(
         "--audfprint",
-        type=shlex.split,
+        type=_words,
         default=[str(Path(sys.executable).with_name("audfprint"))],
         metavar="COMMAND",
-        help="default: audfprint2's. Either program needs ffmpeg on the PATH",
+        help="how to run Audfprint, which needs ffmpeg on the PATH (default: audfprint2's command)",
     )
+
+
+def _words(command: str) -> list[str]:
+    """On Windows a backslash is part of a path."""
+    words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
+    if not words:
+        raise argparse.ArgumentTypeError("is empty; give a command")
+    return words
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,9 +1,10 @@
-"""`rerank eval conditions`, `sweep`, `batch` and `scale`, on tiny corpora."""
+"""`rerank eval conditions`, `sweep`, `batch`, `speed` and `scale`, on tiny corpora."""
 
 import csv
 import html
 import json
 import os
+import shutil
 import signal
 from unittest import mock
 
@@ -120,10 +121,23 @@ def test_batch_says_when_the_reference_audio_is_missing(collection, run, tmp_pat
     (tmp_path / "truth.csv").write_text("query,truth\none.wav,01\n")
     (tmp_path / "fp.pklz").write_bytes(collection.db.read_bytes())
     flags = ["--db", tmp_path / "fp.pklz", "--cache-dir", tmp_path, "--out", tmp_path, "--jobs", 1]
-    assert "landmarks" in run("eval", "batch", tmp_path / "truth.csv", *flags).err
-    assert "landmarks" in (tmp_path / "report.html").read_text()
+    assert "--audio-root" in run("eval", "batch", tmp_path / "truth.csv", *flags).err
+    assert "--audio-root" in (tmp_path / "report.html").read_text()
     again = run("eval", "batch", tmp_path / "truth.csv", *flags, "--audio-root", collection.folder)
     assert again.err == ""
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="Audfprint's own decoder needs ffmpeg")
+def test_speed_runs_both_programs_and_reports_their_ratios(corpus, run, tmp_path):
+    outcome = run("eval", "speed", *corpus, "--out", tmp_path, "--queries", 1, "--jobs", 1)
+    assert outcome.status == 0, outcome.err
+    *paired, stored = figures = summary_of(tmp_path)["figures"]
+    assert [each["unit"] for each in figures] == ["s", "MiB", "ms", "ms", "s", "s", "s", "s", "MB"]
+    assert all(each["ratio"] == each["ours"] / each["baseline"] for each in paired)
+    assert (stored["baseline"], 1 < stored["ours"] < 1000) == (None, True)
+    measures = [row["measure"] for row in rows_of(tmp_path / "results.csv")]
+    assert measures == [each["measure"] for each in figures]
+    assert all(measure in outcome.out for measure in measures)
 
 
 def test_scale_fills_the_database_with_distractors(corpus, run, tmp_path):
