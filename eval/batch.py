@@ -1,23 +1,23 @@
 """The user's own queries, against their own database and truth."""
 
-import itertools
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
-from rerank.audio import Samples, stream
-from rerank.corpus.acoustics import RATE_HZ
-from rerank.errors import AudioError
+from rerank.adapters.audfprint import Audfprint
+from rerank.adapters.protocol import Hit
+from rerank.audio import Samples
+from rerank.errors import RerankError
 from rerank.eval.accuracy import Trial, answer, rank_in
-from rerank.eval.journal import Journal
-from rerank.eval.testbed import Testbed, shortlists
+from rerank.eval.journal import Journal, do_not_keep
+from rerank.eval.report import Report
+from rerank.eval.testbed import Testbed
 from rerank.eval.truth import Labelled, pex_rows
-from rerank.runtime.blocks import blocks
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import stamp
-from rerank.search.pipeline import BLOCK_S
 
 CONDITION = "all"
 
@@ -37,6 +37,29 @@ def run(
     return trials, [row for outcome in outcomes for row in outcome["matches"]], list(notices)
 
 
+def misses(trials: Sequence[Trial]) -> list[Trial]:
+    """Where `rerank` does not match a track that the query holds."""
+    return [t for t in trials if t.method == "rerank" and t.truth and t.match != t.truth]
+
+
+def list_misses(report: Report, missed: Sequence[Trial]) -> None:
+    report.heading("Misses")
+    if not missed:
+        report.text("Every true track was matched.")
+        return
+    report.text(
+        "Each track that a query holds and rerank did not match. The confidence is that of the "
+        "query's first candidate, so a miss of rank 1 is one that a lower --threshold would match."
+    )
+    rows = [
+        (t.query, t.truth, t.rank, t.match, None if t.error else f"{t.confidence:.1%}", t.error)
+        for t in missed
+    ]
+    report.table(
+        ["query", "true track", "its rank", "matched instead", "confidence", "error"], rows
+    )
+
+
 def _stamp(labelled: Labelled) -> list[int] | None:
     with suppress(OSError, ValueError):
         return stamp(labelled.path)
@@ -45,18 +68,24 @@ def _stamp(labelled: Labelled) -> list[int] | None:
 
 def _evaluate(task: tuple[Testbed, Sequence[Labelled]]) -> dict[str, Any]:
     testbed, some = task
-    found = testbed.pipeline().results([each.path for each in some])
+    baselines = _Baselines(testbed)
+    pipeline = replace(
+        testbed.pipeline(), on_shortlists=baselines.add, precomputed=baselines.precomputed
+    )
+    found = pipeline.results([each.path for each in some])
     results = [replace(result, query=each.query) for each, result in zip(some, found, strict=True)]
-    stock, tuned = _baselines(testbed, some)
+    if any(result.error for result in results):  # a disk or the fingerprinter may recover
+        do_not_keep()
     trials = []
     for each, result in zip(some, results, strict=True):
         ours = [candidate.name for candidate in result.candidates]
+        stock, tuned = baselines.of(each.path)
         for truth in each.truths or [""]:
             # Where a query holds several tracks, none of them stands in another's way.
             others = set(each.truths) - {truth}
             for method, names, matches in (
-                (f"{testbed.engine} stock", stock[each], stock[each]),
-                (f"{testbed.engine} tuned", tuned[each], []),
+                (f"{testbed.engine} stock", stock, stock),
+                (f"{testbed.engine} tuned", tuned, []),
                 ("rerank", ours, result.matches),
             ):
                 rank = rank_in((name for name in names if name not in others), truth)
@@ -65,26 +94,45 @@ def _evaluate(task: tuple[Testbed, Sequence[Labelled]]) -> dict[str, Any]:
                 fields |= {"rank": rank, "match": match}
                 trials.append(asdict(Trial(each.query, truth, CONDITION, method, **fields)))
     notices = [notice for result in results for notice in result.notices]
-    return {"trials": trials, "matches": list(pex_rows(results)), "notices": notices}
+    ids = {name: given for each in some for name, given in each.pex_ids}
+    return {"trials": trials, "matches": list(pex_rows(results, ids)), "notices": notices}
 
 
-def _baselines(testbed: Testbed, some: Sequence[Labelled]) -> list[dict[Labelled, list[str]]]:
-    """Each query's stock and tuned shortlists. The counts of a long one's blocks are added up."""
-    fingerprinter, top, pending = testbed.fingerprinter(), testbed.options().top, _blocks(some)
-    totals = {stock: {each: Counter[str]() for each in some} for stock in (True, False)}
-    while batch := list(itertools.islice(pending, fingerprinter.batch_size)):
-        for stock, own in totals.items():
-            found = shortlists(fingerprinter, [block for _, block in batch], top, stock=stock)
-            for (each, _), shortlist in zip(batch, found, strict=True):
-                own[each].update({name: hit.count for name, hit in shortlist.items()})
-    return [
-        {each: [name for name, _ in counts.most_common(top)] for each, counts in own.items()}
-        for own in totals.values()
-    ]
+class _Baselines:
+    """The fingerprinter's own answers, from the audio and shortlists that the pipeline has made.
 
+    Only the stock shortlist is an extra search. The counts of a long query's blocks are added up.
+    """
 
-def _blocks(some: Sequence[Labelled]) -> Iterator[tuple[Labelled, Samples]]:
-    for each in some:
-        with suppress(AudioError):  # the result has the error
-            for block in blocks(stream(each.path, RATE_HZ), BLOCK_S * RATE_HZ):
-                yield each, block
+    def __init__(self, testbed: Testbed) -> None:
+        self._testbed, self._top = testbed, testbed.options().top
+        self._stock: dict[str, Counter[str]] = defaultdict(Counter)
+        self._tuned: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, batch: list[tuple[str, Samples, Sequence[Hit] | RerankError]]) -> None:
+        audio = [samples for _, samples, _ in batch]
+        found = self._testbed.fingerprinter().stock_shortlists(audio, self._top) if audio else []
+        for (query, _, tuned), stock in zip(batch, found, strict=True):
+            self._count(query, stock, tuned)
+
+    def precomputed(self, query: Path, top: int) -> list[Hit] | None:
+        """The pipeline's step for a query that may be a file of fingerprints."""
+        engine = self._testbed.fingerprinter()
+        tuned = self._testbed.pipeline().precomputed(query, top)
+        if tuned is not None and isinstance(engine, Audfprint):
+            self._count(
+                str(query), engine.fingerprint_shortlist(query, top, stock=True) or [], tuned
+            )
+        return tuned
+
+    def _count(self, query: str, *stock_and_tuned: Sequence[Hit] | RerankError) -> None:
+        for totals, hits in zip((self._stock, self._tuned), stock_and_tuned, strict=True):
+            if isinstance(hits, RerankError):
+                do_not_keep()
+            else:
+                totals[query].update({hit.name: hit.count for hit in hits})
+
+    def of(self, query: Path) -> list[list[str]]:
+        """The stock and the tuned shortlist."""
+        totals = (self._stock[str(query)], self._tuned[str(query)])
+        return [[name for name, _ in counts.most_common(self._top)] for counts in totals]

@@ -5,7 +5,7 @@ import csv
 import html
 import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,6 +38,12 @@ class Report:
     def __init__(self, title: str) -> None:
         self._title = _escaped(title)
         self._parts: list[str] = []
+        self._appendices: list[Report] = []
+
+    def appendix(self) -> "Report":
+        """A part that comes after all else, whenever that is added."""
+        self._appendices.append(Report(""))
+        return self._appendices[-1]
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{_escaped(text)}</h2>")
@@ -65,7 +71,7 @@ class Report:
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
                 f"<title>{self._title}</title><style>{_STYLE}</style></head><body>",
                 f"<h1>{self._title}</h1>",
-                *self._parts,
+                *(part for each in (self, *self._appendices) for part in each._parts),
                 "</body></html>\n",
             ]
         )
@@ -90,11 +96,18 @@ def write_outputs(
     _write(folder / "report.html", report.html())
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(
+    path: Path,
+    columns: Sequence[str],
+    rows: Iterable[Mapping[str, Any]],
+    *,
+    cell: Callable[[object], object] = spreadsheet_cell,
+) -> None:
+    """By default the cells are made safe for a spreadsheet; a program needs them as they are."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([spreadsheet_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     _write(path, text.getvalue())
 
 
@@ -107,7 +120,7 @@ def _refuse_newer(summary: Path) -> None:
 def _write(path: Path, text: str) -> None:
     try:
         with atomic_write(path) as file:
-            file.write(text.encode())
+            file.write(text.encode(errors="surrogateescape"))
     except OSError as error:
         raise RerankError(
             f"{path}: cannot be written ({error.strerror}); make room and run again"

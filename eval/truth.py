@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +27,8 @@ class Labelled:
     query: str
     path: Path
     truths: tuple[str, ...]
+    pex_ids: tuple[tuple[str, str], ...] = ()
+    """The query and those tracks, each with its id, if the file is one of Pex annotations."""
 
 
 def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) -> list[Labelled]:
@@ -46,7 +48,7 @@ def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) 
         return sum(bool(find_file(q, folders)) + (stem_of(t) in by_stem) for _, q, t in pairs)
 
     pairs, is_pex = _pairs(read_text(path, recognised), str(path))
-    truths: dict[str, dict[str, None]] = {}
+    truths: dict[str, dict[str, str]] = {}
     for line, query, truth in pairs:
         namesakes = by_stem.get(stem_of(truth), [])
         found = [truth] if truth in namesakes else likest(truth, namesakes)
@@ -61,16 +63,25 @@ def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) 
             hint = f"; if you mean {strangers[0]}, write that" if strangers else ""
             message = "%s, line %d: %s is not in the database, so it counts as missed%s"
             _log.warning(message, path, line, truth, hint)
-        truths.setdefault(query, {}).update(dict.fromkeys(found or [truth] if truth else []))
+        truths.setdefault(query, {}).update(dict.fromkeys(found or [truth] if truth else [], truth))
     # Pex gives ids. Elsewhere a file of a similar name could well be the query's own reference.
     finder = AudioFinder(truths, folders, folders[:1]) if is_pex else None
     return [
-        Labelled(query, _audio(query, folders, finder), tuple(own)) for query, own in truths.items()
+        Labelled(
+            query,
+            _audio(query, folders, finder),
+            tuple(own),
+            ((query, query), *own.items()) if is_pex else (),
+        )
+        for query, own in truths.items()
     ]
 
 
-def pex_rows(results: Iterable[Result]) -> Iterator[dict[str, object]]:
-    """Each segment of each match, in whole seconds with the end exclusive."""
+def pex_rows(results: Iterable[Result], given: Mapping[str, str]) -> Iterator[dict[str, object]]:
+    """Each segment of each match, in whole seconds with the end exclusive.
+
+    An id is the `given` one, or else the file's name without its folders and suffix.
+    """
     for result in results:
         for candidate in (each for each in result.candidates if each.name in result.matches):
             for s in candidate.segments:
@@ -78,7 +89,10 @@ def pex_rows(results: Iterable[Result]) -> Iterator[dict[str, object]]:
                     *(math.floor(s.reference_start), math.ceil(s.reference_end)),
                     *(math.floor(s.query_start), math.ceil(s.query_end)),
                 )
-                ids = (stem_of(name, fold=False) for name in (candidate.name, result.query))
+                ids = (
+                    given.get(name) or stem_of(name, fold=False)
+                    for name in (candidate.name, result.query)
+                )
                 yield dict(zip(PEX_COLUMNS, (*ids, *times), strict=True))
 
 

@@ -121,10 +121,13 @@ class Audfprint:
         table = self.peaks()
         return table.marks(table.numbers[name]) if table and name in table.numbers else None
 
-    def fingerprint_shortlist(self, path: Path, top: int) -> list[Hit] | None:
+    def fingerprint_shortlist(
+        self, path: Path, top: int, *, stock: bool = False
+    ) -> list[Hit] | None:
         """The shortlist of an `.afpt` or `.afpk` file; None for a file of any other kind."""
         hashes = read_fingerprints(path, self.analysis)
-        return None if hashes is None else self._hits(hashes, top, floor=0)
+        floor = self.analysis.min_count if stock else 0
+        return None if hashes is None else self._hits(hashes, top, floor)
 
     @property
     def _hop(self) -> int:

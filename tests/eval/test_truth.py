@@ -89,7 +89,7 @@ def test_any_bytes_give_queries_or_our_own_error(tmp_path, header, body):
 def test_pex_matches_are_whole_seconds_with_the_end_exclusive():
     segments = (Segment(0.4, 9.2, 60.7, 69.5),)
     candidates = tuple(Candidate(name, 1, 1, segments=segments) for name in NAMES[::-1])
-    [row] = pex_rows([Result("in/Query7.mp3", candidates, matches=(NAMES[3],))])
+    [row] = pex_rows([Result("in/Query7.mp3", candidates, matches=(NAMES[3],))], {})
     assert list(row.values()) == ["000123", "Query7", 60, 70, 0, 10]
 
 

@@ -1,10 +1,14 @@
 """`rerank eval batch`: the user's own queries, database and truth."""
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from rerank.cli import console, options
 from rerank.cli.eval import experiment
+from rerank.runtime.text import printable
+
+_SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_out(parser)
     parser.add_argument(
-        "--query-dir", type=Path, metavar="DIR", help="default: the truth file's folder"
+        "--query-dir",
+        type=Path,
+        metavar="DIR",
+        help="where the queries are (default: the truth file's folder)",
     )
     parser.add_argument("--pex", type=Path, metavar="FILE", help="also export the matches for Pex")
     options.add_database(parser)
@@ -54,9 +61,16 @@ def run(args: argparse.Namespace) -> int:
         chosen = testbed.options()
         facts = {"engine": testbed.engine, "top": chosen.top, "threshold": chosen.threshold}
         facts |= {"queries": len(labelled), "tracks": len(names), "errors": len(errors)}
+        missed = batch.misses(trials)
+        batch.list_misses(report.appendix(), missed)
+        facts["misses"] = list(map(asdict, missed))
         groups = {batch.CONDITION: [batch.CONDITION]}
         tables = accuracy_report.write(args.out, report, trials, groups, facts)
     if args.pex:
-        write_csv(args.pex, truth.PEX_COLUMNS, matches)
+        write_csv(args.pex, truth.PEX_COLUMNS, matches, cell=str)
+    if missed:
+        rows = [(printable(t.query), printable(t.truth), str(t.rank or "-")) for t in missed]
+        title = f"Misses: {len(missed)}" + f", the first {_SHOWN}" * (len(missed) > _SHOWN)
+        tables[title] = [("query", "true track", "its rank"), *rows[:_SHOWN]]
     experiment.show(tables, args.out)
     return 2 if errors else 0
