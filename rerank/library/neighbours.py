@@ -27,7 +27,7 @@ _DIMENSIONS = 256
 _WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
 _CODES = "PQ128x4fs"
 _PATCHES_PER_LIST = 39  # the fewest with which faiss trains a list well
-_PROBES = 32
+_PROBES, _FEWEST_PROBES = 32, 2
 _NEIGHBOURS = 16
 _QUERY_PATCHES = 64
 _OFFSET_FRAMES = 8
@@ -56,11 +56,17 @@ class Voter(ABC):
 
     @abstractmethod
     def nearest(
-        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+        self,
+        patches: Floats,
+        *,
+        centred: bool = False,
+        count: int = _NEIGHBOURS,
+        budget: int | None = None,
     ) -> Nearest:
         """For each patch, the likeness and the id of its neighbours, nearest first; -1 for none.
 
         A reference's patches have the collection's mean in them, and so are to be `centred`.
+        With a `budget`, about that many patches are looked at for each, if the index is large.
         """
 
     def votes(self, features: Floats, slopes: NDArray[np.float64], tracks: int) -> NDArray[Any]:
@@ -139,11 +145,20 @@ class Neighbours(Voter):
             self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
 
     def nearest(
-        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+        self,
+        patches: Floats,
+        *,
+        centred: bool = False,
+        count: int = _NEIGHBOURS,
+        budget: int | None = None,
     ) -> Nearest:
         vectors = _unit((patches - self.centre if centred else patches) @ self.projection)
+        effort = None
+        if budget is not None:
+            lists = round(budget * self.codes.nlist / max(1, self.codes.ntotal))
+            effort = _faiss().SearchParametersIVF(nprobe=min(_PROBES, max(_FEWEST_PROBES, lists)))
         with _on_this_thread():
-            return self.codes.search(vectors, count)
+            return self.codes.search(vectors, count, params=effort)
 
 
 @dataclass(frozen=True)
@@ -157,11 +172,16 @@ class JoinedNeighbours(Voter):
     parts: Sequence[tuple[Voter, int]]
 
     def nearest(
-        self, patches: Floats, *, centred: bool = False, count: int = _NEIGHBOURS
+        self,
+        patches: Floats,
+        *,
+        centred: bool = False,
+        count: int = _NEIGHBOURS,
+        budget: int | None = None,
     ) -> Nearest:
         all_likeness, all_ids, first = [], [], 0
         for part, tracks in self.parts:
-            likeness, ids = part.nearest(patches, centred=centred, count=count)
+            likeness, ids = part.nearest(patches, centred=centred, count=count, budget=budget)
             all_likeness.append(likeness)
             all_ids.append(np.where(ids < 0, ids, ids + (first << TRACK_SHIFT)))
             first += tracks
