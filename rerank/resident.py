@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,10 +37,16 @@ class Resident:
     def tracks(self) -> int:
         return len(self._pipeline.library.signatures)
 
+    @property
+    def stream(self) -> int | None:
+        """Which audio stream of a query is heard."""
+        return self._pipeline.options.stream
+
     def warm_up(self) -> None:
         """Noise matches nothing, so it goes through every stage, and loads all that they need."""
         noise = np.random.default_rng(0).normal(0, 0.1, _REHEARSAL_S * RATE_HZ)
-        self.reranker().identify((noise, RATE_HZ))
+        options = replace(self._pipeline.options, stream=None)
+        replace(self._pipeline, options=options).result((noise, RATE_HZ))
 
     def reranker(self) -> Reranker:
         return Reranker(self._current())

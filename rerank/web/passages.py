@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from rerank.audio import stream
+from rerank.audio import Choice, stream
 from rerank.web.access import Refusal
 
 _RATE_HZ = 44_100
@@ -35,11 +35,11 @@ class Span:
         return cls(start_s, seconds)
 
 
-def passage(file: Path, span: Span) -> bytes:
+def passage(file: Path, span: Span, audio_stream: int | None = None) -> bytes:
     """In mono. It is decoded from the file's start, as a seek may not keep the answer's times."""
     first = round(span.start_s * _RATE_HZ)
     end, position, kept = first + math.ceil(span.seconds * _RATE_HZ), 0, []
-    for piece in stream(file, _RATE_HZ):
+    for piece in stream(file, _RATE_HZ, Choice(audio_stream)):
         if position + len(piece) > first:
             kept.append(piece[max(0, first - position) : end - position])
         if (position := position + len(piece)) >= end:

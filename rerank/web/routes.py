@@ -93,7 +93,11 @@ class _Answers:
     async def passage(self, request: Request) -> Response:
         """Of an upload, since a browser cannot play every format that can be identified."""
         span = Span.of(self._parameters(request))
-        sound = await self._on_upload(request, self._passages, lambda file, _: passage(file, span))
+
+        def work(file: Path, name: str) -> bytes:
+            return passage(file, span, self._resident.stream)
+
+        sound = await self._on_upload(request, self._passages, work)
         return Response(sound, media_type="audio/wav")
 
     async def _on_upload(

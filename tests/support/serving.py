@@ -67,8 +67,8 @@ def wait_for(condition):
 
 
 @contextmanager
-def serving(db, cache, *, token=None, upload_mb=20, queue=32, threads=2):
-    resident = Resident(db, {"cache_dir": cache, "jobs": 1})
+def serving(db, cache, *, token=None, upload_mb=20, queue=32, threads=2, **options):
+    resident = Resident(db, {"cache_dir": cache, "jobs": 1, **options})
     limits = Limits(upload_mb, queue, threads)
     server = server_of(application(resident, Access("127.0.0.1", token), limits))
     with bound("127.0.0.1", 0) as listener:

@@ -4,6 +4,7 @@ import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -93,6 +94,19 @@ def test_a_passage_is_the_tracks_own_sound(collection, client):
         assert np.abs(samples - expected).max() < 1e-3
     for span in ({"start": -1}, {"start": "nan"}, {"start": 99}, {"seconds": 1e9}, {"start": "x"}):
         assert client.ask("/audio", name="music/03.wav", **span).status == 400
+
+
+def test_the_stream_that_is_identified_is_the_one_that_is_heard(folder, tmp_path):
+    with av.open(str(file := tmp_path / "two.mka"), "w") as container:
+        sounds = [container.add_stream("flac", RATE, layout="mono") for _ in range(2)]
+        for seed, sound in zip((0, 2), sounds, strict=True):
+            frame = av.AudioFrame.from_ndarray(0.5 * clip(seed)[0][None], "flt", "mono")
+            frame.sample_rate, frame.pts = RATE, 0
+            container.mux([*sound.encode(frame), *sound.encode(None)])
+    with serving(folder.path, folder.cache, stream=2) as client:
+        assert client.ask("/identify", file.read_bytes()).json["match"] == "c.wav"
+        heard = client.ask("/passage", file.read_bytes()).content
+    assert folder.open().identify(io.BytesIO(heard)).match == "c.wav"
 
 
 def test_no_other_file_is_served(small, monkeypatch):
