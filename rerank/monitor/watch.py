@@ -20,8 +20,8 @@ from rerank.scoring.paths import Piece
 from rerank.scoring.similarity import CELL_S, STEP_S
 from rerank.scoring.verification import HEARD
 
-# An hour is a thousand windows, and so a thousand chances to be wrong.
-_MANY_LOOKS_COST, _OTHER_SPEED_COST = 2.0, 1.0
+# An hour is a thousand windows, and so a thousand chances to be wrong, mostly by a resemblance.
+_EXACT_COST, _INEXACT_COST = 1.5, 3.5
 _CERTAIN_LOG_ODDS = 8.0
 _SAME_LINE_S, _SAME_FACTOR = 0.2, 0.008
 _TELLING_S = 15  # of a play, for its rate to be known to a thousandth
@@ -63,14 +63,16 @@ class Watch:
             elif len(new) < _MOST_NEW:
                 new[name] = _studied(name, alignment, findings)
         field = [each for n, each in findings.alignments.items() if n not in new | above]
-        cost = _MANY_LOOKS_COST + _OTHER_SPEED_COST * (findings.speed != 1)
-        least = self._least_log_odds + cost
+        least = self._least_log_odds + _EXACT_COST
         sure = company.heard_together(
             findings.window, new, field, self._tracks, least, [*above.values()]
         )
         for name, log_odds in sure.items():
+            log_odds -= _EXACT_COST if company.is_exact(new[name]) else _INEXACT_COST
+            if log_odds < self._least_log_odds:
+                continue
             for piece in new[name].solid:
-                self._open(name, new[name], piece, findings, log_odds - cost, is_sure=True)
+                self._open(name, new[name], piece, findings, log_odds, is_sure=True)
         for name in findings.promising if sure else ():
             if name not in sure:  # it may be a version of what has just opened
                 self._is_accounted_for(name, findings.alignments[name], findings)
@@ -93,7 +95,8 @@ class Watch:
             is_resampled = abs(winner.rate - winner.pitch) < _SAME_FACTOR < abs(winner.rate - 1)
             if is_resampled and winner.end_s - winner.start_s >= _TELLING_S:
                 self.speed = round(winner.rate, 3)
-            yield winner
+            if len(winner.frames) * FRAME_S >= _SHORTEST_S:
+                yield winner
 
     def _winner(self, at_last: bool) -> Line | None:
         self.lines = [line for line in self.lines if line.frames]

@@ -38,7 +38,7 @@ def under(
     exact = {
         name: each
         for name, each in alignments.items()
-        if name != leader and _is_exact(each) and likeness.covers(best, each)
+        if name != leader and is_exact(each) and likeness.covers(best, each)
         if not likeness.echoes(best, each)
     }
     if not exact:
@@ -47,8 +47,8 @@ def under(
     return heard_together(window, exact, field, tracks, _SURE_LOG_ODDS, [best])
 
 
-def _is_exact(alignment: Alignment) -> bool:
-    """Profiles alone cannot tell a second track from one that resembles the first."""
+def is_exact(alignment: Alignment) -> bool:
+    """Whether the waveform or hashes bear it out. Profiles also fit a track that is only alike."""
     if alignment.waveform is not None:
         return alignment.waveform >= HEARD
     return alignment.hit is not None and alignment.hit.moments >= BINDING_MOMENTS
