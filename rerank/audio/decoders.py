@@ -61,7 +61,7 @@ def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
     is_heard = False
     for number, link in enumerate(ogg.links(Inflow.of(file)), 1):
         with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(link, copy)
+            shutil.copyfileobj(cast(BinaryIO, link), copy)
             copy.flush()
             try:
                 for block in _either_decoder(cast(BinaryIO, copy.raw), name, choice):

@@ -21,7 +21,7 @@ _checked: set[tuple[object, int]] = set()
 def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Raises if numba has changed, or if there is nowhere to write."""
     cache = _CheckedCache(function)
-    calls = [
+    calls: list[tuple[Any, int]] = [
         (dispatcher._cache.load_overload, 2),
         (dispatcher._cache.save_overload, 2),
         (rtsys.initialize, 1),
