@@ -59,7 +59,7 @@ def test_an_easy_query_pays_for_no_later_stage(collection, track, monkeypatch):
     collection.identify(cut(track, 5, 10))
     assert reached == ["shortlist"]
     collection.identify(piece(999, 10))
-    assert reached[1:] == ["shortlist", "votes", "scan", "pitch"]
+    assert reached[1:] == ["shortlist", "votes", "sweep", "scan", "speed"]
 
 
 def test_a_track_that_the_shortlist_misses_is_rescued(collection, track):
@@ -143,6 +143,7 @@ def test_a_bad_option_is_refused(collection, options):
 def test_changed_audio_is_noticed_by_a_reranker_that_stays_open(small):
     reranker, names = small.open(), list(small.tracks)
     query = (cut(piece(500, 20), 5, 8), RATE)
-    assert reranker.rerank(query, names).match is None
+    assert reranker.rerank(query, names).notices == ()
     shutil.copy(save(small.folder / "new.wav", piece(500, 20)), small.folder / names[2])
-    assert reranker.rerank(query, names).match == names[2]
+    result = reranker.rerank(query, names)
+    assert (result.match, "is not the recording" in result.notices[0]) == (None, True)

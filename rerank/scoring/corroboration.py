@@ -26,6 +26,7 @@ _SAME_OFFSET_S = 0.15
 # Hashes at this many moments are no coincidence, and the cells among them belong to their offset.
 BINDING_MOMENTS, _BINDING_BONUS = 5, 20.0
 _LEAST_REACH_S, _REACH_GAPS = 2.0, 4
+_CONTRADICTION = -2.0  # a cell that gains less lacks a peak that was stored there
 # The audio may be another rip, which starts earlier or later: its profile must bear the offset out.
 _LEAST_LINE_SHARE = 0.6
 
@@ -48,8 +49,11 @@ def corroborated(
             shares = window.waveform.shares(profile.sketch, lag, window.cells)
             bonuses = {lag: _BONUS_PER_NAT * strength * shares}
     if hit and not bonuses and hit.moments >= BINDING_MOMENTS:
-        bonus = np.where(_spanned(hit, window), _BINDING_BONUS, 0.0)
-        bonuses = dict.fromkeys(_borne_out(window, profile, hit_lags), bonus)
+        spanned = _spanned(hit, window)
+        bonuses = {
+            lag: _BINDING_BONUS * _with_quiet_cells(window, profile, lag, spanned)
+            for lag in _borne_out(window, profile, hit_lags)
+        }
     if bonuses:
         alignment = _laid_again(window, alignment, bonuses)
     return _with_waveform(window, _with_hashes(alignment, hit) if hit else alignment)
@@ -125,6 +129,25 @@ def _spanned(hit: Hit, window: Window) -> NDArray[np.bool_]:
     spanned = edges_s[after] - edges_s[after - 1] <= 2 * reach_s
     spanned[np.minimum(times_s // CELL_S, window.cells - 1).astype(int)] = True
     return spanned
+
+
+def _with_quiet_cells(
+    window: Window, profile: Profile, lag: int, spanned: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Where a track left few peaks, its line cannot speak, and the same notes elsewhere would win.
+
+    So a line that holds most of the window also holds each gap in which no cell contradicts it.
+    """
+    if profile.kind != "landmarks" or spanned.mean() < 0.5:
+        return spanned
+    reading, cells = next(window.readings(profile, UNCHANGED, "whole")), np.arange(window.cells)
+    places = lag + 1 + CELL_STEPS * cells
+    products = reading.products[cells, places.clip(0, reading.products.shape[1] - 1)]
+    gains = products * reading.prices.scale + reading.prices.shift
+    gaps = np.cumsum(spanned)[~spanned]  # the cells of one gap share a number
+    held = spanned.copy()
+    held[~spanned] = ~np.isin(gaps, gaps[gains[~spanned] < _CONTRADICTION])
+    return held
 
 
 def _laid_again(window: Window, alignment: Alignment, bonuses: Bonuses) -> Alignment:

@@ -157,7 +157,7 @@ def _verdict(name: str, alignment: Alignment, solution: Solution, window: Window
     return Verdict(
         name,
         _bounds(solution),
-        alignment.evidence,
+        float(alignment.evidence),
         tuple(segment for segment in segments if segment.query_end > segment.query_start),
         alignment.profile.kind,
         alignment.speed.pitch,

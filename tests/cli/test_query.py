@@ -114,7 +114,8 @@ def test_missing_audio_is_noticed_once_for_a_batch(collection, query, run, tmp_p
     (tmp_path / "fp.pklz").write_bytes(collection.db.read_bytes())
     flags = ["--db", "fp.pklz", "--cache-dir", "cache"]
     outcome = run(query, query, *flags)
-    assert (outcome.status, outcome.err.count("\n"), "landmarks" in outcome.err) == (0, 1, True)
+    assert (outcome.status, outcome.err.count("\n")) == (0, 1)
+    assert "from the database alone" in outcome.err
     assert run(query, *flags, "--audio-root", collection.folder / "music").err == ""
 
 

@@ -70,7 +70,7 @@ def test_the_check_settles_an_ambiguous_name(tmp_path):
     (tmp_path / "01.wav").unlink()
     for album, number in (("a", 7), ("b", 1), ("c", 8)):
         save(tmp_path / "albums" / album / "01.wav", piece(number, 20))
-    assert first(built, piece(1, 20), audio_roots=[tmp_path / "albums"]) == ("01.wav", "bands", "")
+    assert first(built, piece(1, 20), audio_root=tmp_path / "albums") == ("01.wav", "bands", "")
 
 
 @pytest.mark.parametrize("change", ["chmod", "link", "move"])

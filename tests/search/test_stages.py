@@ -31,8 +31,7 @@ def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
 
 
 def test_the_sweep_hears_a_track_under_a_crowd(collection, monkeypatch):
-    for stage in ("votes", "scan", "speed"):
-        monkeypatch.delitem(stages.STAGES, stage)
+    monkeypatch.setattr(stages, "STAGES", {n: stages.STAGES[n] for n in ("shortlist", "sweep")})
     crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
     query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
     result = collection.identify(query, top=1)

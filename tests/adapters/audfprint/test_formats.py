@@ -213,7 +213,7 @@ def test_a_file_that_crashes_scipy_is_refused(tmp_path):
     path = tmp_path / "fp.mat"
     scipy.io.savemat(path, matlab_variables(tiny_table()))
     content = path.read_bytes()
-    type_of_a_number = content.index(struct.pack("<d", 0.02322)) - 8
+    type_of_a_number = content.index(struct.pack("<d", 256 / 8000)) - 8
     path.write_bytes(edited(content, [(type_of_a_number, b"\0")]))
     assert "is damaged" in refusal(path)
 

@@ -48,7 +48,7 @@ def test_offsets_and_times_are_those_of_the_whole_query(fake, database):
     pieces[0, :5] = pieces[1, :7] = pieces[2, :2] = 1
     [hits] = Panako(database, command=fake.command).shortlists([pieces.ravel()], 3)
     assert [hit.offset_s for hit in hits] == pytest.approx([0.9, 0.9 - 4, 0.9 - 8])
-    assert hits[2].times_s == pytest.approx(np.linspace(8.132, 10.032, 40))
+    assert hits[2].times_s == pytest.approx(np.linspace(8.132, 10.032, 40 // 5))  # one a peak
 
 
 def test_silence_and_bad_samples_stay_away_from_panako(fake, database):
