@@ -95,6 +95,12 @@ def conditions(acoustics: Acoustics | None = None) -> dict[str, Condition]:
             "crowd": ("10 s, a small loudspeaker, room, a crowd, clock drift", [cut(10), crowd]),
             "glimpse": ("2 s of the same", [cut(10), crowd, cut(2)]),
         },
+        "vocoder": {
+            "vocoder": (
+                "12 s, tempo by 1.05-1.4 either way in a phase vocoder, 10 dB",
+                [cut(12), d.either_way(d.vocoded, 1.05, 1.4), pink(10)],
+            ),
+        },
     }
     return {
         name: Condition(name, group, description, d.chain(*steps))

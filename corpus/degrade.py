@@ -204,6 +204,13 @@ def stretched(samples: Samples, factor: float) -> Samples:
     return np.concatenate(pieces, dtype=np.float32)
 
 
+def vocoded(samples: Samples, factor: float) -> Samples:
+    """The sound at `factor` times its tempo, by a phase vocoder, which smears every attack."""
+    import librosa
+
+    return librosa.effects.time_stretch(samples, rate=factor, n_fft=1024)
+
+
 def gsm(samples: Samples, random: Generator) -> Samples:
     """Through the GSM 06.10 codec and back."""
     import soundfile

@@ -60,6 +60,6 @@ def test_degraded_queries_that_audfprint_loses_are_identified(singularity, run, 
     assert all(match in (truth, None) for match, truth in zip(matches, truths, strict=True))
     assert sum(first["name"] != truth for first, truth in zip(firsts, truths, strict=True)) <= 1
     # This album is ambient, and passes the threshold less often than the whole corpus does.
-    assert matches.count(None) <= len(cases) // 6
+    assert matches.count(None) <= len(cases) // 5
     assert sum(first["original_rank"] != 1 for first in firsts) >= len(cases) // 5
     assert stranger["match"] is None

@@ -1,3 +1,4 @@
+import librosa
 import numpy as np
 import pytest
 
@@ -23,6 +24,15 @@ def test_blocks_lose_no_frame(monkeypatch):
     blocked = bands.reference_profile([MUSIC])
     assert blocked.frames == whole.frames == len(MUSIC) // HOP + 1
     assert np.allclose(blocked.loudness, whole.loudness)
+
+
+def test_the_papers_profile_is_librosas_energy_up_to_a_factor():
+    swelling = MUSIC * np.linspace(0.1, 1, len(MUSIC), dtype=np.float32)
+    [theirs] = librosa.feature.rms(
+        y=swelling, frame_length=RATE_HZ, hop_length=RATE_HZ, center=False
+    )
+    for ours in (bands.loudness_of(swelling), bands.reference_profile([swelling]).loudness):
+        assert ours / ours.sum() == pytest.approx(theirs / theirs.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("gain", [1e-6, 3e4])

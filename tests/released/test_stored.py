@@ -2,7 +2,8 @@
 
 A folder of `stored/` holds what one version wrote for `music.pieces(3, 20)`, without the audio: the
 database, the cache after `index` and a query with `--scorer landmarks`, and an `eval batch` of one
-query. A change of any format adds a folder, and no folder is ever written again.
+query. `profiles-2` also has the cache of those tracks as a folder. A change of any format adds a
+folder, and no folder is ever written again.
 """
 
 import json
@@ -10,18 +11,21 @@ import shutil
 from pathlib import Path
 
 import pytest
-from music import Collection, cut, noisy, pieces, save
+from music import RATE, Collection, cut, noisy, pieces, save
 
+from rerank import Reranker
 from rerank.adapters.audfprint.cache import FORMATS
 from rerank.corpus import degrade
 from rerank.eval import journal, report
 from rerank.eval.accuracy import Trial
+from rerank.library.listing import listing_path
 from rerank.runtime.records import Format, read_record, write_record
 
 TRACKS = pieces(3, 20)
+STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+@pytest.fixture(params=sorted(STORED.iterdir()), ids=lambda p: p.name)
 def stored(request, tmp_path):
     return Collection(shutil.copytree(request.param, tmp_path / "stored"), TRACKS)
 
@@ -50,6 +54,17 @@ def test_the_index_is_used_as_it_is(stored):
     assert contents(stored.cache / "indexes") == before
 
 
+def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path):
+    cache = shutil.copytree(STORED / "profiles-2" / "folder-cache", tmp_path / "cache")
+    [listing] = cache.glob("folders/*.listing")
+    listing.rename(listing_path(tmp_path / "music", cache))  # it is filed under the folder's place
+    reranker = Reranker.open(tmp_path / "music", cache_dir=cache, jobs=1)
+    for name, track in TRACKS.items():
+        first = reranker.identify((noisy(cut(track, 5, 10), 10), RATE)).candidates[0]
+        assert (f"music/{first.name}", first.scorer) == (name, "bands")
+        assert first.offset_s == pytest.approx(5, abs=0.002)
+
+
 @pytest.mark.parametrize("part", FORMATS)
 def test_the_compact_copy_opens(stored, part):
     [path] = stored.cache.glob(f"audfprint/*.{part}")
@@ -71,8 +86,8 @@ def test_the_evaluation_opens_and_a_new_run_keeps_its_journal(stored, run):
     new = json.loads((folder / "summary.json").read_text())
     assert old.keys() <= new.keys()
     for method, measures in old["conditions"]["all"].items():
-        for name, rate in measures.items():  # that version gave no interval for so few tracks
-            assert new["conditions"]["all"][method][name] | {"interval": None} == rate
+        for name, rate in measures.items():  # b7051b6 gave no interval for so few tracks
+            assert new["conditions"]["all"][method][name] | {"interval": rate["interval"]} == rate
 
 
 @pytest.mark.parametrize(

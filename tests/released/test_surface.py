@@ -26,12 +26,17 @@ SCORING = (
 )
 EXPERIMENT = f"out metadata queries half work seed {WORKERS}"
 FLAGS = {
-    "": f"version json csv plot {DATABASE} {SCORING}",
+    "": f"version json csv plot stream {DATABASE} {SCORING}",
+    "monitor": f"url json csv labels cue plot db jobs {SCORING}",
+    "duplicates": "db json csv",
+    "export": "db force",
+    "serve": f"db host port token allow-host max-upload queue {SCORING}",
     "index": DATABASE,
     "demo": f"music out seed {WORKERS}",
     "solve": "seed json solver time-limit",
     "eval corpus": "debs",
-    "eval conditions": f"conditions parts noise rooms {EXPERIMENT} {ENGINE}",
+    "eval conditions": f"conditions parts tracks noise rooms speech devices {EXPERIMENT} {ENGINE}",
+    "eval programmes": f"stations query-dir db {EXPERIMENT} {ENGINE}",
     "eval sweep": f"solvers solver time-limit snr {EXPERIMENT} {ENGINE}",
     "eval batch": f"out query-dir pex {DATABASE} {SCORING}",
     "eval solvers": f"out solvers time-limit ilp-time-limit no-explain seed {WORKERS}",
