@@ -1,5 +1,6 @@
 """Against the Panako that RERANK_PANAKO names."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from rerank import Reranker
 from rerank.adapters.panako import STRATEGIES, Panako, build_database
 from rerank.corpus.synthesis import compose
 from rerank.library.profile_store import profile_of
@@ -58,7 +60,7 @@ def test_a_hit_says_where_and_when_it_agrees(panako, music, scratch):
     query = np.zeros(10 * RATE_HZ, np.float32)
     query[6 * RATE_HZ : 9 * RATE_HZ] = samples[2 * RATE_HZ : 5 * RATE_HZ]
     [[hit, *_]] = panako.shortlists([query], 16)
-    assert (hit.name, len(hit.times_s)) == (name, hit.count)
+    assert (hit.name, len(hit.times_s)) == (name, math.ceil(hit.count / 5))
     assert hit.offset_s == pytest.approx(-4, abs=0.03)
     assert 5.9 < hit.times_s[0] < 6.7 and 7.5 < hit.times_s[-1] < 9
 
@@ -68,3 +70,13 @@ def test_marks_fit_only_their_own_track(panako, music):
     for name in music:
         marks = panako.marks(name)
         assert [other for other in music if not fit_of(profiles[other], marks).flaw] == [name]
+
+
+def test_the_monitor_logs_each_play(panako, real_command, music, tmp_path):
+    reranker = Reranker.open(panako.location, panako=real_command, cache_dir=tmp_path)
+    names = list(music)[:2]
+    show = np.concatenate([music[names[0]], compose(99, 8, RATE_HZ), music[names[1]]])
+    plays = list(reranker.monitor((show, RATE_HZ)))
+    assert [play.name for play in plays] == names
+    edges_s = [time_s for play in plays for time_s in (play.query_start, play.query_end)]
+    assert edges_s == pytest.approx([0, 12, 20, 32], abs=0.5)
