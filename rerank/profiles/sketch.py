@@ -24,6 +24,8 @@ _FIRST_BIN, _SPACING = 168, 2
 _KEPT = slice(_FIRST_BIN, _FIRST_BIN + _SPACING * BINS, _SPACING)
 BIN_HZ = np.arange(_KEPT.start, _KEPT.stop, _SPACING) * RATE_HZ / WINDOW
 BYTES_PER_FRAME = 2 * BINS // 8
+# Within a millisecond either way, a click has more than this times its frame's usual power.
+_CLICK_TAPS, _CLICK_POWER = 2, np.float32(2)
 
 
 def reference_signs(spectra: Spectra) -> NDArray[np.uint8]:
@@ -46,4 +48,14 @@ def query_spectra(spectra: Spectra) -> Floats:
     near = np.maximum(near, floor)
     usual = np.exp(mean_over_bands(mean_over_time(np.log(near), 41), 41))
     white = (spectra * (np.sqrt(usual) / (near + np.float32(0.3) * usual)))[:, ::_SPACING]
+    white = _without_clicks(white)
     return np.hstack([white.real, white.imag])
+
+
+def _without_clicks(white: Spectra) -> Spectra:
+    """Level each frame in time. A click has the phases of any other, such as a drum machine's."""
+    taps = np.fft.ifft(white, axis=1)
+    power = power_of(taps)
+    power = sum(np.roll(power, shift, axis=1) for shift in range(-_CLICK_TAPS, _CLICK_TAPS + 1))
+    ceiling = _CLICK_POWER * np.median(power, axis=1, keepdims=True) + np.float32(1e-30)
+    return np.fft.fft(taps * np.sqrt(ceiling / np.maximum(power, ceiling)), axis=1)

@@ -55,3 +55,10 @@ def test_the_right_lag_is_heard_through_noise_and_a_drifting_clock(seconds, drif
 
 def test_other_music_is_not_heard_at_any_lag():
     assert echoes(cut(piece(1), 7, 8), piece(2), range(0, 600, 3)).strengths.max() < HEARD
+
+
+def test_clicks_in_the_query_are_not_taken_for_a_drum_machines():
+    random = np.random.default_rng(0)
+    query, drums = (random.normal(0, 1e-4, each * RATE).astype(np.float32) for each in (1, 20))
+    query[random.integers(len(query), size=6)] = drums[random.integers(len(drums), size=150)] = 1
+    assert echoes(query, drums, range(300)).strengths.max() < HEARD
