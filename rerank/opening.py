@@ -12,6 +12,7 @@ from rerank.adapters.audfprint.folder import AudioFolder
 from rerank.adapters.joined import Joined
 from rerank.adapters.protocol import Fingerprinter
 from rerank.audio import duration_s
+from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.errors import AudioError, RerankError
 from rerank.library.claims import stake
 from rerank.library.joined import JoinedLibrary
@@ -141,6 +142,10 @@ def _is_audio(path: Path, cache_dir: Path) -> bool:
             if file.read(16).startswith(_AUDFPRINT_MAGIC):
                 return False
         duration_s(path)
-    except (AudioError, OSError):
+    except AudioError:
+        if path.suffix.lower() in AUDIO_SUFFIXES:
+            raise
+        return False
+    except OSError:
         return False
     return True

@@ -29,6 +29,8 @@ def is_live(source: Source) -> bool:
     try:
         if isinstance(source, str | os.PathLike):
             return stat.S_ISFIFO(Path(source).stat().st_mode)
+        if isinstance(source, io.TextIOBase):  # `stream` refuses it
+            return False
         file: Any = source
         return hasattr(file, "read") and not (hasattr(file, "seekable") and file.seekable())
     except (OSError, ValueError):  # whoever reads it will say what is wrong

@@ -1,5 +1,6 @@
 """Open a source, hold it to the limits, and read it a block at a time."""
 
+import io
 import os
 import stat
 import tempfile
@@ -76,6 +77,8 @@ def _decoded(source: Source, choice: Choice) -> Iterator[Block]:
 
 
 def _blocks_of(source: Any, name: str, choice: Choice) -> Iterator[Block]:
+    if isinstance(source, io.TextIOBase):
+        raise AudioError(f"{name}: is open as text; open it with mode 'rb'")
     is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
     return _file_blocks(source, name, choice) if is_file else _array_blocks(source)
 

@@ -103,7 +103,7 @@ def _headline(result: Result, several: bool) -> list[str]:
     if result.match is None:
         return [f"{query}: no match"]
     first = result.candidates[0]
-    place = "" if first.offset_s is None else f" at {first.offset_s:.1f} s"
+    place = "" if first.offset_s is None else f" at {first.offset_s:z.1f} s"
     lengths = [each.query_end - each.query_start for each in first.segments]
     if lengths and max(lengths) < _MAIN_SHARE * sum(lengths):
         place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
@@ -117,7 +117,7 @@ def _table(candidates: Sequence[Candidate], several: bool) -> list[str]:
             str(each.rank),
             "rescued" if each.rescued else str(each.original_rank),
             "-" if each.score is None else f"{each.score:.1f}",
-            "-" if each.offset_s is None else f"{each.offset_s:.1f} s",
+            "-" if each.offset_s is None else f"{each.offset_s:z.1f} s",
             percent(each),
             described(each, several) + (" (tie: the same recording)" if each.tied_with else ""),
         )

@@ -1,6 +1,7 @@
 """Pick the command, and turn expected failures into one line and an exit status."""
 
 import argparse
+import difflib
 import importlib
 import os
 import sys
@@ -86,7 +87,17 @@ def _run(arguments: list[str]) -> int:
 def _dispatch(name: str, parser: argparse.ArgumentParser, arguments: list[str]) -> int:
     module = importlib.import_module(f"rerank.cli.{name}")
     module.add_arguments(parser)
-    return module.run(parser.parse_intermixed_args(arguments))
+    args = parser.parse_intermixed_args(arguments)
+    if name == "query":
+        _refuse_stray_commands(args.queries)
+    return module.run(args)
+
+
+def _refuse_stray_commands(queries: Sequence[str]) -> None:
+    """One that is misspelt, or follows a flag, would be taken for a missing file."""
+    for word in (each for each in queries if each.isalpha() and not os.path.lexists(each)):
+        for command in difflib.get_close_matches(word, _COMMANDS, n=1, cutoff=0.8):
+            raise RerankError(f"{word}: no such file; a command comes first, as `rerank {command}`")
 
 
 def _listing(prefix: str) -> str:

@@ -100,8 +100,6 @@ def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespa
 def _check(args: argparse.Namespace) -> None:
     if not args.queries:
         raise RerankError("no query was named; see `rerank --help`, or try `rerank demo`")
-    if "index" in args.queries and not Path("index").exists():
-        raise RerankError("index: a command comes first; write `rerank index --db FILE`")
     if args.json and args.csv:
         raise RerankError("--json and --csv exclude each other; choose one")
     check_inputs(args.queries, args.plot)

@@ -17,7 +17,9 @@ def save(path: Path, plays: Sequence[Play]) -> None:
     in_order = sorted(plays, key=lambda play: play.query_start)
     tracks = list(dict.fromkeys((play.name, play.database) for play in in_order))
     rows = {track: min(row, _MOST_ROWS) for row, track in enumerate(tracks)}
-    names = [plot.short(name) for name, _ in tracks[:_MOST_ROWS]]
+    several = len({database for _, database in tracks}) > 1
+    names = [plot.short(name) + f" in {plot.short(str(db))}" * several for name, db in tracks]
+    del names[_MOST_ROWS:]
     names += [f"{len(tracks) - _MOST_ROWS} other tracks"] * (len(tracks) > _MOST_ROWS)
     figure = Figure(figsize=(13, 1.3 + _ROW_INCHES * len(names)), layout="constrained")
     axes = figure.subplots()

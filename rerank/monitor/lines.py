@@ -31,6 +31,7 @@ _CHANCE_SHARE = 0.5  # of what a frame has in common with its whole track
 _LANDMARK_ROWS = landmarks.TICKS * landmarks.BINS
 _HASH_NATS, _NO_HASH_NATS = 4.0, -0.12
 _SAME_OFFSET_S, _SAME_RATE = 0.15, 0.002
+_NEAR_SPEED = 0.03
 _EDGE_FRAMES = 64  # 6 s to either side
 
 
@@ -87,6 +88,13 @@ class Line:
     @property
     def end_s(self) -> float:
         return self.time_s(self.frames.stop - 0.5)
+
+    @property
+    def is_resampled(self) -> bool:
+        """Whether its pitch is its rate. It may have been found at a speed that was only near."""
+        return self.pitch != 1 and abs(self.rate - self.pitch) < min(
+            _NEAR_SPEED, abs(self.rate - 1)
+        )
 
     @property
     def share(self) -> float:

@@ -11,7 +11,7 @@ from rerank.scoring.confidence import probability
 
 _SKIP_S = 2.0  # a stream that stalls or drops out comes back about this far from where it was due
 _CUT_S = 1.0  # an edit goes on from a later place of its track within this time
-_SAME_FACTOR, _UNCHANGED = 0.012, 0.0015
+_UNCHANGED = 0.0015
 
 
 class Logbook:
@@ -63,7 +63,7 @@ class Logbook:
         times_s = line.start_s, line.end_s, *map(line.reference_s, (line.start_s, line.end_s))
         start, end, reference_start, reference_end = (round(each, 3) + 0.0 for each in times_s)
         tempo = 1.0 if abs(line.rate - 1) < _UNCHANGED else round(line.rate, 3)
-        pitch = tempo if line.pitch != 1 and abs(line.pitch - tempo) < _SAME_FACTOR else line.pitch
+        pitch = tempo if line.is_resampled else line.pitch
         sureness = round(probability(line.log_odds), 4)
         times = start, end, reference_start, reference_end
         return Play(self._query, line.name, state, *times, sureness, round(pitch, 3), tempo)

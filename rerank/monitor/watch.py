@@ -23,7 +23,7 @@ from rerank.scoring.verification import HEARD
 # An hour is a thousand windows, and so a thousand chances to be wrong, mostly by a resemblance.
 _EXACT_COST, _INEXACT_COST = 1.5, 3.5
 _CERTAIN_LOG_ODDS = 8.0
-_SAME_LINE_S, _SAME_FACTOR = 0.2, 0.008
+_SAME_LINE_S = 0.2
 _TELLING_S = 15  # of a play, for its rate to be known to a thousandth
 _SHORTEST_S = 0.9
 _MOST_NEW = 3  # tracks in one window
@@ -92,8 +92,7 @@ class Watch:
                     self.lines.append(rival)
             self._aired.append(winner)
             winner.sharpen(self._tape)
-            is_resampled = abs(winner.rate - winner.pitch) < _SAME_FACTOR < abs(winner.rate - 1)
-            if is_resampled and winner.end_s - winner.start_s >= _TELLING_S:
+            if winner.is_resampled and winner.end_s - winner.start_s >= _TELLING_S:
                 self.speed = round(winner.rate, 3)
             if len(winner.frames) * FRAME_S >= _SHORTEST_S:
                 yield winner

@@ -208,3 +208,8 @@ def test_no_file_stays_open(tmp_path):
         refusal(tmp_path / "bad")
         duration_s(tmp_path / "good")
     assert len(list(Path("/dev/fd").iterdir())) <= before
+
+
+def test_a_file_that_is_open_as_text_is_refused():
+    with pytest.raises(AudioError, match="'rb'"):
+        read_audio(io.StringIO("RIFF"), 8000)

@@ -89,7 +89,6 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
         (["list.m3u"], "write @list.m3u"),
         (["@list.m3u"], "monitor --url"),
         (["q.wav", "--db", "absent.pklz"], "absent.pklz"),
-        (["q.wav", "--db", "text.wav"], "text.wav"),
         (["q.wav", "--db", "empty"], "empty"),
         (["q.wav", "--db", ""], "--db"),
         (["q.wav", "--audio-root", "nowhere"], "nowhere"),
@@ -99,6 +98,8 @@ def test_folders_and_lists_are_expanded_in_order(collection, query, run, tmp_pat
         (["q.wav", "--top", "0"], "--top"),
         (["q.wav", "--engine", "panako", "--panako", "no-such-program"], "no-such-program"),
         (["index"], "comes first"),
+        (["moniter", "q.wav"], "`rerank monitor`"),
+        (["q.wav", "--db", "text.wav"], "not audio"),
         ([], "no query"),
     ],
 )

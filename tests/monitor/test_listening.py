@@ -75,7 +75,7 @@ def test_a_song_that_is_ducked_under_talk_goes_on(station):
     assert_plays(heard(station, talk(5, 1), song), [("music/04.wav", 5, 45)], 1)
 
 
-@pytest.mark.parametrize("speed", [1.02, 0.98])
+@pytest.mark.parametrize("speed", [1.02, 0.98, 1.035, 1.04])
 def test_a_station_that_plays_at_another_speed(station, speed):
     show = np.concatenate([talk(6), station.tracks["music/05.wav"], talk(6, 1)])
     [play] = heard(station, degrade.resampled(show, speed))
