@@ -26,7 +26,7 @@ _SAME_OFFSET_S = 0.15
 # Hashes at this many moments are no coincidence, and the cells among them belong to their offset.
 BINDING_MOMENTS, _BINDING_BONUS = 5, 20.0
 _LEAST_REACH_S, _REACH_GAPS = 2.0, 4
-_CONTRADICTION = -2.0  # a cell that gains less lacks a peak that was stored there
+_LONG_SHARE, _FIRM_BONUS = 1 / 3, 50.0  # more than any cell gains from landmarks
 # The audio may be another rip, which starts earlier or later: its profile must bear the offset out.
 _LEAST_LINE_SHARE = 0.6
 
@@ -49,9 +49,8 @@ def corroborated(
             shares = window.waveform.shares(profile.sketch, lag, window.cells)
             bonuses = {lag: _BONUS_PER_NAT * strength * shares}
     if hit and not bonuses and hit.moments >= BINDING_MOMENTS:
-        spanned = _spanned(hit, window)
         bonuses = {
-            lag: _BINDING_BONUS * _with_quiet_cells(window, profile, lag, spanned)
+            lag: _binding(window, profile, hit, lag)
             for lag in _borne_out(window, profile, hit_lags)
         }
     if bonuses:
@@ -131,23 +130,21 @@ def _spanned(hit: Hit, window: Window) -> NDArray[np.bool_]:
     return spanned
 
 
-def _with_quiet_cells(
-    window: Window, profile: Profile, lag: int, spanned: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """Where a track left few peaks, its line cannot speak, and the same notes elsewhere would win.
+def _binding(window: Window, profile: Profile, hit: Hit, lag: int) -> NDArray[np.float64]:
+    """Each cell's bonus at the hashes' lag.
 
-    So a line that holds most of the window also holds each gap in which no cell contradicts it.
+    Landmarks say little where a track left few peaks or holds its notes, and the same notes
+    elsewhere would win. So there, a long line also holds each gap that does not contradict it.
     """
-    if profile.kind != "landmarks" or spanned.mean() < 0.5:
-        return spanned
+    spanned = _spanned(hit, window)
+    if profile.kind != "landmarks" or spanned.mean() < _LONG_SHARE:
+        return _BINDING_BONUS * spanned
     reading, cells = next(window.readings(profile, UNCHANGED, "whole")), np.arange(window.cells)
-    places = lag + 1 + CELL_STEPS * cells
-    products = reading.products[cells, places.clip(0, reading.products.shape[1] - 1)]
-    gains = products * reading.prices.scale + reading.prices.shift
-    gaps = np.cumsum(spanned)[~spanned]  # the cells of one gap share a number
-    held = spanned.copy()
-    held[~spanned] = ~np.isin(gaps, gaps[gains[~spanned] < _CONTRADICTION])
-    return held
+    places = (lag + 1 + CELL_STEPS * cells).clip(0, reading.products.shape[1] - 1)
+    gains = reading.products[cells, places] * reading.prices.scale + reading.prices.shift
+    gaps = np.cumsum(spanned)  # the cells of one gap share a number
+    is_borne = np.bincount(gaps, gains * ~spanned)[gaps] >= 0
+    return _FIRM_BONUS * (spanned | is_borne)
 
 
 def _laid_again(window: Window, alignment: Alignment, bonuses: Bonuses) -> Alignment:

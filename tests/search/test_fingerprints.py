@@ -70,3 +70,11 @@ def test_empty_fingerprints_match_nothing_and_damaged_ones_are_refused(small, tm
     path.write_bytes(b"audfprinthashV00" + np.int32([-1, 5]).tobytes())
     with pytest.raises(AudioError, match=r"q\.afpt: its fingerprints are damaged"):
         small.open().identify(path)
+
+
+@pytest.mark.parametrize("second", ["music/01.wav", "music/02.wav"])
+def test_hashes_do_not_hold_a_line_across_other_music(small, second):
+    shutil.rmtree(small.folder / "music")
+    query = np.concatenate([cut(small.tracks[NAME], 2, 7), cut(small.tracks[second], 13, 6)])
+    [first] = [each for each in small.identify(query).candidates if each.name == NAME]
+    assert first.segments[0].query_end == pytest.approx(7, abs=1)
