@@ -54,8 +54,9 @@ def query_spectra(spectra: Spectra) -> Floats:
 
 def _without_clicks(white: Spectra) -> Spectra:
     """Level each frame in time. A click has the phases of any other, such as a drum machine's."""
-    taps = np.fft.ifft(white, axis=1)
-    power = power_of(taps)
-    power = sum(np.roll(power, shift, axis=1) for shift in range(-_CLICK_TAPS, _CLICK_TAPS + 1))
+    taps = np.fft.ifft(white, axis=1).astype(np.complex64, copy=False)
+    own, shifts = power_of(taps), range(-_CLICK_TAPS, _CLICK_TAPS + 1)
+    power = np.sum([np.roll(own, shift, axis=1) for shift in shifts], axis=0)
     ceiling = _CLICK_POWER * np.median(power, axis=1, keepdims=True) + np.float32(1e-30)
-    return np.fft.fft(taps * np.sqrt(ceiling / np.maximum(power, ceiling)), axis=1)
+    levelled = taps * np.sqrt(ceiling / np.maximum(power, ceiling))
+    return np.fft.fft(levelled, axis=1).astype(np.complex64, copy=False)

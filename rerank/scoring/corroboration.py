@@ -138,13 +138,13 @@ def _binding(window: Window, profile: Profile, hit: Hit, lag: int) -> NDArray[np
     """
     spanned = _spanned(hit, window)
     if profile.kind != "landmarks" or spanned.mean() < _LONG_SHARE:
-        return _BINDING_BONUS * spanned
+        return np.where(spanned, _BINDING_BONUS, 0.0)
     reading, cells = next(window.readings(profile, UNCHANGED, "whole")), np.arange(window.cells)
     places = (lag + 1 + CELL_STEPS * cells).clip(0, reading.products.shape[1] - 1)
     gains = reading.products[cells, places] * reading.prices.scale + reading.prices.shift
     gaps = np.cumsum(spanned)  # the cells of one gap share a number
     is_borne = np.bincount(gaps, gains * ~spanned)[gaps] >= 0
-    return _FIRM_BONUS * (spanned | is_borne)
+    return np.where(spanned | is_borne, _FIRM_BONUS, 0.0)
 
 
 def _laid_again(window: Window, alignment: Alignment, bonuses: Bonuses) -> Alignment:
