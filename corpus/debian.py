@@ -1,4 +1,4 @@
-"""The stand-in corpus: the tracks of a minute or more in five Debian packages of game music.
+"""The Debian corpus: the tracks of a minute or more in five packages of game music.
 
 Each package becomes a folder. Its hidden `.complete` record, written last, lists the tracks and
 their sizes, so an interrupted or damaged folder is made again and a finished one is left alone.

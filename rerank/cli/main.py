@@ -22,7 +22,7 @@ _COMMANDS = {
     "cache": "show what the cache holds, or prune it",
     "demo": "build a database, degrade some queries, and compare with Audfprint",
     "solve": "solve LFCSP instance files",
-    "eval corpus": "prepare the stand-in corpus from Debian's music packages",
+    "eval corpus": "download a corpus to test on, from Debian's music packages",
     "eval conditions": "measure accuracy under each kind of degradation",
     "eval sweep": "repeat the paper's sweep of removed seconds",
     "eval batch": "evaluate your own queries against a truth file",

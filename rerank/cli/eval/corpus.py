@@ -1,4 +1,4 @@
-"""`rerank eval corpus`: prepare the stand-in corpus."""
+"""`rerank eval corpus`: prepare the Debian corpus."""
 
 import argparse
 from pathlib import Path

@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, queries: int, meaning: str
         "--half",
         choices=["all", "tuning", "held-out"],
         default="all",
-        help="take queries from every other track; rerank was tuned on the stand-in's tuning half",
+        help="take queries from every other track; rerank was tuned on Debian's tuning half",
     )
     parser.add_argument(
         "--work", type=Path, metavar="DIR", help="for the database and cache (default: --out)"
