@@ -21,7 +21,7 @@ class Scope:
     def __init__(
         self, window: Window, library: Library, shortlist: Sequence[str], *, rescue: bool = True
     ) -> None:
-        self.shortlist = shortlist
+        self.shortlist, self.tracks = shortlist, len(library.signatures)
         self._window, self._library, self._rescue = window, library, rescue
 
     @cached_property

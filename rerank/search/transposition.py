@@ -47,9 +47,10 @@ def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
         and (profile.kind == "bands" or (profile.kind == "landmarks" and name not in others))
     }
     found = []
-    for pool in (listed, others):
+    # Far from its own pitch, a track is on the shortlist only by chance: likely among few tracks.
+    for pool, among in ((listed, scope.tracks), (others, len(others))):
         speeds = [*_NEAR, *_STRETCHES]
-        if len(pool) <= _MOST_AT_EVERY_SPEED:
+        if among <= _MOST_AT_EVERY_SPEED:
             speeds += [*_FAR, *_TRANSPOSED]
         hypotheses = [Hypothesis(name, speed) for speed in speeds for name in pool]
         found += best_of(hypotheses, pool, excerpt, contenders)[:_ADDED]
