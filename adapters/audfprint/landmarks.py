@@ -71,11 +71,16 @@ def _find_peaks(samples: NDArray[np.float32], analysis: Analysis, hop: int) -> I
     return np.sort(places[places >= 0])
 
 
+@kernel
 def _mask_of(spectrum: Floats, bump: Floats) -> Floats:
     """The upper envelope of a bump on each local maximum."""
-    rising = np.concatenate([[True], spectrum[1:_BINS] >= spectrum[: _BINS - 1], [False]])
-    tops = np.flatnonzero(rising[:-1] & ~rising[1:])[:, None]
-    return np.max(spectrum[tops] * bump[_BINS - tops + np.arange(_BINS)], axis=0, initial=0.0)
+    mask = np.zeros(_BINS)
+    for at in range(_BINS):
+        height = spectrum[at]
+        has_risen = at == 0 or height >= spectrum[at - 1]
+        if has_risen and (at == _BINS - 1 or height > spectrum[at + 1]):
+            _raise_mask(mask, bump, at, height)
+    return mask
 
 
 @kernel

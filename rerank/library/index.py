@@ -58,7 +58,7 @@ class IndexFile:
     database: Path | None
     tracks_digest: str
 
-    @property
+    @cached_property
     def path(self) -> Path:
         """Where this database's index is written."""
         nowhere = hashlib.sha256(self.tracks_digest.encode()).hexdigest()[:32]

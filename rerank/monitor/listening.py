@@ -1,9 +1,10 @@
 """The loop from audio to plays, which is the same for a file, a pipe and a radio stream."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from os import PathLike
 
 from rerank import audio
@@ -17,6 +18,7 @@ from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Play
 from rerank.runtime.executor import progress_bar
 from rerank.runtime.threads import Mapper, available_cores, threaded_map
+from rerank.scoring.hits import Hit
 from rerank.search.pipeline import Pipeline
 
 _STRETCHES_AT_ONCE = 16  # of a file; enough to keep the threads busy
@@ -58,16 +60,9 @@ def _plays(
     size = max(pipeline.batch_size, _STRETCHES_AT_ONCE)
     try:
         with threaded_map(options.jobs or available_cores()) as mapper:
-            heard: Iterator[tuple[Stretch, list[Findings]]] = (
-                pair
-                for batch in _batches(pieces, max(pipeline.rate_hz, RATE_HZ), size, is_live)
-                for some in [_with_hits(pipeline, name, batch, mapper)]
-                for pair in zip(
-                    some,
-                    mapper(partial(finder.findings, likely_speed=watch.speed), some),
-                    strict=True,
-                )
-            )
+            batches = _batches(pieces, max(pipeline.rate_hz, RATE_HZ), size, is_live)
+            asked = (_with_hits(pipeline, name, batch, mapper) for batch in batches)
+            heard = _searched(asked, finder, watch, mapper, is_live=is_live)
             if total_s:
                 heard = progress_bar(heard, int(total_s / STRETCH_S) + 1, "monitoring")
             for stretch, findings in heard:
@@ -108,16 +103,40 @@ def _batches(
 
 def _with_hits(
     pipeline: Pipeline, name: str, batch: list[Stretch], mapper: Mapper
-) -> list[Stretch]:
-    """With the fingerprinter's answers, and at the profiles' rate."""
-    windows = [audio.resample(s.audio(s.window), s.rate_hz, pipeline.rate_hz) for s in batch]
-    size = pipeline.batch_size
-    calls = [windows[first : first + size] for first in range(0, len(windows), size)]
-    shortlists = [each for some in mapper(pipeline.shortlists, calls) for each in some]
-    stretches = []
-    for stretch, hits in zip(batch, shortlists, strict=True):
+) -> Iterator[Stretch]:
+    """With the fingerprinter's answers, and at the profiles' rate. The threads start at once."""
+
+    def answered(stretch: Stretch, hits: Sequence[Hit] | RerankError) -> Stretch:
         if isinstance(hits, RerankError):
             raise type(hits)(f"{name}: {hits}")
         samples = audio.resample(stretch.samples, stretch.rate_hz, RATE_HZ)
-        stretches.append(replace(stretch, samples=samples, rate_hz=RATE_HZ).with_hits(hits))
-    return stretches
+        return replace(stretch, samples=samples, rate_hz=RATE_HZ).with_hits(hits)
+
+    windows = [audio.resample(s.audio(s.window), s.rate_hz, pipeline.rate_hz) for s in batch]
+    size = pipeline.batch_size
+    calls = [windows[first : first + size] for first in range(0, len(windows), size)]
+    return map(answered, batch, chain.from_iterable(mapper(pipeline.shortlists, calls)))
+
+
+def _searched(
+    batches: Iterator[Iterator[Stretch]],
+    finder: Finder,
+    watch: Watch,
+    mapper: Mapper,
+    *,
+    is_live: bool,
+) -> Iterator[tuple[Stretch, list[Findings]]]:
+    """A file's next batch is begun before this one is given, so that no thread runs out of work."""
+    found: Iterable[tuple[Stretch, list[Findings]]] = ()
+    while True:
+        try:
+            batch = next(batches, None)
+        finally:  # what came before a failure still counts
+            yield from found
+        if batch is None:
+            return
+        stretches = list(batch)
+        findings = mapper(partial(finder.findings, likely_speed=watch.speed), stretches)
+        found = zip(stretches, findings, strict=True)
+        if is_live:
+            yield from found

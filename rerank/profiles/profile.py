@@ -8,13 +8,14 @@ at those rows, so no peak has to survive in the query. A track of which only the
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerank.profiles.spectra import Floats
+from rerank.runtime.jit import kernel
 
 Kind: TypeAlias = Literal["bands", "landmarks", "hashes"]
 
@@ -70,10 +71,8 @@ class Profile:
 
     def taken(self, frames: NDArray[np.integer]) -> Self:
         """These frames, in this order. Those beyond either end are empty."""
-        firsts = self.starts.take(frames, mode="clip")
-        counts = self.starts.take(frames + 1, mode="clip") - firsts
-        places = np.repeat(firsts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
-        return replace(self.of_counts(self.kind, self.peaks[places], counts), grid=self.grid)
+        peaks, starts = _taken(self.peaks, self.starts, np.ascontiguousarray(frames, np.int64))
+        return type(self)(self.kind, peaks, starts, grid=self.grid)
 
     def dense(self, rows: int) -> Floats:
         """The (frames, rows) weights."""
@@ -81,3 +80,18 @@ class Profile:
         frames = np.repeat(np.arange(self.frames), np.diff(self.starts))
         weights[frames, self.peaks >> WEIGHT_BITS] = self.peaks & MAX_WEIGHT
         return weights
+
+
+@kernel
+def _taken(
+    peaks: NDArray[np.uint16], starts: NDArray[np.int32], frames: NDArray[np.int64]
+) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
+    bounds = np.zeros(len(frames) + 1, np.int32)
+    for number, frame in enumerate(frames):
+        count = starts[frame + 1] - starts[frame] if 0 <= frame < len(starts) - 1 else 0
+        bounds[number + 1] = bounds[number] + count
+    taken = np.empty(bounds[-1], np.uint16)
+    for number, frame in enumerate(frames):
+        for peak in range(bounds[number + 1] - bounds[number]):
+            taken[bounds[number] + peak] = peaks[starts[frame] + peak]
+    return taken, bounds

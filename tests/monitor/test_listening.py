@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from music import RATE, Collection, cut, piece, pieces
 
+from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import voice
 from rerank.errors import RerankError
@@ -96,6 +97,19 @@ def test_talk_silence_and_unknown_music_hold_no_play(station):
 def test_the_answer_is_the_same_on_two_cores(station):
     show = talk(5), ADVERT, cut(station.tracks["music/01.wav"], 3, 20)
     assert heard(station, *show, jobs=2) == heard(station, *show) != []
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_plays_before_a_failure_are_given_first(station, monkeypatch, jobs):
+    def failing(source, rate_hz, choice):
+        yield resample(np.concatenate([talk(58), ADVERT, talk(3, 1)]), RATE, rate_hz)
+        raise RerankError("show.wav: damaged")
+
+    monkeypatch.setattr("rerank.audio.stream", failing)
+    plays = station.open(jobs=jobs).monitor((ADVERT, RATE))
+    assert_plays([next(plays)], [("advert.wav", 58, 70)], 0.3)
+    with pytest.raises(RerankError, match="damaged"):
+        next(plays)
 
 
 def test_a_source_and_a_url_exclude_each_other(station):
