@@ -20,7 +20,9 @@ from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin
 _OF_TRACKS = ("profiles", "fingerprints", "tags", "sightings")
 _OF_DATABASES = ("indexes", "audfprint", "folders", "databases")
 # A file of any other name is not ours, and a lock may be in use.
-_OURS = re.compile(r"[0-9a-f]{30,32}(\.(index|alias|table|peaks|listing|claim))?")
+_OURS = re.compile(
+    r"[0-9a-f]{30,32}(\.(index|alias|table|peaks|listing|claim|ledger|[0-9a-f]{32}\.(codebook|part)))?"
+)
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ class Cache:
                 f
                 for part in _OF_DATABASES
                 for f in self.parts[part]
-                if f.stem not in stems or f in stale
+                if f.name.partition(".")[0] not in stems or f in stale
             ),
         ]
 

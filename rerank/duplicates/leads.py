@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.library.neighbours import STRIDE, TRACK_SHIFT, Voter, reference_patches
+from rerank.library.neighbours import Effort, Voter
+from rerank.library.patches import STRIDE, TRACK_SHIFT, reference_patches
 from rerank.profiles.profile import Profile
 
 # Frames between probes. An odd number meets the index's patches at every phase.
 _SPACING, _FEWEST_PROBES = 9, 24
-_NEIGHBOURS = 48  # in music that loops, the track's own patches take many of these
-_BUDGET = 8000  # patches for each probe, whatever the collection's size: a copy lies very near
+# In music that loops, the track's own patches take many of the neighbours. The budget is small,
+# whatever the collection's size, since a copy lies very near.
+_EFFORT = Effort(neighbours=48, budget=8000)
 _LEAST_LIKENESS = 0.5
 _LEAST_VOTES = 4
 _MOST_TRACKS = 24  # with the neighbours, this bounds the work for each track
@@ -20,7 +22,7 @@ def leads(profile: Profile, own: int, voter: Voter) -> dict[int, NDArray[np.int6
     """For other tracks, by their numbers in the index: their frames less this track's, roughly."""
     spacing = min(_SPACING, profile.frames // _FEWEST_PROBES | 1)
     probes = reference_patches(profile, stride=spacing)
-    likeness, ids = voter.nearest(probes, centred=True, count=_NEIGHBOURS, budget=_BUDGET)
+    likeness, ids = voter.nearest(probes, _EFFORT, centred=True)
     is_vote = (ids >= 0) & (ids >> TRACK_SHIFT != own) & (likeness >= _LEAST_LIKENESS)
     # Where the track would end in the other: unlike where it would start, that is never negative.
     ends = ids[is_vote] + profile.frames - np.nonzero(is_vote)[0] * spacing

@@ -6,6 +6,7 @@ only if it fits at least as well. Decoding is left to the caller, who may spread
 """
 
 import functools
+import hashlib
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from rerank.library.sightings import Sightings
 from rerank.library.vetting import fit_of
 from rerank.profiles.peaks import Marks
 from rerank.profiles.spectra import FRAME_S
+from rerank.runtime.records import stamp
 
 PROFILES_IN_MEMORY = 1024  # about 300 MB of ordinary tracks
 MOST_DECODINGS = 40  # for one track: a file that is still being written is new every time
@@ -60,6 +62,16 @@ class Curator:
         """Go by the disk again, where another process may have written."""
         self._read.cache_clear()
         self._unsaved, self._unreadable = {}, {}
+
+    def state(self, name: str) -> tuple[int, Path | None]:
+        """A number that changes with a track's stored profile or its likeliest file, and that."""
+        try:
+            file = next(self._finder.candidates(name), (None,))[0]
+            audio = file and (str(file), stamp(file))
+        except (AudioError, OSError):
+            file, audio = None, None
+        content = ascii([self._store.stamp(self._key(name)), audio]).encode()
+        return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest()), file
 
     def survey(self, name: str) -> Survey:
         stored, complaints = self.stored(name), []

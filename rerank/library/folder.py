@@ -6,7 +6,7 @@ deleted here: what a removed file leaves behind stays until the cache is pruned.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from rerank.audio import Samples, read_audio
 from rerank.errors import AudioError, DatabaseError
-from rerank.library.index import Entry, IndexFile
+from rerank.library.index import IndexFile
+from rerank.library.index_building import Entry
 from rerank.library.listing import (
     Held,
     Listing,
@@ -32,9 +33,8 @@ from rerank.library.tags import TagStore
 from rerank.options import Options
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ
-from rerank.runtime.executor import Executor, progress_bar
+from rerank.runtime.executor import Executor
 from rerank.runtime.records import Format, read_record, remove_abandoned, write_record
-from rerank.runtime.threads import available_cores, threaded_map
 
 _HASHES = Format("track hashes", 1)
 
@@ -127,8 +127,10 @@ def _updated(location: Path, stamps: dict[str, Stamp], intake: Intake, options: 
         names = _changed(old, stamps)
         if len(names) > 1:
             _log.debug("profiling %s new or changed files of %s", f"{len(names):,}", location)
-        outcomes = _taken([blank.root / name for name in names], intake, options)
-        taken = dict(zip(names, outcomes, strict=True))
+        paths = [blank.root / name for name in names]
+        with _executor(options) as executor:
+            outcomes = executor.map(intake.take, paths, "profiling tracks")
+            taken = dict(zip(names, outcomes, strict=True))
         files = {n: f for n, f in old.files.items() if n in stamps or is_out_of_reach(old.root, n)}
         files |= {name: file for name, (file, _) in taken.items()}
         decoded = frozenset(name for name, (_, is_new) in taken.items() if is_new)
@@ -136,7 +138,8 @@ def _updated(location: Path, stamps: dict[str, Stamp], intake: Intake, options: 
         index_file = _index_file(new, cache_dir)
         if new.tracks and (new.signatures != old.signatures or not index_file.find()):
             entries = [Entry(t.digest, t.checksum, t.frames) for t in new.tracks.values()]
-            index_file.update(intake.store, entries)
+            with _executor(options) as executor:
+                index_file.update(intake.store, entries, executor)
         new.write(cache_dir)  # last, so that a listing never promises what is not there
     if new.tracks and (refused := sorted(new.problems.items() - old.problems.items())):
         others = f" (and {len(refused) - 1:,} more, which `rerank index` lists)"
@@ -144,19 +147,9 @@ def _updated(location: Path, stamps: dict[str, Stamp], intake: Intake, options: 
     return new
 
 
-def _taken(
-    files: list[Path], intake: Intake, options: Options
-) -> Iterator[tuple[Held | Refused, bool]]:
+def _executor(options: Options) -> Executor:
     """On threads, since a program that merely opens a database cannot expect processes."""
-    if options.scheduler:
-        with Executor(scheduler=options.scheduler, progress=options.progress) as executor:
-            yield from executor.map(intake.take, files, "profiling tracks")
-        return
-    with threaded_map(options.jobs or available_cores()) as mapper:
-        taken = mapper(intake.take, files)
-        yield from (
-            progress_bar(taken, len(files), "profiling tracks") if options.progress else taken
-        )
+    return Executor(options.jobs, options.scheduler, progress=options.progress, threads=True)
 
 
 def _changed(known: Listing, stamps: dict[str, Stamp]) -> list[str]:

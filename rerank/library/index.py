@@ -1,50 +1,71 @@
-"""The rescue index of a database: where it is kept, and how it follows the database's tracks."""
+"""The rescue index of a database: where it is kept, and how it follows the database's tracks.
+
+Its manifest lists the tracks, and names a codebook and parts. That is written last, and so an
+update takes effect all at once.
+"""
 
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+import shutil
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from rerank.library import neighbours
-from rerank.library.neighbours import Neighbours, Voter
+import numpy as np
+
+from rerank.library.index_building import Builder, Contents, Entry, profiles_of, trained
+from rerank.library.neighbours import FaissNeighbours, Neighbours, Voter
+from rerank.library.part_files import read_codebook, read_part
+from rerank.library.parts import Part
 from rerank.library.places import place_key
 from rerank.library.profile_store import ProfileStore
-from rerank.profiles.profile import Profile
-from rerank.runtime.records import Format, read_record, remove_abandoned, stamp, write_record
+from rerank.runtime.executor import Executor
+from rerank.runtime.records import (
+    Format,
+    Record,
+    atomic_write,
+    read_record,
+    remove_abandoned,
+    stamp,
+    write_record,
+)
 
-_FORMAT = Format("rescue index", 1)
+_GONE = Entry("", 0, 0)
+
+
+def _columns(entries: list[Entry | None]) -> dict[str, np.ndarray]:
+    rows = np.array([entry or _GONE for entry in entries], "S32,u4,u4")
+    return {name: rows[f"f{column}"] for column, name in enumerate(Entry._fields)}
+
+
+def _from_format_1(old: Record) -> Record:
+    """That has no other file, and keeps a faiss index as its `codes`."""
+    entries = [entry and Entry(*entry) for entry in old.meta["entries"]]
+    return Record({}, {**old.arrays, **_columns(entries)})
+
+
+_FORMAT = Format("rescue index", 2, {1: _from_format_1})
 _ALIAS = Format("rescue index alias", 1)
-# The codes are made afresh once the collection has outgrown their training, or is partly gone.
-_MOST_GROWTH, _MOST_GONE = 2.0, 0.1
-_TRAINING_TRACKS = 2000
-_FRAMES_AT_ONCE = 100_000
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One track's profile, as it was when it was indexed."""
-
-    key: str
-    checksum: int
-    frames: int
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Index:
     """Track `k` of the neighbours is `entries[k]`, or None once it is removed or replaced."""
 
     entries: list[Entry | None]
-    trained_frames: int
-    added_frames: int
     neighbours: Voter
+    contents: Contents | None = None
 
     @cached_property
     def numbers(self) -> dict[str, int]:
         return {entry.key: number for number, entry in enumerate(self.entries) if entry}
+
+    @cached_property
+    def frames(self) -> int:
+        return sum(entry.frames for entry in self.entries if entry)
 
 
 @dataclass(frozen=True)
@@ -60,7 +81,7 @@ class IndexFile:
 
     @cached_property
     def path(self) -> Path:
-        """Where this database's index is written."""
+        """Where this database's manifest is written."""
         nowhere = hashlib.sha256(self.tracks_digest.encode()).hexdigest()[:32]
         return self.folder / f"{place_key(self.database) if self.database else nowhere}.index"
 
@@ -77,26 +98,27 @@ class IndexFile:
                 return self._read(path, tuple(stamp(path)))
         return None
 
-    def update(self, store: ProfileStore, entries: list[Entry]) -> Index:
+    def update(self, store: ProfileStore, entries: list[Entry], executor: Executor) -> None:
         """Make the index hold exactly these profiles. Raises OSError if it cannot be written."""
         from filelock import FileLock
 
+        entries = list(dict.fromkeys(entries))  # a folder may hold the same bytes twice
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(self.path.with_suffix(".lock")):
             remove_abandoned(self.folder)
             found = self.find()
-            old = _read.__wrapped__(found, ()) if found else None  # ours alone, to add to
-            index = updated(old, store, entries)
-            if index is not old or found != self.path:
-                meta = {
-                    "entries": [entry and astuple(entry) for entry in index.entries],
-                    "trained_frames": index.trained_frames,
-                    "added_frames": index.added_frames,
-                }
-                assert isinstance(index.neighbours, Neighbours)
-                write_record(self.path, _FORMAT, meta, index.neighbours.to_arrays())
+            old = index.contents if found and (index := _opened(found)) else None
+            if found and old and found != self.path:
+                for name in _names(old):
+                    _link(found.with_suffix(f".{name}"), self.path.with_suffix(f".{name}"))
+            new = Builder(self.path, store).updated(old, entries, executor)
+            meta = {name: value for name, value in vars(new).items() if name != "entries"}
+            write_record(self.path, _FORMAT, meta, _columns(new.entries))
             write_record(self._alias, _ALIAS, {"index": self.path.name}, {})
-        return index
+            needed = {self.path.with_suffix(f".{name}") for name in _names(new)}
+            for file in {*self.folder.glob(f"{self.path.stem}.*.*")} - needed:
+                with suppress(OSError):
+                    file.unlink()
 
     @cached_property
     def _read(self) -> Callable[[Path, tuple[int, ...]], Index | None]:
@@ -109,68 +131,53 @@ class IndexFile:
 
 
 def keys_in(path: Path) -> set[str]:
-    """The keys of the profiles that an index file holds. Its codes are not read."""
+    """The keys of the profiles that an index holds. Its codes are not read."""
     record = read_record(path, _FORMAT, unchecked=["codes"])
-    return {entry[0] for entry in record.meta["entries"] if entry} if record else set()
+    return {entry.key for entry in _entries(record) if entry} if record else set()
 
 
-def updated(old: Index | None, store: ProfileStore, entries: list[Entry]) -> Index:
-    """An index of these entries: `old` itself if it is one, or built on it where that is sound."""
-    entries = list(dict.fromkeys(entries))  # a folder may hold the same bytes twice
-    frames, wanted = sum(entry.frames for entry in entries), set(entries)
-    if old is not None and isinstance(old.neighbours, Neighbours):
-        kept = [entry if entry in wanted else None for entry in old.entries]
-        known = set(kept)
-        new = [entry for entry in entries if entry not in known]
-        if not new and kept == old.entries:
-            return old
-        added_frames = old.added_frames + sum(entry.frames for entry in new)
-        if (
-            frames <= _MOST_GROWTH * old.trained_frames
-            and frames >= (1 - _MOST_GONE) * added_frames
-        ):
-            _add(old.neighbours, _profiles(store, new, len(kept)))
-            return Index([*kept, *new], old.trained_frames, added_frames, old.neighbours)
-    fresh = _trained(store, entries, frames // neighbours.STRIDE)
-    _add(fresh, _profiles(store, entries, 0))
-    return Index(list(entries), frames, frames, fresh)
+def in_memory(store: ProfileStore, entries: list[Entry]) -> Index:
+    """For a cache that cannot be written."""
+    entries = list(dict.fromkeys(entries))
+    codebook = trained(store, entries)
+    part = Part.of(codebook, profiles_of(store, list(enumerate(entries))))
+    return Index([*entries], Neighbours(codebook, [part]))
 
 
-def _trained(store: ProfileStore, entries: list[Entry], patches: int) -> Neighbours:
-    chosen = entries[:: len(entries) // _TRAINING_TRACKS + 1]
-    available = sum(entry.frames for entry in chosen) // neighbours.STRIDE
-    stride = neighbours.STRIDE * max(1, available // neighbours.training_size(patches))
-    profiles = (profile for _, profile in _profiles(store, chosen, 0))
-    return Neighbours.trained(
-        [neighbours.reference_patches(profile, stride=stride) for profile in profiles], patches
-    )
-
-
-def _add(target: Neighbours, profiles: Iterable[tuple[int, Profile]]) -> None:
-    batch: dict[int, Profile] = {}
-    for number, profile in profiles:
-        batch[number] = profile
-        if sum(each.frames for each in batch.values()) >= _FRAMES_AT_ONCE:
-            target.add(batch)
-            batch = {}
-    if batch:
-        target.add(batch)
-
-
-def _profiles(
-    store: ProfileStore, entries: list[Entry], first: int
-) -> Iterator[tuple[int, Profile]]:
-    for number, entry in enumerate(entries, first):
-        if stored := store.read(entry.key):
-            yield number, stored.profile
+def _opened(path: Path) -> Index | None:
+    if (record := read_record(path, _FORMAT)) is None:
+        return None
+    entries = _entries(record)
+    if "codes" in record.arrays:
+        return Index(entries, FaissNeighbours.from_arrays(record.arrays))
+    contents = Contents(entries, **{**record.meta, "parts": [*map(tuple, record.meta["parts"])]})
+    first, *files = (path.with_suffix(f".{name}") for name in _names(contents))
+    written_ns = path.stat().st_mtime_ns
+    parts = [part for file in files if (part := read_part(file, written_ns))]
+    if len(parts) < len(files) or (codebook := read_codebook(first)) is None:
+        return None
+    return Index(entries, Neighbours(codebook, parts, files), contents)
 
 
 @functools.lru_cache(maxsize=1)
 def _read(path: Path, _stamp: tuple[int, ...]) -> Index | None:
-    record = read_record(path, _FORMAT)
-    if record is None:
-        return None
-    meta = record.meta
-    entries = [entry and Entry(*entry) for entry in meta["entries"]]
-    codes = Neighbours.from_arrays(record.arrays)
-    return Index(entries, meta["trained_frames"], meta["added_frames"], codes)
+    return _opened(path)
+
+
+def _entries(record: Record) -> list[Entry | None]:
+    keys, checksums, frames = (record.arrays[name].tolist() for name in Entry._fields)
+    rows = map(Entry._make, zip(map(bytes.decode, keys), checksums, frames, strict=True))
+    return [entry if entry.key else None for entry in rows]
+
+
+def _names(contents: Contents) -> list[str]:
+    return [contents.codebook, *(name for name, _ in contents.parts)]
+
+
+def _link(source: Path, target: Path) -> None:
+    target.unlink(missing_ok=True)
+    try:
+        target.hardlink_to(source)
+    except OSError:  # this file system has no links
+        with source.open("rb") as old, atomic_write(target) as new:
+            shutil.copyfileobj(old, new)

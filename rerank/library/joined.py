@@ -14,7 +14,7 @@ from rerank.library.references import Library, Reference, Track
 from rerank.profiles.profile import Profile
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _JoinedIndex(Index):
     """Each member's own index, if it has one, with their tracks numbered on."""
 
@@ -42,6 +42,7 @@ class JoinedLibrary(Library):
         self.landmarks = self._landmarks
         self.curator = cast(Curator, self)  # all that a search asks of a curator is `stored`
         self._may_use_index = True
+        self._last_index: _JoinedIndex | None = None
 
     @property
     def members(self) -> list[Library]:
@@ -74,17 +75,16 @@ class JoinedLibrary(Library):
         indexes = tuple(member.index() for member in self._members if self._may_use_index)
         if not (found := [index for index in indexes if index]):
             return None
-        return _JoinedIndex(
-            [entry for index in found for entry in index.entries],
-            sum(index.trained_frames for index in found),
-            sum(index.added_frames for index in found),
-            JoinedNeighbours([(index.neighbours, len(index.entries)) for index in found]),
-            indexes,
-        )
+        if self._last_index is None or self._last_index.members != indexes:
+            self._last_index = _JoinedIndex(
+                [entry for index in found for entry in index.entries],
+                JoinedNeighbours([(index.neighbours, len(index.entries)) for index in found]),
+                members=indexes,
+            )
+        return self._last_index
 
-    def indexed(self, index: Index | None) -> dict[str, int]:
-        if not isinstance(index, _JoinedIndex):
-            return {}
+    def _numbers_in(self, index: Index) -> dict[str, int]:
+        assert isinstance(index, _JoinedIndex)
         sizes = (len(own.entries) if own else 0 for own in index.members)
         firsts = itertools.accumulate(sizes, initial=0)
         return {

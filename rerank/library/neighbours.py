@@ -1,125 +1,125 @@
 """Which tracks have passages like the query's: a compressed nearest-neighbour search.
 
-A patch is two consecutive cells of a band profile, projected on the collection's own principal
-components. References give a patch every four frames, which faiss keeps in 72 bytes. Each patch of
-a query votes for its nearest neighbours, and votes that agree on an offset reinforce each other.
+Each patch of a query votes for its nearest neighbours among the references' patches, and votes that
+agree on an offset reinforce each other.
 """
 
 import functools
-import logging
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import BANDS, Floats, mean_over_time
+from rerank.library.codebook import QUERY_BITS, Codebook, Projection, codes_of
+from rerank.library.faiss_calls import faiss_on_this_thread
+from rerank.library.part_files import finds_in_files
+from rerank.library.parts import Part, finds_in, nearest_of
+from rerank.library.patches import TRACK_SHIFT, patches_of
+from rerank.profiles.spectra import Floats
+from rerank.runtime import cluster
 
-STRIDE = 4
-_CELL_FRAMES = 4
-_HELD_FRAMES, _HELD_SHARE = 21, 0.5
-_DIMENSIONS = 256
-_WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
-_CODES = "PQ128x4fs"
-_PATCHES_PER_LIST = 39  # the fewest with which faiss trains a list well
-_PROBES, _FEWEST_PROBES = 32, 2
-_NEIGHBOURS = 16
-_QUERY_PATCHES = 64
 _OFFSET_FRAMES = 8
-TRACK_SHIFT = 32
+_FEWEST_PROBES = 2
 
 Nearest: TypeAlias = tuple[Floats, NDArray[np.int64]]
 
 
-def lists_for(patches: int) -> int:
-    """How many inverted lists suit a collection of this size."""
-    return max(1, min(round(math.sqrt(patches)), patches // _PATCHES_PER_LIST))
+class Effort(NamedTuple):
+    """About this many of the query's `patches` each look for that many `neighbours`.
+
+    Each probes this many `lists`, or fewer if they would hold more than a `budget` of codes.
+    """
+
+    patches: int = 64
+    neighbours: int = 16
+    lists: int = 32
+    budget: int = 250_000
+
+    def probes(self, lists: int, codes: int) -> int:
+        return min(self.lists, max(_FEWEST_PROBES, round(self.budget * lists / max(1, codes))))
 
 
-def training_size(patches: int) -> int:
-    return max(16_000, lists_for(patches) * _PATCHES_PER_LIST)
+USUAL = Effort()
 
 
-def reference_patches(profile: Profile, *, stride: int = STRIDE) -> Floats:
-    weights = profile.dense(BANDS)
-    weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
-    return _patches(weights, stride)
+class Votes(NamedTuple):
+    """The (slopes, tracks) `weights` of those `tracks` that got any."""
+
+    tracks: NDArray[np.int64]
+    weights: NDArray[np.float64]
+
+
+def ranked(all_votes: Sequence[Votes]) -> list[int]:
+    """The tracks by the sum of their votes, each at its best slope."""
+    tracks, groups = np.unique(np.hstack([v.tracks for v in all_votes]), return_inverse=True)
+    totals = np.bincount(groups, np.hstack([v.weights.max(axis=0) for v in all_votes]))
+    return tracks[np.argsort(-totals, kind="stable")].tolist()
 
 
 class Voter(ABC):
     """Patches of tracks, with the ids `track << TRACK_SHIFT | frame`."""
 
     @abstractmethod
-    def nearest(
-        self,
-        patches: Floats,
-        *,
-        centred: bool = False,
-        count: int = _NEIGHBOURS,
-        budget: int | None = None,
-    ) -> Nearest:
+    def nearest(self, patches: Floats, effort: Effort, *, centred: bool = False) -> Nearest:
         """For each patch, the likeness and the id of its neighbours, nearest first; -1 for none.
 
         A reference's patches have the collection's mean in them, and so are to be `centred`.
-        With a `budget`, about that many patches are looked at for each, if the index is large.
         """
 
-    def votes(self, features: Floats, slopes: NDArray[np.float64], tracks: int) -> NDArray[Any]:
-        """(slopes, tracks) votes, from a query's band features at every frame.
+    def votes(self, features: Floats, slopes: NDArray[np.float64], effort: Effort) -> Votes:
+        """From a query's band features at every frame.
 
         A slope is the reference's frames for each of the query's.
         """
         # An odd stride meets the references' patches at every phase.
-        stride = len(features) // _QUERY_PATCHES | 1
-        ids = self.nearest(_patches(features, stride))[1]
+        stride = len(features) // effort.patches | 1
+        ids = self.nearest(patches_of(features, stride), effort)[1]
         patches, ranks = np.nonzero(ids >= 0)
-        votes = np.empty((len(slopes), tracks))
-        for row, slope in zip(votes, slopes, strict=True):
-            ends = ids[patches, ranks] + ((len(features) - patches * stride) * slope).astype(int)
+        found = ids[patches, ranks]
+        tracks = np.unique(found >> TRACK_SHIFT)
+        weights = np.empty((len(slopes), len(tracks)))
+        for row, slope in zip(weights, slopes, strict=True):
+            ends = found + ((len(features) - patches * stride) * slope).astype(int)
             offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
             agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
-            row[:] = np.bincount(offsets * _OFFSET_FRAMES >> TRACK_SHIFT, agreeing**2, tracks)
-        return votes
+            owners = np.searchsorted(tracks, offsets * _OFFSET_FRAMES >> TRACK_SHIFT)
+            row[:] = np.bincount(owners, agreeing**2, len(tracks))
+        return Votes(tracks, weights)
 
 
 @dataclass(frozen=True)
 class Neighbours(Voter):
-    """One faiss index."""
+    """An index in parts. In a cluster's task, their `files` are shared out among the workers."""
 
-    centre: Floats
-    projection: Floats
+    codebook: Codebook
+    parts: Sequence[Part]
+    files: Sequence[Path] = ()
+
+    def nearest(self, patches: Floats, effort: Effort, *, centred: bool = False) -> Nearest:
+        vectors = self.codebook.vectors(patches, centred=centred)
+        codes = sum(len(part.codes) for part in self.parts)
+        probes = self.codebook.probes(vectors, effort.probes(len(self.codebook.centroids), codes))
+        question = codes_of(vectors, QUERY_BITS), probes, effort.neighbours
+        if len(self.files) > 1 and cluster.is_in_task():
+            finds = cluster.shared_out(functools.partial(finds_in_files, *question), self.files)
+        else:
+            finds = [finds_in(self.parts, *question)]
+        return nearest_of(finds, effort.neighbours)
+
+
+@dataclass(frozen=True)
+class FaissNeighbours(Voter):
+    """An index of format 1, which is searched as it is until `rerank index` makes it again."""
+
+    projection: Projection
     codes: Any
 
     @classmethod
-    def trained(cls, samples: list[Floats], patches: int) -> Self:
-        """An empty index for about this many patches, like those of the samples."""
-        faiss, random = _faiss(), np.random.default_rng(0)
-        # Some noise keeps the training well-posed for a collection of a few seconds.
-        noise = random.standard_normal((4 * BANDS, 2 * BANDS), np.float32)
-        sample = np.concatenate([*samples, _unit(noise)])
-        centre = sample.mean(axis=0)
-        sample -= centre
-        variances, axes = np.linalg.eigh((sample.T @ sample).astype(np.float64))
-        principal = axes[:, -_DIMENSIONS:] * variances[-_DIMENSIONS:] ** -_WHITENING
-        rotation = np.linalg.qr(random.standard_normal((_DIMENSIONS, _DIMENSIONS)))[0]
-        projection = (principal @ rotation).astype(np.float32)
-        layout = f"IVF{lists_for(patches)},{_CODES}"
-        codes = faiss.index_factory(_DIMENSIONS, layout, faiss.METRIC_INNER_PRODUCT)
-        codes.cp.spherical, codes.cp.niter, codes.cp.min_points_per_centroid = True, 6, 1
-        codes.pq.cp.niter, codes.pq.cp.max_points_per_centroid = 8, 128
-        codes.nprobe = _PROBES
-        with _on_this_thread():
-            codes.train(_unit(sample @ projection))
-        return cls(centre, projection, codes)
-
-    @classmethod
     def from_arrays(cls, arrays: dict[str, NDArray[Any]]) -> Self:
-        faiss = _faiss()
         # Read in pieces: faiss's own reader of arrays would first copy the whole.
         content, position = arrays["codes"].data, 0
 
@@ -128,37 +128,16 @@ class Neighbours(Voter):
             position += size
             return bytes(content[position - size : position])
 
-        codes = faiss.read_index(faiss.PyCallbackIOReader(read))
-        return cls(np.array(arrays["centre"]), np.array(arrays["projection"]), codes)
+        with faiss_on_this_thread() as faiss:
+            codes = faiss.read_index(faiss.PyCallbackIOReader(read))
+        return cls(Projection(np.array(arrays["centre"]), np.array(arrays["projection"])), codes)
 
-    def to_arrays(self) -> dict[str, NDArray[Any]]:
-        codes = _faiss().serialize_index(self.codes)
-        return {"centre": self.centre, "projection": self.projection, "codes": codes}
-
-    def add(self, profiles: dict[int, Profile]) -> None:
-        """Add some tracks, by number. faiss adds many at once much faster than each alone."""
-        vectors, ids = [], []
-        for track, profile in profiles.items():
-            vectors.append(_unit((reference_patches(profile) - self.centre) @ self.projection))
-            ids.append((track << TRACK_SHIFT) + STRIDE * np.arange(len(vectors[-1])))
-        with _on_this_thread():
-            self.codes.add_with_ids(np.concatenate(vectors), np.concatenate(ids))
-
-    def nearest(
-        self,
-        patches: Floats,
-        *,
-        centred: bool = False,
-        count: int = _NEIGHBOURS,
-        budget: int | None = None,
-    ) -> Nearest:
-        vectors = _unit((patches - self.centre if centred else patches) @ self.projection)
-        effort = None
-        if budget is not None:
-            lists = round(budget * self.codes.nlist / max(1, self.codes.ntotal))
-            effort = _faiss().SearchParametersIVF(nprobe=min(_PROBES, max(_FEWEST_PROBES, lists)))
-        with _on_this_thread():
-            return self.codes.search(vectors, count, params=effort)
+    def nearest(self, patches: Floats, effort: Effort, *, centred: bool = False) -> Nearest:
+        vectors = self.projection.vectors(patches, centred=centred)
+        probes = effort.probes(self.codes.nlist, self.codes.ntotal)
+        with faiss_on_this_thread() as faiss:
+            settings = faiss.SearchParametersIVF(nprobe=probes)
+            return self.codes.search(vectors, effort.neighbours, params=settings)
 
 
 @dataclass(frozen=True)
@@ -169,60 +148,16 @@ class JoinedNeighbours(Voter):
     of them on a track of a small one.
     """
 
-    parts: Sequence[tuple[Voter, int]]
+    members: Sequence[tuple[Voter, int]]
 
-    def nearest(
-        self,
-        patches: Floats,
-        *,
-        centred: bool = False,
-        count: int = _NEIGHBOURS,
-        budget: int | None = None,
-    ) -> Nearest:
+    def nearest(self, patches: Floats, effort: Effort, *, centred: bool = False) -> Nearest:
         all_likeness, all_ids, first = [], [], 0
-        for part, tracks in self.parts:
-            likeness, ids = part.nearest(patches, centred=centred, count=count, budget=budget)
+        for member, tracks in self.members:
+            likeness, ids = member.nearest(patches, effort, centred=centred)
             all_likeness.append(likeness)
             all_ids.append(np.where(ids < 0, ids, ids + (first << TRACK_SHIFT)))
             first += tracks
         likeness, ids = np.hstack(all_likeness), np.hstack(all_ids)
-        best = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")[:, :count]
+        order = np.argsort(np.where(ids < 0, np.inf, -likeness), kind="stable")
+        best = order[:, : effort.neighbours]
         return np.take_along_axis(likeness, best, 1), np.take_along_axis(ids, best, 1)
-
-
-@contextmanager
-def _on_this_thread() -> Iterator[None]:
-    """Every faiss call that computes needs this: after a fork, OpenMP waits for ever for its team.
-
-    The setting is the calling thread's own, so the program's other uses of faiss keep theirs.
-    """
-    before = _faiss().omp_get_max_threads()
-    _faiss().omp_set_num_threads(1)
-    try:
-        yield
-    finally:
-        _faiss().omp_set_num_threads(before)
-
-
-@functools.cache
-def _faiss() -> Any:
-    """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
-    loader = logging.getLogger("faiss.loader")
-    was_disabled, loader.disabled = loader.disabled, True
-    try:
-        import faiss
-    finally:
-        loader.disabled = was_disabled
-    return faiss
-
-
-def _patches(frames: Floats, stride: int) -> Floats:
-    frames = np.pad(frames, ((0, max(0, 2 * _CELL_FRAMES - len(frames))), (0, 0)))
-    count = len(frames) - 2 * _CELL_FRAMES + 1
-    rows = [frames[first : first + count : stride] for first in range(2 * _CELL_FRAMES)]
-    cells = [np.sum(rows[:_CELL_FRAMES], axis=0), np.sum(rows[_CELL_FRAMES:], axis=0)]
-    return _unit(np.hstack(cells))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + np.float32(1e-6))

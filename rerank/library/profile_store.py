@@ -116,9 +116,16 @@ class ProfileStore:
         meta = {"origin": stored.origin, "digest": stored.digest, "is_vetted": stored.is_vetted}
         write_record(self._path(key), _FORMAT, meta, arrays)
 
+    def stamp(self, key: str) -> list[int] | None:
+        """None if there is no such profile."""
+        try:
+            return stamp(self._path(key))
+        except OSError:
+            return None
+
     def tidy(self) -> None:
         for folder in self.folder.glob("??"):
             remove_abandoned(folder)
 
     def _path(self, key: str) -> Path:
-        return self.folder / key[:2] / key[2:]
+        return self.folder / f"{key[:2]}/{key[2:]}"

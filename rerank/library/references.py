@@ -14,16 +14,19 @@ import numpy as np
 
 from rerank.errors import DatabaseError
 from rerank.library.curation import MOST_DECODINGS, PROFILES_IN_MEMORY, Curator, Survey
-from rerank.library.index import Entry, Index, IndexFile, updated
+from rerank.library.index import Index, IndexFile, in_memory
+from rerank.library.index_building import Entry
 from rerank.library.listing import Listing
 from rerank.library.locating import AudioFinder, FolderFinder
 from rerank.library.places import tracks_key
 from rerank.library.profile_store import ProfileStore, profile_of, track_key
+from rerank.library.roll import Roll
 from rerank.library.tags import TagStore
 from rerank.options import Options, cache_folder
 from rerank.profiles import landmarks
 from rerank.profiles.peaks import Marks, PeakTable
 from rerank.profiles.profile import Kind, Profile
+from rerank.runtime.executor import Executor
 
 _KINDS: dict[str | None, Kind] = {"bands": "bands", "paper": "bands", "landmarks": "landmarks"}
 _NO_AUDIO = "some tracks' audio was not found, so they are {}; name its folder with --audio-root"
@@ -68,6 +71,8 @@ class Catalogue(Protocol):
 
 class Library:
     """Safe to share between threads. A `kind` that is not None is the only one that it gives."""
+
+    _last_roll: tuple[Index | None, Roll] = None, Roll({})
 
     def __init__(
         self,
@@ -115,6 +120,7 @@ class Library:
         """The same library as if the database held no other track, and perhaps had no index."""
         smaller = copy.copy(self)
         smaller._may_use_index &= indexed
+        smaller._last_roll = Library._last_roll
         smaller.signatures = {name: self.signatures[name] for name in names}
         return smaller
 
@@ -166,11 +172,19 @@ class Library:
         with self._lock:
             return (self.index_file.read() or self._repaired()) if self.has_index else None
 
-    def indexed(self, index: Index | None) -> dict[str, int]:
+    def indexed(self, index: Index | None) -> Roll:
         """The number in that index of each track that it holds."""
-        numbers = index.numbers if index else {}
-        keys = zip(self.signatures, map(self.key, self.signatures), strict=True) if numbers else ()
-        return {name: numbers[key] for name, key in keys if key in numbers}
+        last, roll = self._last_roll
+        if index is not last:
+            roll = Roll(self._numbers_in(index) if index else {})
+            self._last_roll = index, roll
+        return roll
+
+    def _numbers_in(self, index: Index) -> dict[str, int]:
+        numbers, keys = index.numbers, map(self.key, self.signatures)
+        return {
+            n: numbers[key] for n, key in zip(self.signatures, keys, strict=True) if key in numbers
+        }
 
     def _survey(self, name: str) -> Survey:
         """After decoding whichever files have yet to be vetted."""
@@ -189,9 +203,12 @@ class Library:
             for key in map(self.key, self.signatures)
             if (stored := self.store.read(key))
         ]
+        if not entries:
+            return None
         with suppress(OSError):
-            return self.index_file.update(self.store, entries) if entries else None
-        return updated(None, self.store, entries)
+            self.index_file.update(self.store, entries, Executor(1))
+            return self.index_file.read()
+        return in_memory(self.store, entries)
 
     def _landmarks(self, name: str) -> Profile | None:
         table = self._peaks()

@@ -6,10 +6,12 @@ which is simply undone: the search then has the waveform, and all else that it h
 """
 
 import functools
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rerank.library.neighbours import ranked
 from rerank.library.references import Library
 from rerank.monitor.tape import Stretch, undone
 from rerank.profiles.profile import Profile
@@ -107,9 +109,9 @@ class Finder:
         count = _VOTED if speed == 1 else _VOTED_AT_A_SPEED
         found = [*listed[:_LISTED], *self._stings, *self._reel.best(window, count)]
         scope = Scope(window, self._library, listed, rescue=self._rescue)
-        if names := list(scope.indexed):
-            [votes] = scope.votes(UNCHANGED, np.ones(1))
-            found += [names[track] for track in np.argsort(-votes, kind="stable")[:count]]
+        if scope.indexed:
+            voted = ranked([scope.votes(UNCHANGED, np.ones(1))])
+            found += itertools.islice(scope.indexed.names(voted), count)
         return list(dict.fromkeys(found))
 
 

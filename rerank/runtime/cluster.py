@@ -5,8 +5,9 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from rerank.errors import RerankError
@@ -17,6 +18,7 @@ _POLL_S = 1.0
 
 _Call = Callable[[], Any]
 
+_task = threading.local()
 _log = logging.getLogger(__name__)
 
 
@@ -48,7 +50,7 @@ class Cluster:
     def submit(self, call: _Call) -> _Call:
         """Start a call, and return one that waits for its outcome."""
         key = f"rerank-{uuid.uuid4().hex}"
-        future = self._explained(lambda: self._client.submit(call, key=key))
+        future = self._explained(lambda: self._client.submit(partial(_as_task, call), key=key))
         return lambda: self._explained(lambda: self._while_workers_live(future.result))
 
     def _while_workers_live(self, wait: _Call) -> Any:
@@ -91,3 +93,46 @@ class Cluster:
                 raise
             cause = "the scheduler went away; start it and run again"
         raise RerankError(f"{self._address}: {cause}")
+
+
+def is_in_task() -> bool:
+    """Whether this thread runs a call that a `Cluster` submitted."""
+    return getattr(_task, "is_running", False)
+
+
+def shared_out(work: Callable[[Sequence[Any]], Any], items: Sequence[Any]) -> list[Any]:
+    """In a task: each worker's outcome for its share of the items, which stays while they all live.
+
+    This goes past the workers' queues, where it would wait behind tasks that are waiting for it.
+    """
+    from distributed import get_client
+
+    client, deadline = get_client(), time.monotonic() + WORKER_WAIT_S
+    while True:
+        workers = sorted(client.nthreads())[: len(items)]
+        shares = {worker: items[n :: len(workers)] for n, worker in enumerate(workers)}
+        try:
+            outcomes = client.run(_on_own_share, work, shares, workers=workers)
+        except OSError:  # one has died, and the others take over once the scheduler knows
+            if time.monotonic() > deadline:
+                raise RerankError("a Dask worker does not answer; stop it and run again") from None
+        else:
+            if workers and len(outcomes) == len(workers):
+                return list(outcomes.values())
+        time.sleep(_POLL_S)
+
+
+def _as_task(call: _Call) -> Any:
+    _task.is_running = True
+    try:
+        return call()
+    finally:
+        _task.is_running = False
+
+
+async def _on_own_share(
+    work: Callable[[Sequence[Any]], Any], shares: dict[str, Sequence[Any]], dask_worker: Any
+) -> Any:
+    import asyncio
+
+    return await asyncio.to_thread(work, shares[dask_worker.address])

@@ -18,7 +18,12 @@ from typing import Any, Self, TypeVar
 
 from rerank.errors import RerankError
 from rerank.runtime.cluster import Cluster
-from rerank.runtime.threads import available_cores, single_threaded_libraries, within_cores
+from rerank.runtime.threads import (
+    available_cores,
+    single_threaded_libraries,
+    threaded_map,
+    within_cores,
+)
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
@@ -39,15 +44,21 @@ class Executor:
     """
 
     def __init__(
-        self, jobs: int | None = None, scheduler: str | None = None, *, progress: bool = False
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        *,
+        progress: bool = False,
+        threads: bool = False,
     ) -> None:
+        """With `threads`, no process is started on this machine."""
         self.workers = jobs or available_cores()
         if sys.platform == "win32":
             self.workers = min(self.workers, _MOST_WORKERS_ON_WINDOWS)
-        if multiprocessing.current_process().daemon:  # as in a `Pool`, where children are forbidden
+        if multiprocessing.current_process().daemon and not threads:  # as in a `Pool`: no children
             self.workers = 1
         self._scheduler = scheduler
-        self._progress = progress
+        self._progress, self._threads = progress, threads
         self._submit: _Submit | None = None
         self._cleanup = ExitStack()
 
@@ -78,6 +89,9 @@ class Executor:
         tasks = list(tasks)
         if self._submit is None and (self.workers == 1 or len(tasks) <= 1):
             outcomes: Iterator[_Outcome] = map(function, tasks)
+        elif self._threads and not self.is_remote:
+            mapper = self._cleanup.enter_context(threaded_map(self.workers))
+            outcomes = iter(mapper(function, tasks))
         else:
             outcomes = self._in_workers(function, tasks)
         if description and self._progress:

@@ -27,6 +27,7 @@ def _hidden(module: str) -> Iterator[None]:
 with _hidden("scipy"):  # numba would import it only to read its version
     import numba
     from numba.core import event
+    from numba.extending import intrinsic, overload
 
     with suppress(Exception):  # then `kernel` finds no such name
         from rerank.runtime import code_cache
@@ -42,6 +43,24 @@ def kernel(function: _Function) -> _Function:
             compiled = numba.njit(nogil=True, cache=True)(function)
     _kernels.add(function)
     return cast(_Function, compiled)
+
+
+def ones(word: Any) -> int:
+    """How many bits of a word are set. In a kernel, this is one instruction."""
+    return int(word).bit_count()
+
+
+@intrinsic
+def _count_ones(_context: Any, word: Any) -> Any:
+    return numba.int64(word), lambda _, builder, _signature, arguments: builder.ctpop(*arguments)
+
+
+@overload(ones)
+def _ones_in_a_kernel(word: Any) -> Any:
+    def count(word: Any) -> Any:
+        return _count_ones(word)  # type: ignore[call-arg]
+
+    return count
 
 
 class _Notice(event.Listener):

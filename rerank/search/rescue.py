@@ -1,5 +1,6 @@
 """The stages that look beyond the shortlist for a track at its own pitch."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ _MOST_LANDMARK_TRACKS = 20_000
 
 def voted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     """The tracks that the index votes for."""
-    return [Hypothesis(name) for name in scope.by_votes[:_VOTED]]
+    return [Hypothesis(name) for name in itertools.islice(scope.by_votes(), _VOTED)]
 
 
 def scanned(scope: Scope, contenders: Contenders) -> list[Hypothesis]:

@@ -1,5 +1,7 @@
 """The stage that looks for a track at another pitch or tempo."""
 
+import itertools
+
 import numpy as np
 
 from rerank.profiles.spectra import RATE_HZ
@@ -58,19 +60,27 @@ def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 
 
 def _by_votes(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    if not (names := list(scope.indexed)):
+    if not scope.indexed:
         return []
-    votes = np.array(list(contenders.map(lambda speed: scope.votes(speed, _SLOPES), _LOOKED_UP)))
-    most = votes.max(axis=1)
-    hypotheses = []
-    for flat in np.argsort(-most, axis=None, kind="stable")[:_CHECKED]:
-        look_up, track = np.unravel_index(flat, most.shape)
-        pitch, tempo = _LOOKED_UP[look_up]
-        tempo = float(np.clip(tempo * _SLOPES[votes[look_up, :, track].argmax()], *TEMPOS))
-        hypotheses.append(Hypothesis(names[track], Speed(pitch, tempo)))
+    found = contenders.map(lambda speed: _most_voted(scope, speed), _LOOKED_UP)
+    strongest = sorted(itertools.chain(*found), key=lambda each: -each[0])
+    hypotheses = [hypothesis for _, hypothesis in strongest[:_CHECKED]]
     profiles = scope.stored(each.name for each in hypotheses)
     stored = [each for each in hypotheses if each.name in profiles]
     best: dict[str, Hypothesis] = {}
     for each in best_of(stored, profiles, contenders.window, contenders):
         best.setdefault(each.name, each)
     return list(best.values())[:_ADDED]
+
+
+def _most_voted(scope: Scope, speed: Speed) -> list[tuple[float, Hypothesis]]:
+    """Of one look-up, each track at its best tempo, with its votes."""
+    tracks, weights = scope.votes(speed, _SLOPES)
+    most, slopes = weights.max(axis=0), _SLOPES[weights.argmax(axis=0)]
+    tempos = np.clip(speed.tempo * slopes, *TEMPOS)
+    found = (
+        (float(most[place]), Hypothesis(name, Speed(speed.pitch, float(tempos[place]))))
+        for place in np.argsort(-most, kind="stable")
+        for name in scope.indexed.names([int(tracks[place])])
+    )
+    return list(itertools.islice(found, _CHECKED))

@@ -10,7 +10,6 @@ from music import RATE, Collection, cut, noisy, piece, save
 from rerank import Reranker
 from rerank.audio import resample
 from rerank.batch import Batch
-from rerank.library.neighbours import Neighbours
 from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.scoring.window import Window
 from rerank.search.scope import Scope
@@ -43,11 +42,10 @@ def test_one_name_in_two_databases_is_two_tracks(collection, both):
     assert [(each.name, each.database) for each in ranked] == [(SHARED, db) for db in both[::-1]]
 
 
-def test_each_index_is_loaded_once(both, monkeypatch):
+def test_each_index_is_loaded_once(both):
     library = pipeline_of(*open_fingerprinters(both, cache_dir="cache")).library
     first = library.index()
-    monkeypatch.setattr(Neighbours, "from_arrays", None)
-    assert library.index().entries == first.entries
+    assert (library.index() is first, len(first.entries)) == (True, 26)
 
 
 def test_only_the_namesake_that_matches_is_shown_as_a_match(both, run, tmp_path):
@@ -76,7 +74,7 @@ def test_the_indexes_vote_as_one(both, order):
     library = Reranker.open(both[::order], cache_dir="cache")._pipeline.library
     for samples, name in ((piece(7), "music/07.wav"), (piece(101, 20), "own.wav")):
         window = Window(resample(noisy(cut(samples, 5, 6), 0), RATE, 11025))
-        by_votes = Scope(window, library, []).by_votes
+        by_votes = list(Scope(window, library, []).by_votes())
         assert (by_votes[0], len(by_votes)) == (name, 26)
 
 

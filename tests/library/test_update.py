@@ -52,7 +52,7 @@ def test_one_more_track_is_added_without_training_again(small):
     small.store(small.tracks)
     small.open().build_index()
     index = small.open()._pipeline.library.index()
-    assert index.added_frames > index.trained_frames
+    assert index.frames > index.contents.trained_frames
     assert rescued(small, "music/04.wav", small.tracks["music/04.wav"])
 
 

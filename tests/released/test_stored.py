@@ -54,6 +54,14 @@ def test_the_index_is_used_as_it_is(stored):
     assert contents(stored.cache / "indexes") == before
 
 
+def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
+    assert stored.open().build_index().tracks == 3
+    assert len(list(stored.cache.glob("indexes/*.part"))) >= 1
+    for name, track in TRACKS.items():
+        query = degrade.resampled(cut(track, 3, 12), 1.09)
+        assert stored.identify(query, top=1, scorer="bands").match == name
+
+
 def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path):
     cache = shutil.copytree(STORED / "profiles-2" / "folder-cache", tmp_path / "cache")
     [listing] = cache.glob("folders/*.listing")

@@ -36,6 +36,7 @@ def program(collection, tmp_path, monkeypatch):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_child_that_is_forked_after_a_rescue_answers(program, jobs):
     text = """
+Reranker.open("known.wav", cache_dir="cache")  # which trains an index
 ask("unknown.wav")
 assert "faiss" in sys.modules
 with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -64,6 +65,9 @@ print(json.dumps([counts, faiss.omp_get_max_threads()]))
 
 def test_numba_starts_no_openmp_beside_that_of_faiss(program):
     """Two OpenMP runtimes in one process abort it on macOS."""
-    text = 'ask("unknown.wav"); print(json.dumps(list(sys.modules)))'
+    text = """
+Reranker.open("known.wav", cache_dir="cache").identify("unknown.wav")
+print(json.dumps(list(sys.modules)))
+"""
     loaded = set(program(text, 2))
     assert loaded & {"faiss", "numba.np.ufunc.omppool", "sklearn", "xgboost"} == {"faiss"}

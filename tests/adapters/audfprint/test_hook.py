@@ -63,6 +63,8 @@ def test_the_hook_is_silent_under_audfprint2s_logging(collection, tmp_path):
         table = audfprint2.HashTable("fp.pklz")
         print("ready", file=sys.stderr)
         assert rerank_matches(sys.argv[1], table, [], cache_dir="cache").match is None
+        from rerank import Reranker
+        Reranker.open(sys.argv[1], cache_dir=sys.argv[1] + ".cache")  # which trains an index
         assert "faiss" in sys.modules
     """
     command = [sys.executable, "-c", script, save(tmp_path / "q.wav", piece(999, 4))]

@@ -1,0 +1,34 @@
+"""faiss, loaded quietly and held to one thread. It trains an index, and reads one of format 1."""
+
+import functools
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def faiss_on_this_thread() -> Iterator[Any]:
+    """After a fork, OpenMP would wait for ever for its team.
+
+    The setting is the calling thread's own, so the program's other uses of faiss keep theirs.
+    """
+    faiss = _faiss()
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield faiss
+    finally:
+        faiss.omp_set_num_threads(before)
+
+
+@functools.cache
+def _faiss() -> Any:
+    """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
+    loader = logging.getLogger("faiss.loader")
+    was_disabled, loader.disabled = loader.disabled, True
+    try:
+        import faiss
+    finally:
+        loader.disabled = was_disabled
+    return faiss
