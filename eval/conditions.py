@@ -53,18 +53,22 @@ def run(
     journal: Journal,
 ) -> list[Trial]:
     """`queries` queries a condition, spread evenly over the `asked` tracks of the database."""
-    order = np.random.default_rng(plan.seed).permutation(len(asked))
-    shares = Counter(asked[number] for number in np.resize(order, queries).tolist())
     sounds = plan.sounds()
     tasks = {
         f"conditions {plan} {sounds} {track} {take}": (plan, track, take)
-        for track, count in shares.items()
+        for track, count in shares(asked, queries, plan.seed).items()
         for take in range(count)
     }
     titles = {str(track.path): track.name for track in tracks}
     rows = [row for some in journal.run(executor, _trials, tasks, "querying") for row in some]
     trials = [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
     return sorted(trials, key=lambda trial: plan.conditions.index(trial.condition))
+
+
+def shares(asked: Sequence[Track], queries: int, seed: int) -> Counter[Track]:
+    """How many of the queries of a condition each track gives."""
+    order = np.random.default_rng(seed).permutation(len(asked))
+    return Counter(asked[number] for number in np.resize(order, queries).tolist())
 
 
 def seeds(track: Track, *numbers: int) -> tuple[int, ...]:

@@ -25,6 +25,7 @@ from rerank.library.profile_store import origin_of
 from rerank.library.references import Library
 from rerank.library.update import build_index
 from rerank.options import Options
+from rerank.profiles.spectra import FRAME_S
 from rerank.reranker import open_fingerprinter, pipeline_of, portable
 from rerank.results import Result
 from rerank.runtime.executor import Executor
@@ -65,6 +66,11 @@ class Testbed:
     def library(self, scorer: str | None = None) -> Library:
         return _library(self, scorer)
 
+    def hours(self) -> float:
+        """Of the indexed tracks."""
+        index = self.library().index()
+        return index.frames * FRAME_S / 3600 if index else 0.0
+
     def index(self, executor: Executor) -> None:
         build_index(self.library(), executor)
 
@@ -80,7 +86,8 @@ class Testbed:
         """What `rerank` makes of a query and its shortlist, perhaps `among` some tracks only."""
         options = replace(self.options(), **changes)
         library = self.library(options.scorer)
-        library = library.only(library.signatures if among is None else among, indexed=indexed)
+        if among is not None or not indexed:
+            library = library.only(library.signatures if among is None else among, indexed=indexed)
         listed = [hit for hit in shortlist.values() if hit.name in library.signatures]
         del listed[options.top :]
         pipeline = Pipeline(library, options, lambda blocks: [listed] * len(blocks))
@@ -139,7 +146,7 @@ def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
     index = library.index()
     entries = index and sorted(map(repr, filter(None, index.entries)))
     origins = [_origin(library, name) for name in library.signatures]
-    contents = _digest([library.signatures, entries, origins])
+    contents = digest([library.signatures, entries, origins])
     return Testbed(database, tuple(sorted(portable(keywords, options).items())), contents)
 
 
@@ -150,12 +157,12 @@ def _origin(library: Library, name: str) -> list[object] | None:
     return None
 
 
-def _digest(value: object) -> str:
+def digest(value: object) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
 
 
 def _contents(tracks: Iterable[Track]) -> str:
-    return _digest([(str(track.path), origin_of(track.path)) for track in tracks])
+    return digest([(str(track.path), origin_of(track.path)) for track in tracks])
 
 
 def _build_audfprint(database: Path, tracks: Sequence[Track], executor: Executor) -> list[Track]:

@@ -30,10 +30,23 @@ def build_database(
     """
     table = import_audfprint2().HashTable(depth=depth)
     table.params["samplerate"] = rate_hz
+    _write_with(Path(path), table, tracks)
+
+
+def extend_database(path: Path, tracks: Iterable[tuple[str, NDArray[np.int32]]]) -> None:
+    """Add tracks to one that `build_database` wrote. It is unpickled, so it must be our own."""
+    import_audfprint2()
+    with gzip.open(path) as file:
+        table = pickle.load(file)
+    _write_with(path, table, tracks)
+
+
+def _write_with(path: Path, table: Any, tracks: Iterable[tuple[str, NDArray[np.int32]]]) -> None:
     max_tracks = (1 << (32 - table.maxtimebits)) - 1
     random = np.random.default_rng(0)
-    ids: dict[str, int] = {}
+    ids = {name: track_id for track_id, name in enumerate(table.names)}
     totals = np.zeros(max_tracks, np.uint32)
+    totals[: len(ids)] = table.hashesperid
     for name, hashes in tracks:
         track_id = ids.setdefault(name, len(ids))
         if track_id == max_tracks:
@@ -41,7 +54,7 @@ def build_database(
         store(table, track_id, hashes, random)
         totals[track_id] += len(hashes)
     table.names, table.hashesperid = list(ids), totals[: len(ids)]
-    with written(Path(path)) as file:
+    with written(path) as file:
         pickle.dump(table, file, protocol=5)
 
 

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import soundfile
@@ -27,20 +27,25 @@ _STOPWATCH = (sys.executable, "-P", str(Path(__file__).with_name("stopwatch.py")
 
 @dataclass(frozen=True)
 class Cost:
-    """Wall time, and the peak memory of the command's largest process."""
+    """Wall time, and the peak memory of the command's largest process.
+
+    That counts the mapped files that it has touched, which other processes share. Its private
+    memory does not, on Linux.
+    """
 
     seconds: float
     mebibytes: float
+    private_mebibytes: float
 
 
 def measure(*command: object, worst_status: int = 0) -> Cost:
     words = [*_STOPWATCH, *map(str, command)]
     done = subprocess.run(words, capture_output=True, text=True, errors="replace", check=False)
-    status, seconds, memory = done.stdout.split() or ("-1", "0", "0")
+    status, seconds, memory, private = done.stdout.split() or ("-1", "0", "0", "0")
     if not 0 <= int(status) <= worst_status:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise RerankError(f"{command[0]}: failed ({cause}); check that it runs by itself")
-    return Cost(float(seconds), int(memory) / 2**20)
+    return Cost(float(seconds), int(memory) / 2**20, int(private) / 2**20)
 
 
 def measure_rerank(*arguments: object) -> Cost:
@@ -48,10 +53,7 @@ def measure_rerank(*arguments: object) -> Cost:
 
 
 def median(costs: Sequence[Cost]) -> Cost:
-    return Cost(
-        statistics.median(cost.seconds for cost in costs),
-        statistics.median(cost.mebibytes for cost in costs),
-    )
+    return Cost(*map(statistics.median, zip(*map(astuple, costs), strict=True)))
 
 
 def bytes_below(folder: Path) -> int:

@@ -1,105 +1,129 @@
-"""The same queries against ever larger databases, filled up with distractors."""
+"""The same queries against ever larger databases, and what they and the index cost."""
 
-import itertools
+import shutil
 import statistics
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rerank.adapters import audfprint
-from rerank.audio import read_audio
+from rerank.adapters.audfprint.building import extend_database
 from rerank.corpus.acoustics import Acoustics
-from rerank.corpus.distractors import distractor
+from rerank.corpus.conditions import conditions as named_conditions
 from rerank.corpus.track import Track
 from rerank.eval import conditions
 from rerank.eval.accuracy_report import tabulate
-from rerank.eval.benchmarks.processes import CORE, measure_rerank
+from rerank.eval.benchmarks.crowding import Crowd
+from rerank.eval.benchmarks.processes import CORE, Cost, measure_rerank
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, stored_hashes
-from rerank.library.profile_store import ProfileStore, Stored, track_key
-from rerank.profiles import bands
-from rerank.profiles.spectra import FRAME_S, RATE_HZ
+from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.executor import Executor
-from rerank.runtime.records import Format, read_record, write_record
 
-_FORMAT = Format("distractor hashes", 1)
-_GROUP = 50  # distractors from one decoding of a real track
-
-
-def grown(
-    testbed: Testbed, tracks: Sequence[Track], size: int, seconds: float, executor: Executor
-) -> Testbed:
-    """A database of `size` tracks beside the testbed's. Distractors have profiles and no audio."""
-    folder, count = testbed.database.parent, max(0, size - len(tracks))
-    store = testbed.library().store
-    files = [
-        folder / "distractors" / f"{testbed.contents}-{seconds:g}-{first}"
-        for first in range(0, count, _GROUP)
-    ]
-    tasks = [
-        (file, group * _GROUP, seconds, tracks[group % len(tracks)].path, store)
-        for group, file in enumerate(files)
-        if not read_record(file, _FORMAT)
-    ]
-    list(executor.map(_make_group, tasks, "making distractors"))
-    database = folder / f"audfprint-{size}.pklz"
-    extra = itertools.islice(_distractor_hashes(files), count)
-    audfprint.build_database(database, itertools.chain(stored_hashes(folder, tracks), extra))
-    return replace(testbed, database=database, contents=f"{testbed.contents} {seconds}")
+FRONTIER = tuple(name for name, each in named_conditions().items() if each.group == "frontier")
+_ADDED_TRACKS = 100
 
 
-def measure(
-    testbed: Testbed,
-    tracks: Sequence[Track],
-    asked: Sequence[Track],
-    count: int,
-    seed: int,
-    files: Sequence[Path],
-    executor: Executor,
-    journal: Journal,
-) -> dict[str, Any]:
-    """Accuracy on `count` queries a core condition, and the cost of a process for each file."""
-    where = ("--db", testbed.database, "--cache-dir", dict(testbed.keywords)["cache_dir"])
-    testbed.fingerprinter()  # the compact copy is made here, and not charged to the index
-    indexing = measure_rerank("index", *where)
-    plan = conditions.Plan(testbed, Acoustics(), CORE, ("rerank", "unknown"), seed)
-    trials = conditions.run(plan, tracks, asked, count, executor, journal)
-    rates = tabulate(trials, {"core": CORE}, "audfprint")["core"]
-    costs = [measure_rerank(file, *where) for file in files]
-    entries = index.entries if (index := testbed.library().index()) else []
-    return {
-        "tracks": len(testbed.library().signatures),
-        "hours": sum(entry.frames for entry in entries if entry) * FRAME_S / 3600,
-        "shortlisted": rates["audfprint tuned"]["listed"].share,
-        "first": rates["rerank"]["first"].share,
-        "right_matches": rates["rerank"]["right_matches"].share,
-        "false_accepts": rates["rerank"]["false_accepts"].share,
-        "process_s": statistics.fmean(cost.seconds for cost in costs),
-        "peak_mib": max(cost.mebibytes for cost in costs),
-        "batch_s": measure_rerank(*files, *files, *where, "--jobs", 1).seconds / (2 * len(files)),
-        "index_s": indexing.seconds,
-        "index_mib": indexing.mebibytes,
-    }
+@dataclass(frozen=True)
+class Study:
+    """`queries` a condition, of the `asked` among the real `tracks`. Each of `files` is timed."""
+
+    tracks: Sequence[Track]
+    asked: Sequence[Track]
+    copies: Mapping[str, set[str]]
+    acoustics: Acoustics
+    queries: int
+    seed: int
+    files: Sequence[Path]
+    executor: Executor
+    journal: Journal
+
+    def of_size(self, crowd: Crowd, size: int) -> dict[str, Any]:
+        testbed = crowd.around(self.tracks, max(0, size - len(self.tracks)), self.executor)
+        testbed.fingerprinter()  # the compact copy is made here, and not charged to the index
+        # A second run would find the index built.
+        [first] = self.journal.run(Executor(1), _indexing, {f"index {testbed}": testbed}, "")
+        row, indexing = self._accuracy(testbed), Cost(*first)
+        where = _where(testbed)
+        # The batch comes first, and fills the page cache.
+        batch = measure_rerank(*self.files, *self.files, *where, "--jobs", 1)
+        costs = [measure_rerank(file, *where) for file in self.files]
+        return row | {
+            "process_s": statistics.fmean(cost.seconds for cost in costs),
+            "peak_mib": max(cost.mebibytes for cost in costs),
+            "private_mib": max(cost.private_mebibytes for cost in costs),
+            "batch_s": batch.seconds / (2 * len(self.files)),
+            "index_s": indexing.seconds,
+            "index_mib": indexing.mebibytes,
+            "index_private_mib": indexing.private_mebibytes,
+            **self._adding(testbed),
+        }
+
+    def of_rivals(self, crowd: Crowd) -> dict[str, dict[str, Any]]:
+        """Among the real tracks, and with all that are not queried swapped for as many hours."""
+        queried = {str(t.path) for t in conditions.shares(self.asked, self.queries, self.seed)}
+        queried = queried.union(*(self.copies.get(name, ()) for name in queried))
+        kept = [track for track in self.tracks if str(track.path) in queried]
+        stored = map(crowd.testbed.library().curator.stored, queried)
+        kept_s = sum(each.profile.frames for each in stored if each) * FRAME_S
+        count = round((crowd.testbed.hours() * 3600 - kept_s) / crowd.seconds)
+        swapped = crowd.around(kept, count, self.executor)
+        return {"real": self._accuracy(crowd.testbed), "distractors": self._accuracy(swapped)}
+
+    def _accuracy(self, testbed: Testbed) -> dict[str, Any]:
+        testbed.index(self.executor)
+        parts = ("rerank", "unknown")
+        plan = conditions.Plan(testbed, self.acoustics, CORE + FRONTIER, parts, self.seed)
+        work = self.queries, self.executor, self.journal
+        trials = conditions.run(plan, self.tracks, self.asked, *work)
+        rates = tabulate(trials, {"core": CORE, "frontier": FRONTIER}, "audfprint")
+        core, frontier = rates["core"]["rerank"], rates["frontier"]["rerank"]
+        paths = {track.name: str(track.path) for track in self.tracks}
+        strangers = [
+            trial
+            for trial in trials
+            if trial.method == "rerank" and not trial.truth
+            if paths[trial.query.rpartition("#")[0]] not in self.copies
+        ]
+        return {
+            "tracks": len(testbed.library().signatures),
+            "hours": testbed.hours(),
+            "shortlisted": rates["core"]["audfprint tuned"]["listed"].share,
+            "first": core["first"].share,
+            "right_matches": core["right_matches"].share,
+            "false_accepts": core["false_accepts"].share,
+            "frontier_first": frontier["first"].share,
+            "frontier_right_matches": frontier["right_matches"].share,
+            "strangers": len(strangers),
+            "strangers_accepted": sum(bool(trial.match) for trial in strangers),
+            "strangers_confidence": float(np.mean([t.confidence or 0 for t in strangers] or [0])),
+        }
+
+    def _adding(self, testbed: Testbed) -> dict[str, float]:
+        """Copies of real tracks, as a database of their own and added to a copy of this one."""
+        some = self.tracks[:: max(1, len(self.tracks) // _ADDED_TRACKS)][:_ADDED_TRACKS]
+        with tempfile.TemporaryDirectory(dir=testbed.database.parent) as scratch:
+            folder, hashes = Path(scratch), stored_hashes(testbed.database.parent, some)
+            new = [
+                (shutil.copy(path, f"{folder}/{number}{Path(path).suffix}"), own)
+                for number, (path, own) in enumerate(hashes)
+            ]
+            audfprint.build_database(folder / "alone.pklz", new)
+            alone = measure_rerank("index", "--db", folder / "alone.pklz", "--cache-dir", folder)
+            grown = replace(testbed, database=folder / "grown.pklz")
+            shutil.copy(testbed.database, grown.database)
+            _indexing(grown)  # it takes over the original's parts
+            extend_database(grown.database, new)
+            return {"adding_s": _indexing(grown)[0], "added_alone_s": alone.seconds}
 
 
-def _make_group(task: tuple[Path, int, float, Path, ProfileStore]) -> None:
-    file, first, seconds, source, store = task
-    samples, hashes = read_audio(source, RATE_HZ), {}
-    for number in range(first, first + _GROUP):
-        name, audio = distractor(number, seconds, samples, RATE_HZ)
-        hashes[name] = audfprint.hashes_of(audio)
-        store.write(
-            track_key(name, len(hashes[name])),
-            Stored(bands.reference_profile([audio]), [], is_vetted=True),
-        )
-    write_record(file, _FORMAT, {}, hashes)
+def _where(testbed: Testbed) -> tuple[object, ...]:
+    return "--db", testbed.database, "--cache-dir", dict(testbed.keywords)["cache_dir"]
 
 
-def _distractor_hashes(files: Sequence[Path]) -> Iterator[tuple[str, NDArray[np.int32]]]:
-    for file in files:
-        if record := read_record(file, _FORMAT):
-            yield from record.arrays.items()
+def _indexing(testbed: Testbed) -> tuple[float, ...]:
+    return astuple(measure_rerank("index", *_where(testbed)))

@@ -14,7 +14,6 @@ from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
 from rerank.eval.benchmarks.processes import bytes_below, measure, measure_rerank, median
 from rerank.eval.testbed import Testbed
-from rerank.profiles.spectra import FRAME_S
 
 _SINGLE_QUERIES, _HOOK_QUERIES = 5, 30
 _INDEXED_TRACKS = 40
@@ -82,9 +81,7 @@ def run(
     yield Figure(f"index of {len(files)} tracks against audfprint new", "s", index.seconds, rival)
 
     testbed.fingerprinter().peaks()  # which the cache holds too, once a track has lacked audio
-    entries = index_of.entries if (index_of := testbed.library().index()) else []
-    hours = sum(entry.frames for entry in entries if entry) * FRAME_S / 3600
-    yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / hours)
+    yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / testbed.hours())
 
 
 def _hook(database: Path, cache: Path, queries: Sequence[Path]) -> Iterator[Figure]:

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from rerank.corpus.conditions import conditions
     from rerank.eval import accuracy_report, versions
     from rerank.eval import conditions as study
-    from rerank.eval.benchmarks.scale import grown
+    from rerank.eval.benchmarks.crowding import Crowd
     from rerank.eval.report import Report
 
     acoustics = experiment.acoustics_of(args)
@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
     with experiment.started(args) as setup:
         testbed, facts, work = setup.testbed, setup.facts, (setup.executor, setup.journal)
         if (args.tracks or 0) > len(setup.tracks):
-            testbed = grown(testbed, setup.tracks, args.tracks, _DISTRACTOR_S, setup.executor)
+            crowd = Crowd.beside(testbed, setup.tracks, setup.asked, _DISTRACTOR_S)
+            testbed = crowd.around(setup.tracks, args.tracks - len(setup.tracks), setup.executor)
             testbed.index(setup.executor)
             facts = facts | {"distractors": args.tracks - len(setup.tracks)}
         plan, trials = study.Plan(testbed, acoustics, (), parts, args.seed), []

@@ -145,6 +145,10 @@ def test_scale_fills_the_database_with_distractors(corpus, run, tmp_path):
     assert run("eval", "scale", *corpus, *flags).status == 0
     [size] = summary_of(tmp_path)["sizes"]
     assert (size["tracks"], size["hours"] * 3600) == (30, pytest.approx(7 * 25 + 23 * 5, abs=5))
+    assert (size["strangers"], 0 < size["private_mib"] < size["peak_mib"]) == (12, True)
+    real, swapped = summary_of(tmp_path)["rivals"].values()
+    assert (real["tracks"], swapped["tracks"]) == (7, 1 + 6 * 5)
+    assert swapped["hours"] == pytest.approx(real["hours"], rel=0.02)
 
 
 def test_conditions_lists_losses_and_shows_reliability_among_made_up_tracks(corpus, run, tmp_path):
