@@ -21,7 +21,7 @@ _OF_TRACKS = ("profiles", "fingerprints", "tags", "sightings")
 _OF_DATABASES = ("indexes", "audfprint", "folders", "databases")
 # A file of any other name is not ours, and a lock may be in use.
 _OURS = re.compile(
-    r"[0-9a-f]{30,32}(\.(index|alias|table|peaks|listing|claim|ledger|[0-9a-f]{32}\.(codebook|part)))?"
+    r"[0-9a-f]{30,32}(\.(index|alias|table|([0-9]+\.)?peaks|listing|claim|ledger|[0-9a-f]{32}\.(codebook|part)))?"
 )
 
 

@@ -85,7 +85,7 @@ def import_audfprint2() -> Any:
 
 
 def store(
-    table: Any, track_id: int, hashes: NDArray[np.int32], random: np.random.Generator
+    table: Any, track_id: int, hashes: NDArray[np.int32], random: "np.random.Generator"
 ) -> None:
     """`HashTable.store` for a whole track at once: a full bucket keeps a random sample."""
     frames, buckets = np.asarray(hashes, np.int64).reshape(-1, 2).T

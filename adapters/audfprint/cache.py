@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.adapters.audfprint.inversion import invert, peak_table
+from rerank.adapters.audfprint.inversion import invert, peak_table, restricted
 from rerank.adapters.audfprint.table import PackedTable, Table
 from rerank.errors import DatabaseError
 from rerank.library.places import place_key
@@ -100,12 +100,15 @@ class CachedCopy:
             raise DatabaseError(f"{self._database} changed while it was in use: run again")
         return self._write("table", *contents).arrays["entries"]
 
-    def peaks(self, table: Table, names: list[str]) -> PeakTable:
-        record = self._read("peaks")
+    def peaks(self, table: Table, names: list[str], group: int | None = None) -> PeakTable:
+        """Of all the table's names, or of those of one `group`."""
+        part = "peaks" if group is None else f"{group}.peaks"
+        record = self._read(part)
         if record is None or record.meta["names"] != names:
-            peaks = invert(table.packed())
+            packed = table.packed()
+            peaks = invert(packed if group is None else restricted(packed, set(names)))
             arrays = {name: getattr(peaks, name) for name in ("starts", "frames", "bins")}
-            record = self._write("peaks", {"names": names}, arrays)
+            record = self._write(part, {"names": names}, arrays)
         return peak_table(table, names, **record.arrays)
 
     def _stamp_now(self) -> object:
@@ -139,7 +142,7 @@ class CachedCopy:
 
     def _read(self, part: str) -> Record | None:
         path = self._folder / f"{self._key}.{part}"
-        record = read_record(path, FORMATS[part], unchecked=["entries"])
+        record = read_record(path, FORMATS[part.rpartition(".")[2]], unchecked=["entries"])
         return record if record and record.meta["stamp"] == self._stamp else None
 
     def _write(self, part: str, meta: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Record:
@@ -149,6 +152,6 @@ class CachedCopy:
                 remove_abandoned(self._folder)
                 path = self._folder / f"{self._key}.{part}"
                 stamped = {**meta, "stamp": self._stamp}
-                write_record(path, FORMATS[part], stamped, arrays)
+                write_record(path, FORMATS[part.rpartition(".")[2]], stamped, arrays)
                 return self._read(part) or Record(meta, arrays)
         return Record(meta, arrays)

@@ -1,5 +1,6 @@
 """An Audfprint database as a `Fingerprinter`."""
 
+import functools
 import os
 import threading
 import weakref
@@ -18,12 +19,13 @@ from rerank.adapters.audfprint.inversion import STEP_BITS, invert
 from rerank.adapters.audfprint.landmarks import hashes_of
 from rerank.adapters.audfprint.matching import agreeing, match
 from rerank.adapters.audfprint.precomputed import read_fingerprints
-from rerank.adapters.audfprint.table import LiveTable, Table, readable_name
+from rerank.adapters.audfprint.table import LiveTable, PackedTable, Table, readable_name
 from rerank.adapters.protocol import Hit
 from rerank.errors import DatabaseError, RerankError
 from rerank.profiles.peaks import WINDOW, Marks, PeakTable
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
+_GROUP_ENTRIES = 1 << 21  # about a second of inverting
 _INVERTING = threading.Lock()
 _last_live_peaks: dict[object, tuple[weakref.ref[Any], PeakTable]] = {}
 
@@ -44,8 +46,7 @@ class Audfprint:
         self.analysis = analysis
         self.location = location
         self._table, self._copy, self._analyser = table, copy, analyser
-        self._inverted: PeakTable | None = None
-        self._peaks: PeakTable | None = None
+        self._peaks: dict[int | None, PeakTable] = {}
 
     @classmethod
     def open(
@@ -102,23 +103,25 @@ class Audfprint:
         """The tracks that pass the floor of `audfprint match`; none where it prints NOMATCH."""
         return [self._shortlist(query, top, floor=self.analysis.min_count) for query in queries]
 
-    def peaks(self) -> PeakTable | None:
-        """Each track's peaks; None if the hashes are too short to hold any of their frequency."""
+    def peaks(self, name: str | None = None) -> PeakTable | None:
+        """Each track's peaks; None if the hashes are too short to hold any of their frequency.
+
+        Given a name, a large table inverts only a group of tracks that holds it.
+        """
         table = self._table()
         if table.hash_bits <= STEP_BITS:
             return None
         with _INVERTING:
-            if self._peaks is None or isinstance(table, LiveTable):
-                peaks = self._copy.peaks(table, self.names()) if self._copy else _live_peaks(table)
-                if self._inverted is not peaks:
-                    self._inverted = peaks
-                    self._peaks = replace(
-                        peaks, rate_hz=self.rate_hz, hop=self._hop, window=self._window
-                    )
-            return self._peaks
+            if self._copy is None:
+                return self._in_its_units(_live_peaks(table))
+            group = self._group_of.get(name, 0) if name is not None and self._group_of else None
+            if group not in self._peaks:
+                names = [n for n in self.names() if group is None or self._group_of[n] == group]
+                self._peaks[group] = self._in_its_units(self._copy.peaks(table, names, group))
+            return self._peaks[group]
 
     def marks(self, name: str) -> Marks | None:
-        table = self.peaks()
+        table = self.peaks(name)
         return table.marks(table.numbers[name]) if table and name in table.numbers else None
 
     def fingerprint_shortlist(
@@ -128,6 +131,18 @@ class Audfprint:
         hashes = read_fingerprints(path, self.analysis)
         floor = self.analysis.min_count if stock else 0
         return None if hashes is None else self._hits(hashes, top, floor)
+
+    @functools.cached_property
+    def _group_of(self) -> dict[str, int]:
+        """Nothing, for a table that is quick to invert whole."""
+        table, names = self._table(), self.names()
+        if not isinstance(table, PackedTable) or len(table.entries) <= 4 * _GROUP_ENTRIES:
+            return {}
+        groups = len(table.entries) // _GROUP_ENTRIES
+        return {name: number * groups // len(names) for number, name in enumerate(names)}
+
+    def _in_its_units(self, peaks: PeakTable) -> PeakTable:
+        return replace(peaks, rate_hz=self.rate_hz, hop=self._hop, window=self._window)
 
     @property
     def _hop(self) -> int:

@@ -1,5 +1,6 @@
 """From a table's landmarks back to each track's spectral peaks."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,20 @@ def invert(table: PackedTable) -> PeakTable:
         frames=np.concatenate(all_frames),
         bins=np.concatenate(all_bins),
     )
+
+
+def restricted(table: PackedTable, names: Collection[str]) -> PackedTable:
+    """With the entries of these tracks alone."""
+    kept = [own if readable_name(own) in names else None for own in table.names]
+    is_kept, found = np.array([own is not None for own in kept]), [np.empty(0, int)]
+    for first in range(0, len(table.entries), _ENTRIES_AT_ONCE):
+        ids = track_ids(table.entries[first : first + _ENTRIES_AT_ONCE], table.time_bits)
+        found.append(first + np.flatnonzero(is_kept.take(ids)))
+    places = np.concatenate(found)
+    lengths = np.diff(np.searchsorted(places, table.ends), prepend=0).astype(np.uint32)
+    shape = table.hash_bits, table.time_bits, table.rate_hz
+    entries = table.entries[places]
+    return PackedTable(*shape, kept, table.hashes_per_track, lengths, entries, hop=table.hop)
 
 
 def peak_table(table: Table, names: list[str], **arrays: Any) -> PeakTable:

@@ -93,7 +93,7 @@ class Panako:
         """The tracks that `panako query` reports with the thresholds that it is configured with."""
         return self._search(queries, top, stock=True)
 
-    def peaks(self) -> None:
+    def peaks(self, name: str | None = None) -> None:
         """None: Panako's hashes keep too little of their peaks."""
 
     def marks(self, name: str) -> Marks | None:

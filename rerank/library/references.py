@@ -62,8 +62,8 @@ class Catalogue(Protocol):
     def signatures(self) -> dict[str, int]:
         """For each name, a number that changes when other audio is stored under it."""
 
-    def peaks(self) -> PeakTable | None:
-        """The tracks' spectral peaks, if the database can be inverted into them."""
+    def peaks(self, name: str | None = None) -> PeakTable | None:
+        """The tracks' spectral peaks, or at least this one's, if the database can be inverted."""
 
     def marks(self, name: str) -> Marks | None:
         """One track's peaks, to check its audio against; None if the database cannot say."""
@@ -112,7 +112,8 @@ class Library:
         self.landmarks: Callable[[str], Profile | None]
         self.landmarks = functools.lru_cache(PROFILES_IN_MEMORY)(self._landmarks)
         self._may_use_index = self.kind != "landmarks"
-        self._peaks = functools.cache(catalogue.peaks)
+        self._peaks = catalogue.peaks
+        self._last_peaks: PeakTable | None = None
         self._repaired = functools.cache(self._repair)
         self._lock = threading.Lock()
 
@@ -211,7 +212,9 @@ class Library:
         return in_memory(self.store, entries)
 
     def _landmarks(self, name: str) -> Profile | None:
-        table = self._peaks()
+        table = self._last_peaks
+        if table is None or name not in table.numbers:
+            table = self._last_peaks = self._peaks(name)
         if table is None or name not in table.numbers:
             return None
         return landmarks.reference_profile(table, table.numbers[name])

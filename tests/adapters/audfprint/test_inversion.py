@@ -7,7 +7,7 @@ from audfprint_twin import their_table
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.adapters.audfprint import Audfprint, inversion
+from rerank.adapters.audfprint import Audfprint, fingerprinter, inversion
 
 hashes = st.lists(st.tuples(st.integers(0, 200), st.integers(0, (1 << 20) - 1)), max_size=12)
 tracks = st.lists(st.tuples(st.sampled_from(["a", "b", "c", None]), hashes), max_size=5)
@@ -40,3 +40,13 @@ def test_peaks_are_both_ends_of_every_landmark_once_each(tracks, at_once):
 def test_two_tables_with_the_same_names_and_counts_have_their_own_peaks():
     tables = [their_table({"a": [(frame, 438)]}, depth=2, maxtime=128) for frame in (3, 7)]
     assert [Audfprint.from_table(table).peaks().frames[0] for table in tables] == [3, 7]
+
+
+def test_a_large_table_inverts_only_the_group_of_the_track_that_is_asked_for(small, monkeypatch):
+    whole = by_track(Audfprint.open(small.db, cache_dir=small.folder / "whole").peaks())
+    monkeypatch.setattr(fingerprinter, "_GROUP_ENTRIES", 20)
+    for _ in ("made", "read back"):
+        large = Audfprint.open(small.db, cache_dir=small.cache)
+        assert [by_track(large.peaks(name)) for name in whole] == [{n: whole[n]} for n in whole]
+        assert large.marks("a stranger") is None
+    assert len(list(small.cache.glob("audfprint/*.peaks"))) == 5
