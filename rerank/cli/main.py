@@ -1,7 +1,9 @@
 """Pick the command, and turn expected failures into one line and an exit status."""
 
 import argparse
+import atexit
 import difflib
+import gc
 import importlib
 import os
 import sys
@@ -32,6 +34,7 @@ _COMMANDS = {
     "eval scale": "measure accuracy, time and memory among thousands of distractors",
 }
 _SUMMARY = "Identify degraded recordings in a folder of music, or an Audfprint or Panako database."
+_OBJECTS_A_COLLECTION = 50_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,6 +45,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. As with grep, 0 means a match, 1 none, and 2 an error."""
     single_threaded_libraries()
+    # numba makes many objects that last, and the collector would go over them time and again.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
     try:
         with console.attached():
             status = _run(list(sys.argv[1:] if arguments is None else arguments))

@@ -82,7 +82,7 @@ class Beam:
         weights: Ints,
         watched: Flags,
         usage: NDArray[np.float64],
-        rng: np.random.Generator,
+        rng: "np.random.Generator",
     ) -> None:
         """There must be a match, and each symbol with less than full weight must be watched."""
         self._matches, self._weights, self._watched = matches, weights, watched.nonzero()[0]

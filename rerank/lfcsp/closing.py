@@ -102,7 +102,9 @@ def _relax(gap: _Gap, longest: Ints, least_weight: float = 0) -> Relaxation:
     return relaxation
 
 
-def _search(gap: _Gap, relaxation: Relaxation, guide: Relaxation, rng: np.random.Generator) -> None:
+def _search(
+    gap: _Gap, relaxation: Relaxation, guide: Relaxation, rng: "np.random.Generator"
+) -> None:
     """Run ever wider beams, up to what memory allows."""
     problem = gap.problem
     watched = {leader: leader.weights < UNIT for leader in (relaxation, guide)}
@@ -156,7 +158,7 @@ def _finish(gap: _Gap, relaxation: Relaxation, seed: int) -> None:
         gap.lower_to(answer.bound - base)
 
 
-def _refill(gap: _Gap, rng: np.random.Generator) -> None:
+def _refill(gap: _Gap, rng: "np.random.Generator") -> None:
     """With too many matches to list, walk among fills: each is as good as the last, or better."""
     filler = fills.Filler(gap.problem.as_counted(), rng)
     chain, stalled = gap.chain, 0

@@ -35,7 +35,7 @@ class Filled:
 class Filler:
     """Draws, changes and aligns the fills of one instance."""
 
-    def __init__(self, whole: Counted, rng: np.random.Generator) -> None:
+    def __init__(self, whole: Counted, rng: "np.random.Generator") -> None:
         self.whole = whole
         self.masks = lcs.symbol_masks(whole.b, len(whole.in_a))
         self.supplied = np.minimum(whole.in_a, whole.in_m)
