@@ -24,6 +24,7 @@ from rerank.runtime import cluster
 
 _OFFSET_FRAMES = 8
 _FEWEST_PROBES = 2
+_LEAST_WEIGHT, _BESIDE = 3.0, 0.7  # on a line: of the furthest neighbour, and of one a frame off
 
 Nearest: TypeAlias = tuple[Floats, NDArray[np.int64]]
 
@@ -37,13 +38,14 @@ class Effort(NamedTuple):
     patches: int = 64
     neighbours: int = 16
     lists: int = 32
-    budget: int = 250_000
+    budget: int = 125_000
 
     def probes(self, lists: int, codes: int) -> int:
         return min(self.lists, max(_FEWEST_PROBES, round(self.budget * lists / max(1, codes))))
 
 
 USUAL = Effort()
+_DEEP = Effort(patches=200, neighbours=1024, budget=250_000)
 
 
 class Votes(NamedTuple):
@@ -89,6 +91,27 @@ class Voter(ABC):
             owners = np.searchsorted(tracks, offsets * _OFFSET_FRAMES >> TRACK_SHIFT)
             row[:] = np.bincount(owners, agreeing**2, len(tracks))
         return Votes(tracks, weights)
+
+    def lines(self, features: Floats) -> Votes:
+        """Each track's strongest offset, to the frame, for a faint query at its own tempo.
+
+        Among millions of patches, few of the true ones are near enough to vote. But many are among
+        the nearest thousand, where chance seldom puts several in one line.
+        """
+        stride = len(features) // _DEEP.patches | 1
+        ids = self.nearest(patches_of(features, stride), _DEEP)[1]
+        patches, ranks = np.nonzero(ids >= 0)
+        found = ids[patches, ranks]
+        # A held note is near to many of the query's patches, and says little of an offset.
+        _, same, counts = np.unique(found, return_inverse=True, return_counts=True)
+        weights = (_LEAST_WEIGHT + np.log(_DEEP.neighbours / (1 + ranks))) / np.sqrt(counts[same])
+        ends, groups = np.unique(found + len(features) - patches * stride, return_inverse=True)
+        own, touches = np.bincount(groups, weights), _BESIDE * (np.diff(ends) == 1)
+        totals = own.copy()
+        totals[1:] += touches * own[:-1]
+        totals[:-1] += touches * own[1:]
+        tracks, firsts = np.unique(ends >> TRACK_SHIFT, return_index=True)
+        return Votes(tracks, np.maximum.reduceat(totals, firsts)[None])
 
 
 @dataclass(frozen=True)

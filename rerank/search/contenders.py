@@ -49,6 +49,10 @@ class Contenders:
     def notices(self) -> list[str]:
         return [notice for each in self.references.values() for notice in each.notices]
 
+    @property
+    def has_binding_hit(self) -> bool:
+        return any(hit.moments >= BINDING_MOMENTS for hit in self._hits.values())
+
     def log_odds(self) -> float:
         """That the leader is right."""
         leader, tracks = self.leader, len(self._library.signatures)

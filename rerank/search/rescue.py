@@ -1,10 +1,11 @@
 """The stages that look beyond the shortlist for a track at its own pitch."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_STEP
 from rerank.scoring.window import Window
@@ -17,9 +18,16 @@ _BAND_BUDGET = 150
 _MOST_LANDMARK_TRACKS = 20_000
 
 
-def voted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
+def voted(
+    scope: Scope, contenders: Contenders, registers: Collection[Register] = REGISTERS
+) -> list[Hypothesis]:
     """The tracks that the index votes for."""
-    return [Hypothesis(name) for name in itertools.islice(scope.by_votes(), _VOTED)]
+    return [Hypothesis(name) for name in itertools.islice(scope.by_votes(registers), _VOTED)]
+
+
+def lined(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
+    """The tracks with the strongest lines in a large index."""
+    return [Hypothesis(name) for name in itertools.islice(scope.by_lines(), _VOTED)]
 
 
 def scanned(scope: Scope, contenders: Contenders) -> list[Hypothesis]:

@@ -1,6 +1,7 @@
 """Where one window's search may look: the shortlist and, with rescue, the rest of the library."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,11 @@ from rerank.library.references import Library
 from rerank.library.roll import Roll
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import FRAME_S
+from rerank.profiles.spectra import FRAME_S, Floats
 from rerank.scoring.alignment import UNCHANGED, Speed
 from rerank.scoring.window import Window
+
+_LINED_FROM_HOURS, _MOST_LINED = 100, 5000
 
 
 class Scope:
@@ -25,18 +28,20 @@ class Scope:
     ) -> None:
         self.shortlist, self.tracks = shortlist, len(library.signatures)
         self._window, self._library, self._rescue = window, library, rescue
+        self._votes: dict[Register, Votes] = {}
 
     @cached_property
     def indexed(self) -> Roll:
         """The tracks that the index holds, and their numbers in it."""
         return self._library.indexed(self._index)
 
-    def by_votes(self) -> Iterator[str]:
-        """The indexed tracks, most likely first."""
-        voted = list(self.indexed.names(self._voted))
-        yield from voted
-        known = set(voted)
-        yield from (name for name in self.indexed if name not in known)
+    def by_votes(self, registers: Collection[Register] = REGISTERS) -> Iterator[str]:
+        """The indexed tracks that got a vote in these registers, most likely first."""
+        return self.indexed.names(self._voted(registers))
+
+    def by_lines(self) -> Iterator[str]:
+        """The same by a deeper look-up, in a collection that is too large to be swept."""
+        return self.indexed.names(self._lined)
 
     def votes(
         self,
@@ -47,9 +52,7 @@ class Scope:
     ) -> Votes:
         """For a tempo that is each slope times the given one."""
         assert self._index is not None
-        features = self._window.band_features(speed.pitch, register)
-        steps = np.rint(np.arange(0, len(features) - 1, 2 / speed.tempo)).astype(int)
-        return self._index.neighbours.votes(features[steps], slopes, effort)
+        return self._index.neighbours.votes(self._features(speed, register), slopes, effort)
 
     def stored(self, names: Iterable[str]) -> dict[str, Profile]:
         """The profiles that the cache holds of these tracks."""
@@ -59,11 +62,12 @@ class Scope:
 
     def most_voted(self, hours: float) -> dict[str, Profile]:
         """The stored profiles of this much music."""
-        tracks = {}
-        for name in self.by_votes():
+        tracks: dict[str, Profile] = {}
+        likeliest = self.indexed.names(_in_turn(self._lined, self._voted(REGISTERS)))
+        for name in itertools.chain(likeliest, self.indexed):
             if hours <= 0:
                 break
-            if stored := self._library.curator.stored(name):
+            if name not in tracks and (stored := self._library.curator.stored(name)):
                 tracks[name] = stored.profile
                 hours -= stored.profile.frames * FRAME_S / 3600
         return tracks
@@ -75,13 +79,32 @@ class Scope:
         names = [name for name in self._library.signatures if name not in self.indexed]
         return {name: profile for name in names if (profile := self._library.landmarks(name))}
 
+    def _features(self, speed: Speed, register: Register) -> Floats:
+        features = self._window.band_features(speed.pitch, register)
+        return features[np.rint(np.arange(0, len(features) - 1, 2 / speed.tempo)).astype(int)]
+
     @cached_property
-    def _voted(self) -> list[int]:
+    def _lined(self) -> list[int]:
+        if self._index is None or self._index.frames * FRAME_S < _LINED_FROM_HOURS * 3600:
+            return []
+        lines = (self._index.neighbours.lines(self._features(UNCHANGED, r)) for r in REGISTERS)
+        return list(_in_turn(*(ranked([each])[:_MOST_LINED] for each in lines)))
+
+    def _voted(self, registers: Collection[Register]) -> list[int]:
         if not self.indexed:
             return []
-        return ranked([self.votes(UNCHANGED, np.ones(1), register) for register in REGISTERS])
+        for register in registers:
+            if register not in self._votes:
+                self._votes[register] = self.votes(UNCHANGED, np.ones(1), register)
+        return ranked([self._votes[register] for register in registers])
 
     @cached_property
     def _index(self) -> Index | None:
         """Read once, since `rerank index` may replace it at any moment."""
         return self._library.index() if self._rescue else None
+
+
+def _in_turn(*rankings: Sequence[int]) -> Iterator[int]:
+    """The first of each, then the second of each, and so on."""
+    rows = itertools.zip_longest(*rankings)
+    return (number for row in rows for number in row if number is not None)

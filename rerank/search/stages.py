@@ -11,13 +11,19 @@ from rerank.search.scope import Scope
 
 
 def shortlisted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    """The fingerprinter's own tracks."""
-    return [Hypothesis(name) for name in scope.shortlist]
+    """The fingerprinter's own tracks. If it is sure of none, the first votes come along at once:
+    a clear leader among them spares all others a full alignment.
+    """
+    listed = [Hypothesis(name) for name in scope.shortlist]
+    if contenders.has_binding_hit:
+        return listed
+    return listed + rescue.voted(scope, contenders, ["whole"])
 
 
 STAGES: dict[str, Callable[[Scope, Contenders], list[Hypothesis]]] = {
     "shortlist": shortlisted,
     "votes": rescue.voted,
+    "lines": rescue.lined,
     "sweep": sweep.swept,
     "scan": rescue.scanned,
     "speed": transposition.transposed,

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from rerank.library.neighbours import Effort
 from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.alignment import Speed
 from rerank.scoring.tuning import FREE_PITCHES, NEAR_PITCHES, PITCHES, TEMPOS
@@ -24,6 +25,7 @@ _FAR = [Speed(pitch, pitch) for pitch in PITCHES if pitch not in NEAR_PITCHES]
 _TRANSPOSED = [Speed(pitch) for pitch in FREE_PITCHES if pitch not in NEAR_PITCHES]
 # One look-up of the index serves for these factors of its tempo.
 _SLOPES = np.geomspace(1 / 1.26, 1.26, 9, dtype=float)
+_EFFORT = Effort(patches=40, lists=16, budget=30_000)  # each of some sixty look-ups
 _LOOKED_UP = [
     *(Speed(1.0, tempo) for tempo in (0.65, 1.0, 1.5)),
     *(Speed(pitch) for pitch in FREE_PITCHES),
@@ -75,7 +77,7 @@ def _by_votes(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 
 def _most_voted(scope: Scope, speed: Speed) -> list[tuple[float, Hypothesis]]:
     """Of one look-up, each track at its best tempo, with its votes."""
-    tracks, weights = scope.votes(speed, _SLOPES)
+    tracks, weights = scope.votes(speed, _SLOPES, effort=_EFFORT)
     most, slopes = weights.max(axis=0), _SLOPES[weights.argmax(axis=0)]
     tempos = np.clip(speed.tempo * slopes, *TEMPOS)
     found = (

@@ -6,7 +6,8 @@ from music import cut, noisy
 
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import Acoustics
-from rerank.search import stages
+from rerank.library.references import Library
+from rerank.search import rescue, scope, stages
 
 NAME = "music/07.wav"
 
@@ -32,12 +33,22 @@ def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
 
 def test_the_sweep_hears_a_track_under_a_crowd(collection, monkeypatch):
     monkeypatch.setattr(stages, "STAGES", {n: stages.STAGES[n] for n in ("shortlist", "sweep")})
+    monkeypatch.setattr(rescue, "voted", lambda *_: [])
     crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
     query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
     result = collection.identify(query, top=1)
     assert (result.match, result.candidates[0].rescued) == (NAME, True)
 
 
+def test_lines_find_a_faint_track_in_a_large_collection(collection, monkeypatch):
+    monkeypatch.setattr(stages, "STAGES", {"lines": stages.STAGES["lines"]})
+    query = noisy(cut(collection.tracks[NAME], 9, 10), -8)
+    assert collection.identify(query, top=1).match is None
+    monkeypatch.setattr(scope, "_LINED_FROM_HOURS", 0)
+    monkeypatch.setattr(rescue, "_VOTED", 1)
+    assert collection.identify(query, top=1).match == NAME
+
+
 def test_an_easy_query_ends_with_the_shortlist(collection, monkeypatch):
-    monkeypatch.setitem(stages.STAGES, "votes", None)
+    monkeypatch.setattr(Library, "index", None)
     assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
