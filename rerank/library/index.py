@@ -93,9 +93,10 @@ class IndexFile:
 
     def read(self) -> Index | None:
         """None if there is no index, or it is damaged."""
-        with suppress(OSError):
-            if path := self.find():
-                return self._read(path, tuple(stamp(path)))
+        for _ in range(2):  # an update may just have replaced the parts
+            with suppress(OSError):
+                if (path := self.find()) and (index := self._read(path, tuple(stamp(path)))):
+                    return index
         return None
 
     def update(self, store: ProfileStore, entries: list[Entry], executor: Executor) -> None:
