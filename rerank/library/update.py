@@ -71,7 +71,8 @@ class _Stock:
         self.problems: dict[str, str] = {}
         self.notices: dict[str, tuple[str, ...]] = {}
         self.settled: dict[tuple[str, int], Entry] = {}
-        self._was_settled = read_ledger(self.ledger)
+        last = library.index_file.find() or self.ledger  # the database may have moved
+        self._was_settled = read_ledger(last.with_suffix(".ledger"))
 
     def take(self, executor: Executor) -> set[str]:
         """The tracks that got a new profile. One whose file is refused then tries its next."""
