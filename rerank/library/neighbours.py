@@ -21,9 +21,11 @@ from rerank.library.parts import Part, finds_in, nearest_of
 from rerank.library.patches import TRACK_SHIFT, patches_of
 from rerank.profiles.spectra import Floats
 from rerank.runtime import cluster
+from rerank.runtime.threads import Mapper
 
 _OFFSET_FRAMES = 8
 _FEWEST_PROBES = 2
+_SHARES = 4
 _LEAST_WEIGHT, _BESIDE = 3.0, 0.7  # on a line: of the furthest neighbour, and of one a frame off
 
 Nearest: TypeAlias = tuple[Floats, NDArray[np.int64]]
@@ -72,14 +74,20 @@ class Voter(ABC):
         A reference's patches have the collection's mean in them, and so are to be `centred`.
         """
 
-    def votes(self, features: Floats, slopes: NDArray[np.float64], effort: Effort) -> Votes:
+    def votes(
+        self,
+        features: Floats,
+        slopes: NDArray[np.float64],
+        effort: Effort,
+        mapper: Mapper | None = None,
+    ) -> Votes:
         """From a query's band features at every frame.
 
         A slope is the reference's frames for each of the query's.
         """
         # An odd stride meets the references' patches at every phase.
         stride = len(features) // effort.patches | 1
-        ids = self.nearest(patches_of(features, stride), effort)[1]
+        ids = self._ids(patches_of(features, stride), effort, mapper)
         patches, ranks = np.nonzero(ids >= 0)
         found = ids[patches, ranks]
         tracks = np.unique(found >> TRACK_SHIFT)
@@ -92,14 +100,14 @@ class Voter(ABC):
             row[:] = np.bincount(owners, agreeing**2, len(tracks))
         return Votes(tracks, weights)
 
-    def lines(self, features: Floats) -> Votes:
+    def lines(self, features: Floats, mapper: Mapper | None = None) -> Votes:
         """Each track's strongest offset, to the frame, for a faint query at its own tempo.
 
         Among millions of patches, few of the true ones are near enough to vote. But many are among
         the nearest thousand, where chance seldom puts several in one line.
         """
         stride = len(features) // _DEEP.patches | 1
-        ids = self.nearest(patches_of(features, stride), _DEEP)[1]
+        ids = self._ids(patches_of(features, stride), _DEEP, mapper)
         patches, ranks = np.nonzero(ids >= 0)
         found = ids[patches, ranks]
         # A held note is near to many of the query's patches, and says little of an offset.
@@ -112,6 +120,11 @@ class Voter(ABC):
         totals[:-1] += touches * own[1:]
         tracks, firsts = np.unique(ends >> TRACK_SHIFT, return_index=True)
         return Votes(tracks, np.maximum.reduceat(totals, firsts)[None])
+
+    def _ids(self, patches: Floats, effort: Effort, mapper: Mapper | None) -> NDArray[np.int64]:
+        """With a mapper, in the same shares for any number of threads."""
+        shares = np.array_split(patches, min(_SHARES, len(patches)) if mapper else 1)
+        return np.vstack([*(mapper or map)(lambda some: self.nearest(some, effort)[1], shares)])
 
 
 @dataclass(frozen=True)

@@ -103,10 +103,8 @@ class Library:
         self.tags = TagStore(cache_dir / "tags")
         self.index_file = IndexFile(cache_dir / "indexes", database, tracks_key(signatures))
         files = self.listing.tracks if self.listing else {}
-        self.key = functools.cache(
-            lambda name: (
-                files[name].digest if name in files else track_key(name, signatures.get(name))
-            )
+        self.key: Callable[[str], str] = lambda name: (
+            files[name].digest if name in files else track_key(name, signatures.get(name))
         )
         self.curator = Curator(finder, self.store, self.key, catalogue.marks)
         self.landmarks: Callable[[str], Profile | None]

@@ -98,7 +98,7 @@ class Identification:
         window = Window(samples / np.abs(samples).max())
         own = {hit.name: hit.within(start_s, start_s + window.duration_s) for hit in hits}
         shortlist = list(dict.fromkeys([*own, *self._last_heard]))
-        scope = Scope(window, self._library, shortlist, rescue=self._rescue)
+        scope = Scope(window, self._library, shortlist, rescue=self._rescue, mapper=self._map)
         contenders = Contenders(window, self._library, own, self._map)
         threshold = min(max(self._options.threshold, 0.5), 1 - 1e-9)
         sure = max(_SURE_LOG_ODDS, math.log(threshold / (1 - threshold)))

@@ -14,20 +14,29 @@ from rerank.library.roll import Roll
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.runtime.threads import Mapper
 from rerank.scoring.alignment import UNCHANGED, Speed
 from rerank.scoring.window import Window
 
-_LINED_FROM_HOURS, _MOST_LINED = 100, 5000
+_LARGE_HOURS = 100  # from here on, a look-up is worth several threads, and lines are looked for
+_MOST_LINED = 5000
 
 
 class Scope:
     """Nothing is read from the library until a stage asks for it."""
 
     def __init__(
-        self, window: Window, library: Library, shortlist: Sequence[str], *, rescue: bool = True
+        self,
+        window: Window,
+        library: Library,
+        shortlist: Sequence[str],
+        *,
+        rescue: bool = True,
+        mapper: Mapper = map,
     ) -> None:
         self.shortlist, self.tracks = shortlist, len(library.signatures)
         self._window, self._library, self._rescue = window, library, rescue
+        self._map = mapper
         self._votes: dict[Register, Votes] = {}
 
     @cached_property
@@ -43,16 +52,10 @@ class Scope:
         """The same by a deeper look-up, in a collection that is too large to be swept."""
         return self.indexed.names(self._lined)
 
-    def votes(
-        self,
-        speed: Speed,
-        slopes: NDArray[np.float64],
-        register: Register = "whole",
-        effort: Effort = USUAL,
-    ) -> Votes:
+    def votes(self, speed: Speed, slopes: NDArray[np.float64], effort: Effort = USUAL) -> Votes:
         """For a tempo that is each slope times the given one."""
         assert self._index is not None
-        return self._index.neighbours.votes(self._features(speed, register), slopes, effort)
+        return self._index.neighbours.votes(self._features(speed, "whole"), slopes, effort)
 
     def stored(self, names: Iterable[str]) -> dict[str, Profile]:
         """The profiles that the cache holds of these tracks."""
@@ -84,18 +87,25 @@ class Scope:
         return features[np.rint(np.arange(0, len(features) - 1, 2 / speed.tempo)).astype(int)]
 
     @cached_property
+    def _is_large(self) -> bool:
+        return self._index is not None and self._index.frames * FRAME_S >= _LARGE_HOURS * 3600
+
+    @cached_property
     def _lined(self) -> list[int]:
-        if self._index is None or self._index.frames * FRAME_S < _LINED_FROM_HOURS * 3600:
+        if self._index is None or not self._is_large:
             return []
-        lines = (self._index.neighbours.lines(self._features(UNCHANGED, r)) for r in REGISTERS)
+        voter = self._index.neighbours
+        lines = (voter.lines(self._features(UNCHANGED, each), self._map) for each in REGISTERS)
         return list(_in_turn(*(ranked([each])[:_MOST_LINED] for each in lines)))
 
     def _voted(self, registers: Collection[Register]) -> list[int]:
-        if not self.indexed:
+        if self._index is None or not self.indexed:
             return []
+        voter, mapper = self._index.neighbours, self._map if self._is_large else None
         for register in registers:
             if register not in self._votes:
-                self._votes[register] = self.votes(UNCHANGED, np.ones(1), register)
+                features = self._features(UNCHANGED, register)
+                self._votes[register] = voter.votes(features, np.ones(1), USUAL, mapper)
         return ranked([self._votes[register] for register in registers])
 
     @cached_property

@@ -114,7 +114,7 @@ def test_a_large_part_is_mapped_and_checked_only_once_it_has_changed(split, buil
 def test_a_moved_database_takes_its_parts_along(split, built, monkeypatch):
     split.open().build_index()
     old = parts(split)
-    monkeypatch.setattr(ProfileStore, "read", None)
+    monkeypatch.setattr(ProfileStore, "read", lambda *_: pytest.fail("a profile was read"))
     moved = split.db.rename(split.db.with_name("moved.pklz"))
     reranker = Reranker.open(moved, cache_dir=split.cache)
     assert (reranker.build_index().tracks, len(built)) == (5, 5)

@@ -44,9 +44,10 @@ def test_lines_find_a_faint_track_in_a_large_collection(collection, monkeypatch)
     monkeypatch.setattr(stages, "STAGES", {"lines": stages.STAGES["lines"]})
     query = noisy(cut(collection.tracks[NAME], 9, 10), -8)
     assert collection.identify(query, top=1).match is None
-    monkeypatch.setattr(scope, "_LINED_FROM_HOURS", 0)
+    monkeypatch.setattr(scope, "_LARGE_HOURS", 0)
     monkeypatch.setattr(rescue, "_VOTED", 1)
-    assert collection.identify(query, top=1).match == NAME
+    one, two = (collection.identify(query, top=1, jobs=jobs) for jobs in (1, 2))
+    assert (one.match, one) == (NAME, two)
 
 
 def test_an_easy_query_ends_with_the_shortlist(collection, monkeypatch):
