@@ -46,6 +46,7 @@ class Audfprint:
         self.analysis = analysis
         self.location = location
         self._table, self._copy, self._analyser = table, copy, analyser
+        self._inverted: PeakTable | None = None
         self._peaks: dict[int | None, PeakTable] = {}
 
     @classmethod
@@ -113,7 +114,9 @@ class Audfprint:
             return None
         with _INVERTING:
             if self._copy is None:
-                return self._in_its_units(_live_peaks(table))
+                if self._inverted is not (peaks := _live_peaks(table)):
+                    self._inverted, self._peaks[None] = peaks, self._in_its_units(peaks)
+                return self._peaks[None]
             group = self._group_of.get(name, 0) if name is not None and self._group_of else None
             if group not in self._peaks:
                 names = [n for n in self.names() if group is None or self._group_of[n] == group]
