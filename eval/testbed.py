@@ -1,7 +1,6 @@
 """A corpus made ready for experiments: its database, its profiles and its index."""
 
 import functools
-import hashlib
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -21,6 +20,7 @@ from rerank.corpus import acoustics
 from rerank.corpus.track import Track
 from rerank.errors import AudioError, RerankError
 from rerank.eval.journal import do_not_keep
+from rerank.library.places import digest
 from rerank.library.profile_store import origin_of
 from rerank.library.references import Library
 from rerank.library.update import build_index
@@ -155,10 +155,6 @@ def _origin(library: Library, name: str) -> list[object] | None:
         if audio := library.curator.survey(name).audio:
             return origin_of(audio)
     return None
-
-
-def digest(value: object) -> str:
-    return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
 
 
 def _contents(tracks: Iterable[Track]) -> str:

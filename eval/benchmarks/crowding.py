@@ -14,7 +14,8 @@ from rerank.adapters import audfprint
 from rerank.corpus.distractors import distractor
 from rerank.corpus.track import Track
 from rerank.duplicates.grouping import duplicates
-from rerank.eval.testbed import Testbed, digest, stored_hashes
+from rerank.eval.testbed import Testbed, stored_hashes
+from rerank.library.places import digest
 from rerank.library.profile_store import Stored, track_key
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S

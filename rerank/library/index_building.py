@@ -57,7 +57,7 @@ class Builder:
         return self.manifest.with_suffix(f".{name}")
 
     def updated(self, old: Contents | None, entries: list[Entry], executor: Executor) -> Contents:
-        """Of these entries, built on `old` where that is sound. It may be `old` again."""
+        """Of these entries, built on `old` where that is sound."""
         frames, wanted = _frames(entries), set(entries)
         if old is not None:
             kept = [entry if entry in wanted else None for entry in old.entries]

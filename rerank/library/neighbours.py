@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from rerank.library.codebook import QUERY_BITS, Codebook, Projection, codes_of
 from rerank.library.faiss_calls import faiss_on_this_thread
 from rerank.library.part_files import finds_in_files
-from rerank.library.parts import Part, finds_in, nearest_of
+from rerank.library.parts import Integers, Part, finds_in, nearest_of
 from rerank.library.patches import TRACK_SHIFT, patches_of
 from rerank.profiles.spectra import Floats
 from rerank.runtime import cluster
@@ -85,15 +85,11 @@ class Voter(ABC):
 
         A slope is the reference's frames for each of the query's.
         """
-        # An odd stride meets the references' patches at every phase.
-        stride = len(features) // effort.patches | 1
-        ids = self._ids(patches_of(features, stride), effort, mapper)
-        patches, ranks = np.nonzero(ids >= 0)
-        found = ids[patches, ranks]
+        found, ranks, frames_left = self._found(features, effort, mapper)
         tracks = np.unique(found >> TRACK_SHIFT)
         weights = np.empty((len(slopes), len(tracks)))
         for row, slope in zip(weights, slopes, strict=True):
-            ends = found + ((len(features) - patches * stride) * slope).astype(int)
+            ends = found + (frames_left * slope).astype(int)
             offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
             agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
             owners = np.searchsorted(tracks, offsets * _OFFSET_FRAMES >> TRACK_SHIFT)
@@ -106,14 +102,11 @@ class Voter(ABC):
         Among millions of patches, few of the true ones are near enough to vote. But many are among
         the nearest thousand, where chance seldom puts several in one line.
         """
-        stride = len(features) // _DEEP.patches | 1
-        ids = self._ids(patches_of(features, stride), _DEEP, mapper)
-        patches, ranks = np.nonzero(ids >= 0)
-        found = ids[patches, ranks]
+        found, ranks, frames_left = self._found(features, _DEEP, mapper)
         # A held note is near to many of the query's patches, and says little of an offset.
         _, same, counts = np.unique(found, return_inverse=True, return_counts=True)
         weights = (_LEAST_WEIGHT + np.log(_DEEP.neighbours / (1 + ranks))) / np.sqrt(counts[same])
-        ends, groups = np.unique(found + len(features) - patches * stride, return_inverse=True)
+        ends, groups = np.unique(found + frames_left, return_inverse=True)
         own, touches = np.bincount(groups, weights), _BESIDE * (np.diff(ends) == 1)
         totals = own.copy()
         totals[1:] += touches * own[:-1]
@@ -121,10 +114,20 @@ class Voter(ABC):
         tracks, firsts = np.unique(ends >> TRACK_SHIFT, return_index=True)
         return Votes(tracks, np.maximum.reduceat(totals, firsts)[None])
 
-    def _ids(self, patches: Floats, effort: Effort, mapper: Mapper | None) -> NDArray[np.int64]:
-        """With a mapper, in the same shares for any number of threads."""
+    def _found(
+        self, features: Floats, effort: Effort, mapper: Mapper | None
+    ) -> tuple[Integers, Integers, Integers]:
+        """Each neighbour's id, its rank, and the query's frames from its patch to the end.
+
+        With a mapper, the patches go in the same shares for any number of threads.
+        """
+        # An odd stride meets the references' patches at every phase.
+        stride = len(features) // effort.patches | 1
+        patches = patches_of(features, stride)
         shares = np.array_split(patches, min(_SHARES, len(patches)) if mapper else 1)
-        return np.vstack([*(mapper or map)(lambda some: self.nearest(some, effort)[1], shares)])
+        ids = np.vstack([*(mapper or map)(lambda some: self.nearest(some, effort)[1], shares)])
+        rows, ranks = np.nonzero(ids >= 0)
+        return ids[rows, ranks], ranks, len(features) - rows * stride
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ So a build that was killed finds what it had finished, and a reader never meets 
 """
 
 import functools
-import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from rerank.errors import RerankError
 from rerank.library.codebook import Codebook, Words
 from rerank.library.parts import Integers, Part, finds_in
+from rerank.library.places import digest
 from rerank.runtime.records import Format, read_record, write_record
 
 _CODEBOOK, _PART = Format("index codebook", 1), Format("index part", 1)
@@ -19,7 +19,7 @@ _OPEN_PARTS = 256
 
 
 def name_for(suffix: str, *ingredients: object) -> str:
-    return f"{hashlib.sha256(ascii(ingredients).encode()).hexdigest()[:32]}.{suffix}"
+    return f"{digest(ingredients)}.{suffix}"
 
 
 def read_codebook(path: Path) -> Codebook | None:

@@ -13,7 +13,12 @@ def place_key(location: Path) -> str:
 
 def tracks_key(signatures: Mapping[str, int]) -> str:
     """Of all of a database's tracks, wherever it lies."""
-    return _key(ascii(sorted(signatures.items())).encode())
+    return digest(sorted(signatures.items()))
+
+
+def digest(value: object) -> str:
+    """Of any value that its `repr` spells out in full."""
+    return _key(ascii(value).encode())
 
 
 def _key(content: bytes) -> str:

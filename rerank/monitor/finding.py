@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rerank.library.neighbours import ranked
 from rerank.library.references import Library
 from rerank.monitor.tape import Stretch, undone
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
 from rerank.scoring import company
-from rerank.scoring.alignment import UNCHANGED, Alignment
+from rerank.scoring.alignment import Alignment
 from rerank.scoring.corroboration import BINDING_MOMENTS, from_hashes
 from rerank.scoring.hits import Hit
 from rerank.scoring.reel import Reel
@@ -109,9 +108,7 @@ class Finder:
         count = _VOTED if speed == 1 else _VOTED_AT_A_SPEED
         found = [*listed[:_LISTED], *self._stings, *self._reel.best(window, count)]
         scope = Scope(window, self._library, listed, rescue=self._rescue)
-        if scope.indexed:
-            voted = ranked([scope.votes(UNCHANGED, np.ones(1))])
-            found += itertools.islice(scope.indexed.names(voted), count)
+        found += itertools.islice(scope.by_votes(["whole"]), count)
         return list(dict.fromkeys(found))
 
 

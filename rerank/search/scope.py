@@ -52,7 +52,7 @@ class Scope:
         """The same by a deeper look-up, in a collection that is too large to be swept."""
         return self.indexed.names(self._lined)
 
-    def votes(self, speed: Speed, slopes: NDArray[np.float64], effort: Effort = USUAL) -> Votes:
+    def votes(self, speed: Speed, slopes: NDArray[np.float64], effort: Effort) -> Votes:
         """For a tempo that is each slope times the given one."""
         assert self._index is not None
         return self._index.neighbours.votes(self._features(speed, "whole"), slopes, effort)
