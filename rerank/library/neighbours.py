@@ -6,7 +6,7 @@ agree on an offset reinforce each other.
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -21,6 +21,7 @@ from rerank.library.parts import Integers, Part, finds_in, nearest_of
 from rerank.library.patches import TRACK_SHIFT, patches_of
 from rerank.profiles.spectra import Floats
 from rerank.runtime import cluster
+from rerank.runtime.jit import kernel
 from rerank.runtime.threads import Mapper
 
 _OFFSET_FRAMES = 8
@@ -76,25 +77,16 @@ class Voter(ABC):
 
     def votes(
         self,
-        features: Floats,
+        queries: Sequence[Floats],
         slopes: NDArray[np.float64],
         effort: Effort,
         mapper: Mapper | None = None,
-    ) -> Votes:
-        """From a query's band features at every frame.
+    ) -> list[Votes]:
+        """From each query's band features at every frame. Several cost less than each alone.
 
         A slope is the reference's frames for each of the query's.
         """
-        found, ranks, frames_left = self._found(features, effort, mapper)
-        tracks = np.unique(found >> TRACK_SHIFT)
-        weights = np.empty((len(slopes), len(tracks)))
-        for row, slope in zip(weights, slopes, strict=True):
-            ends = found + (frames_left * slope).astype(int)
-            offsets, groups = np.unique(ends // _OFFSET_FRAMES, return_inverse=True)
-            agreeing = np.bincount(groups, (1 + ranks) ** -0.5)
-            owners = np.searchsorted(tracks, offsets * _OFFSET_FRAMES >> TRACK_SHIFT)
-            row[:] = np.bincount(owners, agreeing**2, len(tracks))
-        return Votes(tracks, weights)
+        return [_votes(*found, slopes) for found in self._found(queries, effort, mapper)]
 
     def lines(self, features: Floats, mapper: Mapper | None = None) -> Votes:
         """Each track's strongest offset, to the frame, for a faint query at its own tempo.
@@ -102,7 +94,7 @@ class Voter(ABC):
         Among millions of patches, few of the true ones are near enough to vote. But many are among
         the nearest thousand, where chance seldom puts several in one line.
         """
-        found, ranks, frames_left = self._found(features, _DEEP, mapper)
+        [(found, ranks, frames_left)] = self._found([features], _DEEP, mapper)
         # A held note is near to many of the query's patches, and says little of an offset.
         _, same, counts = np.unique(found, return_inverse=True, return_counts=True)
         weights = (_LEAST_WEIGHT + np.log(_DEEP.neighbours / (1 + ranks))) / np.sqrt(counts[same])
@@ -115,19 +107,49 @@ class Voter(ABC):
         return Votes(tracks, np.maximum.reduceat(totals, firsts)[None])
 
     def _found(
-        self, features: Floats, effort: Effort, mapper: Mapper | None
-    ) -> tuple[Integers, Integers, Integers]:
+        self, queries: Sequence[Floats], effort: Effort, mapper: Mapper | None
+    ) -> Iterator[tuple[Integers, Integers, Integers]]:
         """Each neighbour's id, its rank, and the query's frames from its patch to the end.
 
         With a mapper, the patches go in the same shares for any number of threads.
         """
         # An odd stride meets the references' patches at every phase.
-        stride = len(features) // effort.patches | 1
-        patches = patches_of(features, stride)
-        shares = np.array_split(patches, min(_SHARES, len(patches)) if mapper else 1)
+        strides = [len(features) // effort.patches | 1 for features in queries]
+        patches = list(map(patches_of, queries, strides))
+        ends = np.cumsum([len(each) for each in patches])
+        shares = np.array_split(np.vstack(patches), min(_SHARES, ends[-1]) if mapper else 1)
         ids = np.vstack([*(mapper or map)(lambda some: self.nearest(some, effort)[1], shares)])
-        rows, ranks = np.nonzero(ids >= 0)
-        return ids[rows, ranks], ranks, len(features) - rows * stride
+        for features, stride, own in zip(queries, strides, np.split(ids, ends[:-1]), strict=True):
+            rows, ranks = np.nonzero(own >= 0)
+            yield own[rows, ranks], ranks, len(features) - rows * stride
+
+
+def _votes(
+    found: Integers, ranks: Integers, frames_left: Integers, slopes: NDArray[np.float64]
+) -> Votes:
+    order = np.argsort(found, kind="stable")
+    owners, frames = np.divmod(found[order], 1 << TRACK_SHIFT)
+    bounds = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
+    ends = (frames + np.outer(slopes, frames_left[order]).astype(int)) // _OFFSET_FRAMES
+    weights = _agreement(ends, 1 / np.sqrt(1 + ranks[order]), bounds, ends.max(initial=0) + 1)
+    return Votes(owners[bounds[:-1]], weights)
+
+
+@kernel
+def _agreement(
+    offsets: Integers, votes: NDArray[np.float64], bounds: Integers, size: int
+) -> NDArray[np.float64]:
+    """For each row of offsets and each track's run of votes, the sum of each offset's square."""
+    weights, totals = np.zeros((len(offsets), max(0, len(bounds) - 1))), np.zeros(size)
+    for row in range(len(offsets)):
+        for track in range(len(bounds) - 1):
+            for at in range(bounds[track], bounds[track + 1]):
+                totals[offsets[row, at]] += votes[at]
+            for at in range(bounds[track], bounds[track + 1]):
+                total = totals[offsets[row, at]]
+                weights[row, track] += total * total
+                totals[offsets[row, at]] = 0
+    return weights
 
 
 @dataclass(frozen=True)

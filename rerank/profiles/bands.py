@@ -16,6 +16,7 @@ from rerank.profiles.profile import MAX_FRAME_WEIGHT, MAX_WEIGHT, WEIGHT_BITS, P
 from rerank.profiles.spectra import (
     BAND_BINS,
     BAND_HZ,
+    BANDS,
     HOP,
     RATE_HZ,
     WINDOW,
@@ -47,11 +48,13 @@ _QUERY_CEILING = 2.5
 _QUERY_HELD_STEPS, _QUERY_HELD_SHARE = 21, 0.8
 # Wide bands fluctuate less, so they weigh more. A small loudspeaker leaves only the treble of the
 # music, and then the bass would add nothing but chance.
+FIRST_TREBLE_BAND = int(np.searchsorted(BAND_HZ, 500))
 Register: TypeAlias = Literal["whole", "treble"]
 REGISTERS: dict[Register, Floats] = {
     "whole": (BAND_BINS**0.25).astype(np.float32),
-    "treble": (BAND_BINS**0.5 * (BAND_HZ > 500)).astype(np.float32),
+    "treble": (BAND_BINS**0.5 * (np.arange(BANDS) >= FIRST_TREBLE_BAND)).astype(np.float32),
 }
+_NOTE_BANDS, _NOTE_FRAMES = 7, 3
 _TINY = np.float32(1e-30)
 
 
@@ -86,17 +89,14 @@ def from_rows(
     return Profile("bands", peaks.ravel(), starts, levels, signs)
 
 
-def query_contrasts(power: Floats, pitch: float) -> Floats:
-    """(steps, BANDS) contrasts from power spectra half a frame apart, with a `pitch` undone.
+def query_contrasts(power: Floats, pitch: float, steps: float = 1) -> Floats:
+    """(spectra, BANDS) contrasts from spectra that many half frames apart, with a `pitch` undone.
 
     Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
     those are loud too, so the music is read in the bands and moments that are left to it.
     """
-    energies = band_energies(power, pitch)
-    energies += np.float32(1e-4) * energies.mean() + _TINY
-    typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
-    features = np.minimum(_contrast(energies + typical), _QUERY_CEILING)
-    return features - _QUERY_HELD_SHARE * mean_over_time(features, _QUERY_HELD_STEPS)
+    features = _heights(power, pitch)
+    return features - _QUERY_HELD_SHARE * mean_over_time(features, round(_QUERY_HELD_STEPS / steps))
 
 
 def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
@@ -105,9 +105,29 @@ def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
     return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
 
 
+def clarity(power: Floats) -> float:
+    """From frames' spectra: how much of the query is notes, which outlast syllables but do end.
+
+    It is the cosine of frames 0.28 s apart: about 0 for noise, 0.1 for talk and 0.3 for music.
+    """
+    notes = _heights(power, 1.0)
+    notes -= mean_over_bands(notes, _NOTE_BANDS)
+    notes -= notes.mean(axis=0)
+    notes /= np.linalg.norm(notes, axis=1, keepdims=True) + np.float32(1e-2)
+    alike = np.vdot(notes[_NOTE_FRAMES:], notes[:-_NOTE_FRAMES]) / max(1, len(notes) - _NOTE_FRAMES)
+    return float(alike) + 2 / len(notes)  # what taking the mean away costs
+
+
 def loudness_of(samples: Floats) -> Floats:
     """The paper's profile of a query: the root mean square of each whole second."""
     return _loudness(power_spectra(samples, WINDOW, HOP).sum(axis=1))
+
+
+def _heights(power: Floats, pitch: float) -> Floats:
+    energies = np.asfortranarray(band_energies(power, pitch))  # the means run across the bands
+    energies += np.float32(1e-4) * energies.mean() + _TINY
+    typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
+    return np.minimum(_contrast(energies + typical), _QUERY_CEILING, order="C")
 
 
 def _loudness(energies: Floats) -> Floats:

@@ -9,6 +9,7 @@ at those rows, so no peak has to survive in the query. A track of which only the
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -74,6 +75,17 @@ class Profile:
         peaks, starts = _taken(self.peaks, self.starts, np.ascontiguousarray(frames, np.int64))
         return type(self)(self.kind, peaks, starts, grid=self.grid)
 
+    def thinned(self, *, row: int = 0, weight: int = 0) -> "Profile":
+        """Only the peaks from this row up that weigh at least this much. The result is kept."""
+        if (row, weight) not in self._thinned:
+            peaks, starts = _thinned(self.peaks, self.starts, row, weight)
+            self._thinned[row, weight] = Profile(self.kind, peaks, starts, grid=self.grid)
+        return self._thinned[row, weight]
+
+    @cached_property
+    def _thinned(self) -> dict[tuple[int, int], "Profile"]:
+        return {}
+
     def dense(self, rows: int) -> Floats:
         """The (frames, rows) weights."""
         weights = np.zeros((self.frames, rows), np.float32)
@@ -95,3 +107,16 @@ def _taken(
         for peak in range(bounds[number + 1] - bounds[number]):
             taken[bounds[number] + peak] = peaks[starts[frame] + peak]
     return taken, bounds
+
+
+@kernel
+def _thinned(
+    peaks: NDArray[np.uint16], starts: NDArray[np.int32], row: int, weight: int
+) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
+    kept, bounds, count = np.empty(len(peaks), np.uint16), np.zeros(len(starts), np.int32), 0
+    for frame in range(len(starts) - 1):
+        for at in range(starts[frame], starts[frame + 1]):
+            kept[np.uint64(count)] = peak = peaks[np.uint64(at)]
+            count += (peak >> WEIGHT_BITS >= row) & (peak & MAX_WEIGHT >= weight)
+        bounds[frame + 1] = count
+    return kept[:count].copy(), bounds

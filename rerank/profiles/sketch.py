@@ -17,6 +17,7 @@ from rerank.profiles.spectra import (
     mean_over_time,
     power_of,
 )
+from rerank.runtime.arrays import median
 
 # Every other bin from 900 to 3,650 Hz: what a small loudspeaker and a telephone both carry.
 BINS = 256
@@ -47,16 +48,18 @@ def query_spectra(spectra: Spectra) -> Floats:
     near = mean_over_bands(power, 3) + mean_over_bands(mean_over_time(power, 5), 21)
     near = np.maximum(near, floor)
     usual = np.exp(mean_over_bands(mean_over_time(np.log(near), 41), 41))
-    white = (spectra * (np.sqrt(usual) / (near + np.float32(0.3) * usual)))[:, ::_SPACING]
-    white = _without_clicks(white)
+    near, usual = near[:, ::_SPACING], usual[:, ::_SPACING]
+    white = _without_clicks(
+        spectra[:, ::_SPACING] * (np.sqrt(usual) / (near + np.float32(0.3) * usual))
+    )
     return np.hstack([white.real, white.imag])
 
 
 def _without_clicks(white: Spectra) -> Spectra:
     """Level each frame in time. A click has the phases of any other, such as a drum machine's."""
-    taps = np.fft.ifft(white, axis=1).astype(np.complex64, copy=False)
-    own, shifts = power_of(taps), range(-_CLICK_TAPS, _CLICK_TAPS + 1)
-    power = np.sum([np.roll(own, shift, axis=1) for shift in shifts], axis=0)
-    ceiling = _CLICK_POWER * np.median(power, axis=1, keepdims=True) + np.float32(1e-30)
+    taps = np.fft.ifft(white, axis=1, norm="ortho").astype(np.complex64, copy=False)
+    own = np.pad(power_of(taps), ((0, 0), (_CLICK_TAPS, _CLICK_TAPS)), "wrap")
+    power = sum((own[:, at : at + BINS] for at in range(1, 2 * _CLICK_TAPS + 1)), own[:, :BINS])
+    ceiling = _CLICK_POWER * median(power) + np.float32(1e-30)
     levelled = taps * np.sqrt(ceiling / np.maximum(power, ceiling))
-    return np.fft.fft(levelled, axis=1).astype(np.complex64, copy=False)
+    return np.fft.fft(levelled, axis=1, norm="ortho").astype(np.complex64, copy=False)

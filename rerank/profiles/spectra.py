@@ -23,6 +23,7 @@ FRAME_S = HOP / RATE_HZ
 _LOWEST_HZ, _HIGHEST_HZ = 48, 4000
 BAND_STEP = 0.016
 _BIN_HZ = RATE_HZ / WINDOW
+_BANDS_AT_ONCE = 32
 _FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
 
 
@@ -64,17 +65,27 @@ def power_spectra(samples: Floats, window: int, hop: int) -> Floats:
 
 def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
     """(frames, BANDS) energy per octave, so that pink noise is flat, with a `pitch` undone."""
-    bank = _filter_bank(pitch)
-    return power[:, : len(bank)] @ bank
+    return np.hstack([power[:, bins] @ weights for bins, weights in _filter_bank(pitch)])
 
 
-@functools.lru_cache(maxsize=64)
-def _filter_bank(pitch: float) -> Floats:
+@functools.lru_cache(maxsize=256)
+def _filter_bank(pitch: float) -> list[tuple[slice, Floats]]:
+    """For a few bands at a time, the bins that they reach and their weights: most are 0."""
     centres = BAND_HZ * pitch / _BIN_HZ
-    bins = np.arange(min(WINDOW // 2 + 1, round(1.02 * centres[-1])))
-    distances = np.abs(bins[:, None] - centres) / np.maximum(1, BAND_STEP * centres)
-    triangles = np.maximum(0, 1 - distances)
-    return (triangles * BAND_HZ / np.maximum(triangles.sum(axis=0), 1)).astype(np.float32)
+    widths, end = (
+        np.maximum(1, BAND_STEP * centres),
+        min(WINDOW // 2 + 1, round(1.02 * centres[-1])),
+    )
+    bank = []
+    for first in range(0, BANDS, _BANDS_AT_ONCE):
+        some = slice(first, first + _BANDS_AT_ONCE)
+        low, high = centres[first] - widths[first], (centres + widths)[some][-1]
+        bins = slice(min(int(low), end), min(int(high) + 1, end))
+        distances = np.abs(np.arange(bins.start, bins.stop)[:, None] - centres[some]) / widths[some]
+        triangles = np.maximum(0, 1 - distances)
+        weights = triangles * BAND_HZ[some] / np.maximum(triangles.sum(axis=0), 1)
+        bank.append((bins, weights.astype(np.float32)))
+    return bank
 
 
 def mean_over_time(values: Floats, width: int) -> Floats:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
+__all__ = ["intrinsic", "kernel", "numba", "ones", "overload"]
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _kernels: set[object] = set()

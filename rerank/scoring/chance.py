@@ -14,7 +14,7 @@ from rerank.scoring.similarity import CELL_FRAMES, Cells
 
 # How far a track's own similarities, and not the shortlist's, say what chance is for it.
 # Under a minute they say less, since the match itself is a large part of them.
-_OWN_SHARE, _FEWEST_OWN_PLACES = 0.2, 1200
+OWN_SHARE, _FEWEST_OWN_PLACES = 0.2, 1200
 # Landmarks that vary by more nats than this over a track are not independent: a held note repeats.
 _WIDEST_NATS = 3.5
 # Their odds would average 1 over an unrelated track, but one in the query's key does better.
@@ -41,7 +41,7 @@ def standard(view: View, products: Floats) -> tuple[Floats, Floats]:
         nats = np.minimum(products[:, ::5] / unit[:, None], _MOST_NATS)
         own = _OWN_ODDS_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
         return own * np.log(np.exp(nats).mean(axis=1) + math.exp(-_MOST_NATS)) * unit, unit
-    own = _OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
+    own = OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
     centre = own * mean + (1 - own) * view.chance[0]
     unit = own * deviation + (1 - own) * view.chance[1]
     widest = _WIDEST_COSINE * CELL_FRAMES * bands.TYPICAL_NORM * view.cells.scales

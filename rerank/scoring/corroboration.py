@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
+from rerank.runtime.arrays import distinct
+from rerank.runtime.jit import kernel
 from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.hits import Hit
 from rerank.scoring.paths import Piece, best_path
@@ -74,9 +76,18 @@ def from_hashes(window: Window, profile: Profile, hit: Hit | None) -> Alignment 
 
 def peaks_of(gains: Floats, count: int) -> NDArray[np.int64]:
     """The places of the highest local maxima, in no order."""
-    rising = np.diff(gains, prepend=-np.inf, append=-np.inf) > 0
-    places = np.flatnonzero(rising[:-1] & ~rising[1:])
+    places = _maxima(gains)
     return places[np.argpartition(-gains[places], count)[:count]] if count < len(places) else places
+
+
+@kernel
+def _maxima(gains: Floats) -> NDArray[np.int64]:
+    places, count, has_risen = np.empty(len(gains), np.int64), 0, True
+    for at in range(len(gains)):
+        rises = at + 1 < len(gains) and gains[at + 1] > gains[at]
+        places[count] = at
+        count, has_risen = count + (has_risen & (not rises)), rises
+    return places[:count]
 
 
 def _likely_lags(window: Window, alignment: Alignment) -> list[int]:
@@ -89,13 +100,13 @@ def _likely_lags(window: Window, alignment: Alignment) -> list[int]:
 
 def _truest(window: Window, sketch: NDArray[np.uint8], likely: list[int]) -> tuple[float, int]:
     """The greatest strength at these lags, and the lag that is most of the query."""
-    waveform, lags = window.waveform, np.unique(likely)
+    waveform, lags = window.waveform, distinct(likely)
     strengths = waveform.echoes(sketch, lags, waveform.steps).strengths
     strength = float(strengths.max())
     if strength < HEARD:
         return strength, 0
     strong = lags[strengths >= min(strength, _SATURATED)]
-    lags = np.unique(strong[:, None] + [-1, 0, 1])
+    lags = distinct(strong[:, None] + [-1, 0, 1])
     return strength, int(lags[waveform.echoes(sketch, lags, waveform.steps).energies.argmax()])
 
 

@@ -6,6 +6,7 @@ This is Viterbi's algorithm in fixed point, in which a row depends only on the r
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from rerank.profiles.spectra import Floats
 from rerank.runtime.jit import kernel
+from rerank.runtime.lanes import greater, load, spread, store
 
 Integers: TypeAlias = NDArray[np.int32]
 
@@ -21,6 +23,8 @@ _UNIT = 64
 _NEVER = -(1 << 28)
 _MARGIN = 24  # columns left of place 0, so that no step reads outside a row
 _MAX_SLIP = 2
+# In 16 bits, a cell gains or loses at most 125, and no path falls more than 375 behind the best.
+_LANES, _MOST_GAIN, _MOST_BEHIND = 16, 125 * _UNIT, 375 * _UNIT
 _REPEATS, _REPEATS_APART = 3, 8
 _REPEAT_SHARE = 0.7
 
@@ -69,6 +73,13 @@ def best_gain(products: Floats, prices: Prices) -> float:
     """What the best path with at least one piece gains."""
     table = np.empty((2, _MARGIN + products.shape[1]), np.int32)
     return int(_fill(products, *prices.fixed(), table).max()) / _UNIT
+
+
+def best_gains(products: Floats, prices: Prices, steps: Sequence[float]) -> list[float]:
+    """`best_gain` at each of these steps, in half the bits: for choosing among them."""
+    scale, shift, _, slip, jump = prices.fixed()
+    whole = np.array([_whole_steps(step, len(scale)) for step in steps])
+    return (_best_totals(products, scale, shift, whole, slip, jump) / _UNIT).tolist()
 
 
 def best_path(products: Floats, prices: Prices) -> list[Piece]:
@@ -132,6 +143,41 @@ def _fill(
         tops[cell] = top
         so_far = max(so_far, int(top))
     return tops
+
+
+@kernel
+def _best_totals(
+    products: Floats, scale: Floats, shift: Floats, steps: Integers, slip: int, jump: int
+) -> Integers:
+    """The greatest of `_fill` for each row of steps. A row is kept less the best before it."""
+    cells, places = products.shape
+    padded = -(-places // _LANES) * _LANES
+    gains = np.full(padded, -_MOST_GAIN, np.int16)
+    rows = np.full((len(steps), 2, _MARGIN + padded), -_MOST_BEHIND - _MOST_GAIN, np.int16)
+    bests, rises = np.full(len(steps), -jump, np.int32), np.zeros(len(steps), np.int32)
+    totals, tops = np.full(len(steps), _NEVER, np.int32), np.empty(_LANES, np.int16)
+    for cell in range(cells):
+        heard, factor, offset = products[cell], scale[cell], shift[cell]
+        for x in range(places):
+            gain = np.int32(heard[x] * factor + offset)
+            gains[x] = max(np.int32(-_MOST_GAIN), min(gain, np.int32(_MOST_GAIN)))
+        for way in range(len(steps)):
+            above, row, rise = rows[way, cell % 2], rows[way, 1 - cell % 2], rises[way]
+            fresh = max(-jump - min(0, bests[way]), -_MOST_BEHIND)
+            top = spread(np.int16(-_MOST_BEHIND - _MOST_GAIN), _LANES)
+            for x in range(0, padded, _LANES):
+                at = _MARGIN - steps[way, cell] + x
+                near = greater(load(above, at - 1, _LANES), load(above, at + 1, _LANES)) - slip
+                far = greater(load(above, at - 2, _LANES), load(above, at + 2, _LANES)) - 2 * slip
+                before = greater(greater(load(above, at, _LANES), fresh + rise), greater(near, far))
+                total = before - rise + load(gains, x, _LANES)
+                store(row, _MARGIN + x, total)
+                top = greater(top, total)
+            store(tops, 0, top)
+            totals[way] = max(totals[way], bests[way] + tops.max())
+            rises[way] = max(0, totals[way] - bests[way])
+            bests[way] += rises[way]
+    return totals
 
 
 @kernel

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.lfcsp import Instance, Solution, solve
+from rerank.runtime.arrays import distinct
 from rerank.scoring.paths import Piece
 
 _LEVELS = 64  # the most units that one cell can earn
@@ -52,7 +53,7 @@ def in_order(spelling: Spelling) -> NDArray[np.int64]:
     """The most symbols that a candidate can collect if the whole query's order is trusted."""
     if len(spelling.placements) == 1:
         return spelling.a
-    solution = solve(Instance(spelling.a, np.unique(spelling.a), ()))
+    solution = solve(Instance(spelling.a, distinct(spelling.a), ()))
     return spelling.a[[position for position, _ in solution.pairs]]
 
 
@@ -66,10 +67,10 @@ def split(spellings: Sequence[Spelling], cells: int) -> tuple[NDArray[np.int64],
     for spelling in sorted(spellings, key=lambda each: -len(each.a)):
         if len(spelling.a) > len(chain) and len(ordered := in_order(spelling)) > len(chain):
             guide, chain = spelling, ordered
-    trusted = np.full(cells, 2 * len(chain) >= len(np.unique(guide.a)))
+    trusted = np.full(cells, 2 * len(chain) >= len(distinct(guide.a)))
     trusted[guide.a // _LEVELS] = False
     trusted[chain // _LEVELS] = True
-    symbols = np.unique(np.concatenate([spelling.a for spelling in spellings]))
+    symbols = distinct(np.concatenate([spelling.a for spelling in spellings]))
     is_trusted = trusted[symbols // _LEVELS]
     return symbols[is_trusted], symbols[~is_trusted]
 
@@ -80,7 +81,7 @@ def split_by_level(spellings: Sequence[Spelling]) -> tuple[NDArray[np.int64], ND
     Two seconds out of order then cost half as much as a cut, and a missing bar far more. With all
     its units in B, a stray piece that one version has in order by luck would outweigh both.
     """
-    symbols = np.unique(np.concatenate([spelling.a for spelling in spellings]))
+    symbols = distinct(np.concatenate([spelling.a for spelling in spellings]))
     is_first = symbols % _LEVELS == 0
     return symbols[is_first], symbols[~is_first]
 

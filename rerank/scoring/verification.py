@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 
 from rerank.profiles.sketch import BIN_HZ, BINS
 from rerank.profiles.spectra import HOP, RATE_HZ, Floats
-from rerank.runtime.jit import kernel
+from rerank.runtime.arrays import median
+from rerank.scoring.bursts import (
+    DRIFTS_AT_ONCE,
+    ECHO_POWER,
+    SIGNS,
+    TAPS,
+    best_bursts,
+    by_bytes,
+    cross,
+)
 from rerank.scoring.similarity import CELL_STEPS, STEP_S
 
 # Two clocks may differ by this much. Within a block that hardly matters. Over a span of blocks each
@@ -26,17 +35,10 @@ _MOST_DRIFT, _USUAL_DRIFT = 1.3e-4, 0.7e-4
 _BLOCK_STEPS, SPAN_STEPS = 24, 288  # 1.1 s and 13 s
 _DRIFT_TURNS = 0.25  # from one drift to the next, at a span's ends
 
-_TAPS = 2 * BINS  # over one frame, which is all that the sketch's spacing tells apart
-_BURST_TAPS = 128  # 23 ms
-# In a burst, one tap in ten has four times the power of the noise.
-_ECHO_SHARE, _ECHO_POWER = 0.1, 4.0
-_POWER_STEPS, _TABLED_POWER = 16, 16
 # What chance adds to the strength of each further span or piece.
 CHANCE = 3.5
 HEARD = 9.0  # a lag this strong is surely right
 _OVERLAP_SAMPLES = 560  # two Hann windows this far apart share 1/e of the power that they could
-
-_SIGNS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -55,22 +57,26 @@ class Waveform:
     """A window's `sketch.query_spectra`. A sketch is that of `Profile.sketch`."""
 
     def __init__(self, white: Floats) -> None:
-        self._white = np.ascontiguousarray(white)
+        self._white = by_bytes(white)
         self.steps = range(len(white))
 
     def echoes(self, signs: NDArray[np.uint8], lags: NDArray[np.int64], steps: range) -> Echoes:
         """Of these steps of the window. Each offset is that of the lag's strongest span."""
-        spans = [_bursts(self.crossed(signs, lags, span), _MOST_DRIFT) for span in _spans(steps)]
+        spans = [self._bursts(signs, lags, span, _MOST_DRIFT) for span in _spans(steps)]
         strengths, taps, energies, _ = np.stack(spans, axis=1)
         best = strengths.argmax(axis=0), np.arange(len(lags))
         others = np.maximum(strengths - CHANCE, 0)
         others[best] = 0
-        delays = (HOP // 2 - taps[best] * (HOP / _TAPS)) % HOP - HOP // 2
+        delays = (HOP // 2 - taps[best] * (HOP / TAPS)) % HOP - HOP // 2
         shared = np.exp(-np.square(np.minimum(np.abs(delays), HOP // 4) / _OVERLAP_SAMPLES))
         offsets_s = lags * STEP_S + delays / RATE_HZ
         return Echoes(
             strengths[best] + others.sum(axis=0), offsets_s, energies.sum(axis=0) / shared
         )
+
+    def rough_strengths(self, signs: NDArray[np.uint8], lags: NDArray[np.int64]) -> Floats:
+        """Of one span, among the usual drifts alone: for sifting thousands of lags."""
+        return self._bursts(signs, lags, self.steps, _USUAL_DRIFT)[0]
 
     def shares(self, signs: NDArray[np.uint8], lag: int, cells: int) -> NDArray[np.float64]:
         """How much of a strong lag's burst comes from each cell."""
@@ -99,42 +105,32 @@ class Waveform:
         self, signs: NDArray[np.uint8], lag: int, span: range, block_steps: int
     ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
         """Each block's impulse response at the best drift, and the taps that stand out in all."""
-        lags = np.array([lag])
-        blocks = self.crossed(signs, lags, span)
-        drift = _drifts(blocks.shape[1], _MOST_DRIFT)[int(_bursts(blocks, _MOST_DRIFT)[3, 0])]
-        [crossed] = self.crossed(signs, lags, span, block_steps)
+        best = int(self._bursts(signs, np.array([lag]), span, _MOST_DRIFT)[3, 0])
+        drift = _drifts(-(-len(span) // _BLOCK_STEPS), _MOST_DRIFT)[best]
+        edges = _edges(span, block_steps)
+        crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
+        cross(self._white, signs, lag, edges, crossed)
         times_s = np.arange(len(crossed))[:, None] * block_steps * STEP_S
         turned = (crossed[:, :BINS] + 1j * crossed[:, BINS:]) * _turns(drift, times_s)
         taps = np.fft.ifft(turned, axis=1)
         power = np.square(np.abs(taps.sum(axis=0)))
-        return taps, power > _ECHO_POWER * np.median(power) / math.log(2)
+        return taps, power > ECHO_POWER * median(power) / math.log(2)
 
-    def crossed(
-        self,
-        signs: NDArray[np.uint8],
-        lags: NDArray[np.int64],
-        steps: range,
-        block_steps: int = _BLOCK_STEPS,
+    def _bursts(
+        self, signs: NDArray[np.uint8], lags: NDArray[np.int64], span: range, most_drift: float
     ) -> Floats:
-        """(lags, blocks, 2 * BINS) cross-spectra: real parts, then imaginary ones."""
-        blocks = -(-len(steps) // block_steps)
-        crossed = np.zeros((len(lags), blocks, 2 * BINS), np.float32)
-        white = self._white[steps.start : steps.stop]
-        _cross(white, signs, lags + steps.start, block_steps, _SIGNS, crossed)
-        return crossed
+        edges = _edges(span, _BLOCK_STEPS)
+        return best_bursts(
+            self._white, signs, lags, edges, *_block_turns(len(edges) - 1, most_drift)
+        )
 
 
 def common_strength(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> float:
     """Of one passage of a sketch in another, to within a frame either way."""
     white = np.zeros((2 * len(first), 2 * BINS), np.float32)
-    white[::2] = _SIGNS[first].reshape(len(first), -1)
+    white[::2] = SIGNS[first].reshape(len(first), -1)
     waveform = Waveform(white)
     return float(waveform.echoes(second, np.array([-2, 0, 2]), waveform.steps).strengths.max())
-
-
-def rough_strengths(crossed: Floats) -> Floats:
-    """Of one span, among the usual drifts alone: for sifting thousands of lags."""
-    return _bursts(crossed, _USUAL_DRIFT)[0]
 
 
 def _spans(steps: range) -> list[range]:
@@ -143,16 +139,8 @@ def _spans(steps: range) -> list[range]:
     return [steps[first : first + size] for first in range(0, len(steps), size)]
 
 
-def _bursts(crossed: Floats, most_drift: float) -> Floats:
-    """Rows of each lag's strength, loudest tap, energy, and number of the best drift."""
-    turns = _block_turns(crossed.shape[1], most_drift)
-    responses = np.zeros((len(crossed), len(turns), _TAPS), np.complex64)
-    energies = np.empty(responses.shape[:2], np.float32)
-    _sum_blocks(crossed, turns, responses.view(np.float32), energies)
-    taps = np.fft.ifft(responses, norm="ortho")
-    found = np.empty((4, len(crossed)), np.float32)
-    _best_bursts(taps.view(np.float32), energies, _log_ratios(), found)
-    return found
+def _edges(span: range, block_steps: int) -> NDArray[np.int64]:
+    return np.array([*span[::block_steps], span.stop])
 
 
 def _drifts(blocks: int, most: float) -> NDArray[np.float64]:
@@ -166,105 +154,9 @@ def _turns(drifts: NDArray[np.float64], times_s: NDArray[np.floating]) -> NDArra
 
 
 @functools.cache
-def _block_turns(blocks: int, most_drift: float) -> Floats:
-    """(drifts, blocks, 2 * BINS) factors that undo each drift."""
-    times_s = np.arange(blocks)[:, None] * _BLOCK_STEPS * STEP_S
-    turns = _turns(_drifts(blocks, most_drift)[:, None, None], times_s)
-    return np.concatenate([turns.real, turns.imag], axis=2).astype(np.float32)
-
-
-@functools.cache
-def _log_ratios() -> Floats:
-    """What a tap says for a burst, by its power. Two neighbours are one sample of it."""
-    power = (np.arange(_TABLED_POWER * _POWER_STEPS + 1) + 0.5) / _POWER_STEPS
-    echo = _ECHO_SHARE / _ECHO_POWER * np.exp(power * (1 - 1 / _ECHO_POWER))
-    return (np.log(1 - _ECHO_SHARE + echo) / 2).astype(np.float32)
-
-
-@kernel
-def _cross(
-    white: Floats,
-    signs: NDArray[np.uint8],
-    lags: NDArray[np.int64],
-    block_steps: int,
-    table: Floats,
-    crossed: Floats,
-) -> None:
-    stored = np.empty(2 * BINS, np.float32)
-    wide, wide_table = stored.view(np.uint64), table.view(np.uint64)
-    for number, lag in enumerate(lags):
-        for step in range(max(lag & 1, -lag), min(len(white), 2 * len(signs) - lag), 2):
-            row = signs[(step + lag) // 2]
-            for byte in range(2 * BINS // 8):
-                for pair in range(4):
-                    wide[4 * byte + pair] = wide_table[row[byte], pair]
-            heard, total = white[step], crossed[number, step // block_steps]
-            for at in range(BINS):
-                total[at] += heard[at] * stored[at] + heard[BINS + at] * stored[BINS + at]
-            for at in range(BINS):
-                total[BINS + at] += heard[BINS + at] * stored[at] - heard[at] * stored[BINS + at]
-
-
-@kernel
-def _sum_blocks(crossed: Floats, turns: Floats, responses: Floats, energies: Floats) -> None:
-    """Each drift's response, with a mean power of 1 a tap. Held notes' bins are cut down."""
-    real, imaginary = np.empty(BINS, np.float32), np.empty(BINS, np.float32)
-    power = np.empty(BINS, np.float32)
-    for lag in range(len(crossed)):
-        for drift in range(len(turns)):
-            real[:], imaginary[:] = 0, 0
-            for block in range(crossed.shape[1]):
-                x, turn = crossed[lag, block], turns[drift, block]
-                for at in range(BINS):
-                    real[at] += x[at] * turn[at] - x[BINS + at] * turn[BINS + at]
-                for at in range(BINS):
-                    imaginary[at] += x[at] * turn[BINS + at] + x[BINS + at] * turn[at]
-            for at in range(BINS):
-                power[at] = real[at] * real[at] + imaginary[at] * imaginary[at]
-            energies[lag, drift] = _total(power)
-            ceiling = np.float32(2 * energies[lag, drift] / BINS + 1e-30)
-            for at in range(BINS):
-                gain = np.float32(1) / np.sqrt(ceiling + power[at])
-                real[at] *= gain
-                imaginary[at] *= gain
-                power[at] *= gain * gain
-            unit, response = (
-                np.float32(np.sqrt(_TAPS / (_total(power) + 1e-9))),
-                responses[lag, drift],
-            )
-            for at in range(BINS):
-                response[2 * at], response[2 * at + 1] = real[at] * unit, imaginary[at] * unit
-
-
-@kernel
-def _total(values: Floats) -> float:
-    a = b = c = d = np.float32(0)  # four sums at once, since the compiler may not reorder one
-    for at in range(0, len(values), 4):
-        a, b, c, d = a + values[at], b + values[at + 1], c + values[at + 2], d + values[at + 3]
-    return float(a + b + c + d)
-
-
-@kernel
-def _best_bursts(taps: Floats, energies: Floats, log_ratios: Floats, found: Floats) -> None:
-    power, sums = np.empty(_TAPS, np.float32), np.empty(_TAPS // 8, np.float32)
-    slope, width = np.float32((1 - 1 / _ECHO_POWER) / 2), _BURST_TAPS // 8
-    for lag in range(len(taps)):
-        found[0, lag] = -np.inf
-        for drift in range(taps.shape[1]):
-            own = taps[lag, drift]
-            for at in range(_TAPS):
-                power[at] = own[2 * at] * own[2 * at] + own[2 * at + 1] * own[2 * at + 1]
-            for group in range(len(sums)):
-                total = np.float32(0)
-                for at in range(8 * group, 8 * group + 8):
-                    tabled = min(power[at], np.float32(_TABLED_POWER))
-                    total += log_ratios[np.uint32(tabled * _POWER_STEPS)]
-                    total += slope * (power[at] - tabled)
-                sums[group] = total
-            best = total = sums[:width].sum()
-            for group in range(len(sums)):
-                total += sums[(group + width) % len(sums)] - sums[group]
-                best = max(best, total)
-            if best > found[0, lag]:
-                found[0, lag], found[1, lag] = best, power.argmax()
-                found[2, lag], found[3, lag] = energies[lag, drift], drift
+def _block_turns(blocks: int, most_drift: float) -> tuple[Floats, int]:
+    """What `best_bursts` takes for that many blocks: its turns, and the number of drifts."""
+    drifts = _drifts(blocks, most_drift)
+    eights = np.resize(drifts, (-(-len(drifts) // DRIFTS_AT_ONCE), DRIFTS_AT_ONCE, 1))
+    turns = _turns(eights, np.array(_BLOCK_STEPS * STEP_S)).swapaxes(1, 2)
+    return np.stack([turns.real, turns.imag], axis=2).astype(np.float32, "C"), len(drifts)

@@ -23,7 +23,8 @@ from rerank.profiles.spectra import (
 )
 from rerank.scoring import chance
 from rerank.scoring.alignment import JUMP, UNCHANGED, Alignment, Speed
-from rerank.scoring.paths import Prices, best_gain, best_path, straight_gains
+from rerank.scoring.paths import Prices, best_gain, best_gains, best_path, straight_gains
+from rerank.scoring.sieves import LineSieve, PieceSieve
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
 from rerank.scoring.verification import Waveform
 
@@ -38,12 +39,13 @@ _GAINS_AND_BARS = {
 # The treble is read in one piece: it has few peaks, of which chance soon builds a patchwork.
 _NO_JUMPS = 100_000
 _SLIP = 4.0
+_STEP_CHANGES = (0, -1, 1)
 # Each further way to read the query is another chance for the wrong track.
 _CHANGED_PITCH_COST, _CHANGED_TEMPO_COST, _TREBLE_COST = 4.0, 3.0, 2.0
 # A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
 _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
 _OVERHANG = CELL_STEPS  # a last cell is rounded up, and so may reach beyond a clip that it ends
-_LATEST = 8  # products that are kept, since one candidate is read several times
+_KEPT_BYTES, _FEWEST_KEPT = 12 << 20, 4  # of products, since one candidate is read several times
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Reading:
 
     def evidence(self) -> float:
         return best_gain(self.products, self.prices) + self.refund
+
+    def stepped(self, change: int) -> "Reading":
+        """With that many more places to a cell, and the tempo paid for."""
+        step = self.prices.step + change
+        prices = replace(self.prices, step=step)
+        return Reading(self.products, prices, self.refund - _tempo_cost(step))
 
 
 class Window:
@@ -72,8 +80,11 @@ class Window:
         self._contrasts: dict[float, Floats] = {}
         self._views: dict[object, chance.View] = {}
         self._latest: dict[object, tuple[Floats, Floats, Floats]] = {}
+        self._best_ways: dict[object, tuple[float, int]] = {}
+        self._sieves: dict[Speed, PieceSieve] = {}
         self._decoys: dict[tuple[Profile, Speed], Alignment] = {}
         self._as_references: dict[float, Floats] = {}
+        self._kept = 0
         self._lock = threading.Lock()
 
     def calibrate(self, profiles: Sequence[Profile]) -> None:
@@ -82,12 +93,34 @@ class Window:
             self._background = chance.background(tracks)
 
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
-        if pitch not in self._contrasts:
-            self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
-        return bands.query_features(self._contrasts[pitch], register)
+        return bands.query_features(self._contrasts_at(pitch), register)
+
+    def frame_features(self, speed: Speed, register: Register = "whole") -> Floats:
+        """The band features at each frame of a reference that the window plays at this speed."""
+        steps = np.rint(np.arange(0, len(self._power) - 1, 2 / speed.tempo)).astype(int)
+        if speed.pitch == 1:
+            return bands.query_features(self._contrasts_at(1.0)[steps], register)
+        contrasts = bands.query_contrasts(self._power[steps], speed.pitch, 2 / speed.tempo)
+        return bands.query_features(contrasts, register)
+
+    def piece_sieve(self, speed: Speed) -> PieceSieve:
+        """Of a calibrated window."""
+        assert self._background is not None
+        if speed not in self._sieves:
+            self._sieves[speed] = PieceSieve(self.frame_features(speed), self._background)
+        return self._sieves[speed]
+
+    def line_sieve(self) -> LineSieve:
+        """Of a calibrated window."""
+        assert self._background is not None
+        return LineSieve(self.band_features(1.0, "treble"), self._background)
 
     def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
         return landmarks.query_features(self._log_ratios, grid, pitch, spread)
+
+    @cached_property
+    def clarity(self) -> float:
+        return bands.clarity(self._power[::2])
 
     @cached_property
     def waveform(self) -> Waveform:
@@ -95,7 +128,7 @@ class Window:
 
     def evidence(self, profile: Profile, speed: Speed = UNCHANGED, spread: float = 0.0) -> float:
         """That of a quick `align`. The pitch may be out by `spread` of it."""
-        return max(each.evidence() for each in self.readings(profile, speed, "whole", spread))
+        return self._best_way(profile, speed, "whole", spread)[0]
 
     def align(
         self, profile: Profile, speed: Speed = UNCHANGED, *, quickly: bool = False
@@ -105,31 +138,26 @@ class Window:
         A quick alignment tries the whole register alone.
         """
         wanted = registers(profile)[: 1 if quickly else None]
-        readings = (r for each in wanted for r in self.readings(profile, speed, each))
-        best = max(readings, key=Reading.evidence)
+        register = max(wanted, key=lambda each: self._best_way(profile, speed, each, 0.0)[0])
+        way, number = divmod(self._best_way(profile, speed, register, 0.0)[1], len(_STEP_CHANGES))
+        best = self._readings(profile, speed, register, 0.0)[way].stepped(_STEP_CHANGES[number])
         pieces = best_path(best.products, best.prices)
-        refund = best.evidence() - sum(piece.gain for piece in pieces)
         strongest = max(pieces, key=lambda piece: piece.gain)
-        pieces = [replace(p, gain=p.gain + refund) if p is strongest else p for p in pieces]
+        pieces = [replace(p, gain=p.gain + best.refund) if p is strongest else p for p in pieces]
         return Alignment(profile, speed, pieces, self.cells)
 
-    def readings(
-        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
-    ) -> Iterator[Reading]:
+    def align_around(self, profile: Profile, frame: int) -> Alignment:
+        """A quick alignment with just the passage that a piece ending there could lie in."""
+        reach = self.cells * CELL_FRAMES + _SHORTEST_FRAMES // 4
+        frames = np.arange(max(0, frame - reach), min(profile.frames, frame + reach // 2))
+        pieces = self.align(profile.taken(frames), quickly=True).pieces
+        moved = [replace(piece, places=piece.places + 2 * int(frames[0])) for piece in pieces]
+        return Alignment(profile, UNCHANGED, moved, self.cells)
+
+    def readings(self, profile: Profile, speed: Speed, register: Register) -> Iterator[Reading]:
         """At that tempo, and a place a cell faster and slower. Slips make up the rest."""
-        products, centre, unit = self._products(profile, speed.pitch, register, spread)
-        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
-        jump = JUMP + _LENGTH_COST * math.log(length)
-        refund = JUMP - _CHANGED_PITCH_COST * (speed.pitch != 1)
-        refund -= _TREBLE_COST * (register == "treble")
-        if register == "treble" or self._is_unbroken:
-            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS
-        for gain, bar in _GAINS_AND_BARS[profile.kind, register]:
-            scale = gain / unit
-            shift = -scale * centre - np.float32(gain * bar)
-            for step in CELL_STEPS * speed.tempo + np.array([0, -1, 1]):
-                cost = _CHANGED_TEMPO_COST * (step != CELL_STEPS)
-                yield Reading(products, Prices(scale, shift, step, _SLIP, jump), refund - cost)
+        for reading in self._readings(profile, speed, register, 0.0):
+            yield from map(reading.stepped, _STEP_CHANGES)
 
     def lines(self, profile: Profile, register: Register) -> tuple[Floats, int]:
         """How well the whole window fits at each lag, in half frames, and the first lag."""
@@ -176,6 +204,44 @@ class Window:
         norms = np.linalg.norm(stored) * np.linalg.norm(heard)
         return float(np.vdot(stored, heard) / (norms + 1e-9))
 
+    def _best_way(
+        self, profile: Profile, speed: Speed, register: Register, spread: float
+    ) -> tuple[float, int]:
+        """The greatest evidence among the `readings`, and the number of that one."""
+        key = profile, speed, register, spread * (profile.kind != "bands")
+        if key not in self._best_ways:
+            found = []
+            for each in self._readings(profile, speed, register, spread):
+                steps = [each.prices.step + change for change in _STEP_CHANGES]
+                gains = zip(best_gains(each.products, each.prices, steps), steps, strict=True)
+                found += [gain + each.refund - _tempo_cost(step) for gain, step in gains]
+            self._best_ways[key] = max(found), found.index(max(found))
+        return self._best_ways[key]
+
+    def _readings(
+        self, profile: Profile, speed: Speed, register: Register, spread: float
+    ) -> list[Reading]:
+        """At just that tempo, which is not yet paid for."""
+        products, centre, unit = self._products(profile, speed.pitch, register, spread)
+        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
+        jump = JUMP + _LENGTH_COST * math.log(length)
+        refund = JUMP - _CHANGED_PITCH_COST * (speed.pitch != 1)
+        refund -= _TREBLE_COST * (register == "treble")
+        if register == "treble" or self._is_unbroken:
+            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS
+        readings = []
+        for gain, bar in _GAINS_AND_BARS[profile.kind, register]:
+            scale = gain / unit
+            shift = -scale * centre - np.float32(gain * bar)
+            prices = Prices(scale, shift, CELL_STEPS * speed.tempo, _SLIP, jump)
+            readings.append(Reading(products, prices, refund))
+        return readings
+
+    def _contrasts_at(self, pitch: float) -> Floats:
+        if pitch not in self._contrasts:
+            self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
+        return self._contrasts[pitch]
+
     def _as_reference(self, pitch: float) -> Floats:
         if pitch not in self._as_references:
             weights = np.empty((len(self._power), BANDS), np.float32)
@@ -201,9 +267,14 @@ class Window:
             elif key not in self._views:
                 features = self.landmark_features(profile.grid, pitch, spread)
                 self._views[key] = chance.View(into_cells(features, self.cells), None)
-        products = similarity(self._views[key].cells, profile)
+        heard = profile.thinned(row=bands.FIRST_TREBLE_BAND) if register == "treble" else profile
+        products = similarity(self._views[key].cells, heard)
         found = products, *chance.standard(self._views[key], products)
-        self._latest = dict([*self._latest.items(), ((profile, key), found)][-_LATEST:])
+        with self._lock:
+            if self._latest.setdefault((profile, key), found) is found:
+                self._kept += products.nbytes
+            while self._kept > _KEPT_BYTES and len(self._latest) > _FEWEST_KEPT:
+                self._kept -= self._latest.pop(next(iter(self._latest)))[0].nbytes
         return found
 
     @cached_property
@@ -217,6 +288,10 @@ class Window:
     @cached_property
     def _log_ratios(self) -> Floats:
         return landmarks.log_ratios(self.samples)
+
+
+def _tempo_cost(step: float) -> float:
+    return _CHANGED_TEMPO_COST * (step != CELL_STEPS)
 
 
 def registers(profile: Profile) -> list[Register]:

@@ -1,6 +1,5 @@
 """The tracks that a search has aligned with one window so far, each at its best."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,8 +15,7 @@ from rerank.scoring.hits import Hit
 from rerank.scoring.tuning import tuned
 from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
-
-_CLEAR_EVIDENCE, _HOPELESS_SHARE = 70, 0.5
+from rerank.search.triage import hopeless
 
 
 class Hypothesis(NamedTuple):
@@ -77,23 +75,17 @@ class Contenders:
             self._settled.add(self.alignments[self.leader])
 
     def _glances(self, hypotheses: list[Hypothesis]) -> dict[Hypothesis, Alignment]:
-        """Quick alignments of those that a clear first leader leaves no hope."""
-        profiles = {each: self.references[each.name].profile for each in hypotheses}
-        readable = {each: p for each, p in profiles.items() if p and p.kind == "bands"}
-        if self.alignments or not readable:
-            return {}
-        found = list(
-            self.map(lambda h: self.window.align(readable[h], h.speed, quickly=True), readable)
-        )
-        best = max(each.evidence for each in found)
-        least = _HOPELESS_SHARE * best if best >= _CLEAR_EVIDENCE else -math.inf
-        weak = {h: each for h, each in zip(readable, found, strict=True) if each.evidence < least}
-        # One of them may play under the leader.
-        likeliest = company.promising({h.name: each for h, each in weak.items()})[:1]
-        likeliest += [name for name, hit in self._hits.items() if hit.moments >= BINDING_MOMENTS][
-            :3
-        ]
-        return {each: glance for each, glance in weak.items() if each.name not in likeliest}
+        """Cheap alignments of those that a clear leader leaves no hope."""
+        to_beat = max((each.evidence for each in self.alignments.values()), default=0)
+        profiles = {
+            name: profile
+            for name, speed, lags in hypotheses
+            if speed == UNCHANGED and not lags
+            if (profile := self.references[name].profile) and profile.kind == "bands"
+        }
+        weak = hopeless(self.window, profiles, to_beat, self.map)
+        bound = [name for name, hit in self._hits.items() if hit.moments >= BINDING_MOMENTS][:3]
+        return {Hypothesis(name): each for name, each in weak.items() if name not in bound}
 
     def _align(self, hypothesis: Hypothesis) -> Alignment | None:
         name, speed, lags = hypothesis

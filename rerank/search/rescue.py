@@ -1,7 +1,7 @@
 """The stages that look beyond the shortlist for a track at its own pitch."""
 
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
 
 _VOTED, _SCANNED = 8, 5  # how many tracks each stage adds
+_SIFTED = 8  # of the next in votes, and of the best in a sieve, get a quick alignment
 # Seconds of query times hours of reference: 10 s against 15 hours, in the order of the votes.
 _BAND_BUDGET = 150
 _MOST_LANDMARK_TRACKS = 20_000
@@ -31,15 +32,32 @@ def lined(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 
 
 def scanned(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    """The best of as many other tracks as a budget allows, by the same alignment."""
+    """The best of as many other tracks as a budget allows."""
     window, found = contenders.window, []
     for pool in (
-        scope.most_voted(_BAND_BUDGET / window.duration_s),
+        scope.most_voted(scope.depth * _BAND_BUDGET / window.duration_s),
         scope.unindexed(_MOST_LANDMARK_TRACKS),
     ):
         new = [Hypothesis(name) for name in pool if name not in contenders.references]
+        if new and pool[new[0].name].kind == "bands":
+            new = [*new[:_SIFTED], *sifted(new[_SIFTED:], pool, window, contenders)[:_SIFTED]]
         found += best_of(new, pool, window, contenders)[:_SCANNED]
     return found
+
+
+def sifted(
+    hypotheses: Sequence[Hypothesis],
+    profiles: Mapping[str, Profile],
+    window: Window,
+    contenders: Contenders,
+) -> list[Hypothesis]:
+    """Best first, by the best single piece of their band profiles."""
+    window.calibrate(list(profiles.values()))
+    speeds = list(dict.fromkeys(each.speed for each in hypotheses))
+    sieves = dict(zip(speeds, contenders.map(window.piece_sieve, speeds), strict=True))
+    return _by(
+        lambda each: sieves[each.speed].fit(profiles[each.name]).gain, hypotheses, contenders
+    )
 
 
 def best_of(
@@ -55,5 +73,11 @@ def best_of(
         spread = BAND_STEP / 2 * (each.speed.pitch != 1)
         return window.evidence(profiles[each.name], each.speed, spread)
 
-    found = np.fromiter(contenders.map(evidence, hypotheses), float, len(hypotheses))
-    return [hypotheses[number] for number in np.argsort(-found, kind="stable")]
+    return _by(evidence, hypotheses, contenders)
+
+
+def _by(
+    merit: Callable[[Hypothesis], float], hypotheses: Sequence[Hypothesis], contenders: Contenders
+) -> list[Hypothesis]:
+    merits = np.fromiter(contenders.map(merit, hypotheses), float, len(hypotheses))
+    return [hypotheses[number] for number in np.argsort(-merits, kind="stable")]

@@ -13,13 +13,16 @@ from rerank.library.references import Library
 from rerank.library.roll import Roll
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.threads import Mapper
 from rerank.scoring.alignment import UNCHANGED, Speed
 from rerank.scoring.window import Window
 
 _LARGE_HOURS = 100  # from here on, a look-up is worth several threads, and lines are looked for
 _MOST_LINED = 5000
+# A track that the votes miss lies under noise or talk. Where music is plain to hear and still has
+# not been found, it is seldom stored. A few seconds do not show which it is.
+_CLARITIES, _DEPTHS, _SHORTEST_CLEAR_S = (0.12, 0.19), (1.0, 0.25), 4
 
 
 class Scope:
@@ -35,7 +38,7 @@ class Scope:
         mapper: Mapper = map,
     ) -> None:
         self.shortlist, self.tracks = shortlist, len(library.signatures)
-        self._window, self._library, self._rescue = window, library, rescue
+        self._window, self._library, self.rescues = window, library, rescue
         self._map = mapper
         self._votes: dict[Register, Votes] = {}
 
@@ -43,6 +46,17 @@ class Scope:
     def indexed(self) -> Roll:
         """The tracks that the index holds, and their numbers in it."""
         return self._library.indexed(self._index)
+
+    @property
+    def has_voted(self) -> bool:
+        return bool(self._votes)
+
+    @property
+    def depth(self) -> float:
+        """How much of their budgets the stages that look for a faint track may spend."""
+        if self._window.duration_s < _SHORTEST_CLEAR_S:
+            return 1.0
+        return float(np.interp(self._window.clarity, _CLARITIES, _DEPTHS))
 
     def by_votes(self, registers: Collection[Register] = REGISTERS) -> Iterator[str]:
         """The indexed tracks that got a vote in these registers, most likely first."""
@@ -52,10 +66,13 @@ class Scope:
         """The same by a deeper look-up, in a collection that is too large to be swept."""
         return self.indexed.names(self._lined)
 
-    def votes(self, speed: Speed, slopes: NDArray[np.float64], effort: Effort) -> Votes:
-        """For a tempo that is each slope times the given one."""
+    def votes(
+        self, speeds: Sequence[Speed], slopes: NDArray[np.float64], effort: Effort
+    ) -> list[Votes]:
+        """At each speed, for a tempo that is each slope times that one."""
         assert self._index is not None
-        return self._index.neighbours.votes(self._features(speed, "whole"), slopes, effort)
+        features = list(self._map(self._window.frame_features, speeds))
+        return self._index.neighbours.votes(features, slopes, effort, self._map)
 
     def stored(self, names: Iterable[str]) -> dict[str, Profile]:
         """The profiles that the cache holds of these tracks."""
@@ -77,41 +94,38 @@ class Scope:
 
     def unindexed(self, most: int) -> dict[str, Profile]:
         """The other tracks' landmarks. They come in no order, so this is all of them or none."""
-        if not (self._rescue and 0 < self.tracks - len(self.indexed) <= most):
+        if not (self.rescues and 0 < self.tracks - len(self.indexed) <= most):
             return {}
         names = [name for name in self._library.signatures if name not in self.indexed]
         return {name: profile for name in names if (profile := self._library.landmarks(name))}
 
-    def _features(self, speed: Speed, register: Register) -> Floats:
-        features = self._window.band_features(speed.pitch, register)
-        return features[np.rint(np.arange(0, len(features) - 1, 2 / speed.tempo)).astype(int)]
-
     @cached_property
-    def _is_large(self) -> bool:
+    def is_large(self) -> bool:
         return self._index is not None and self._index.frames * FRAME_S >= _LARGE_HOURS * 3600
 
     @cached_property
     def _lined(self) -> list[int]:
-        if self._index is None or not self._is_large:
+        if self._index is None or not self.is_large:
             return []
         voter = self._index.neighbours
-        lines = (voter.lines(self._features(UNCHANGED, each), self._map) for each in REGISTERS)
+        features = (self._window.frame_features(UNCHANGED, each) for each in REGISTERS)
+        lines = (voter.lines(each, self._map) for each in features)
         return list(_in_turn(*(ranked([each])[:_MOST_LINED] for each in lines)))
 
     def _voted(self, registers: Collection[Register]) -> list[int]:
         if self._index is None or not self.indexed:
             return []
-        voter, mapper = self._index.neighbours, self._map if self._is_large else None
+        voter, mapper = self._index.neighbours, self._map if self.is_large else None
         for register in registers:
             if register not in self._votes:
-                features = self._features(UNCHANGED, register)
-                self._votes[register] = voter.votes(features, np.ones(1), USUAL, mapper)
+                features = self._window.frame_features(UNCHANGED, register)
+                [self._votes[register]] = voter.votes([features], np.ones(1), USUAL, mapper)
         return ranked([self._votes[register] for register in registers])
 
     @cached_property
     def _index(self) -> Index | None:
         """Read once, since `rerank index` may replace it at any moment."""
-        return self._library.index() if self._rescue else None
+        return self._library.index() if self.rescues else None
 
 
 def _in_turn(*rankings: Sequence[int]) -> Iterator[int]:

@@ -5,9 +5,14 @@ The search ends as soon as one track is beyond doubt, so an easy query pays for 
 
 from collections.abc import Callable, Iterator
 
+from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.search import rescue, sweep, transposition
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
+
+# Once the index has voted, later stages do not unseat a leader that is this likely at its own
+# speed. At another, it may be the wrong track in a related key, or the right one badly tuned.
+_SETTLED_LOG_ODDS = 1.0
 
 
 def shortlisted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
@@ -39,10 +44,17 @@ def stages(scope: Scope, contenders: Contenders) -> Iterator[str]:
 
 
 def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
+    doubted: Alignment | None = None
     for stage in stages(scope, contenders):
         if not contenders.alignments:
             continue
-        # A leader in pieces may be another version of a track that the fingerprinter missed.
-        is_whole = len(contenders.alignments[contenders.leader].pieces) == 1
-        if (is_whole or stage != "shortlist") and contenders.log_odds() >= sure_log_odds:
-            return
+        leader = contenders.alignments[contenders.leader]
+        if stage == "shortlist" and scope.rescues and not scope.has_voted:
+            # A leader in pieces may be another version of a track that the fingerprinter missed.
+            if len(leader.pieces) == 1 and contenders.log_odds() >= sure_log_odds:
+                return
+        elif leader is not doubted:  # more rivals would not make it any surer
+            is_plain = leader.profile.kind == "bands" and leader.speed == UNCHANGED
+            if contenders.log_odds() >= (_SETTLED_LOG_ODDS if is_plain else sure_log_odds):
+                return
+            doubted = leader

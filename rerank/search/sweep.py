@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import HOP
+from rerank.runtime.arrays import distinct
 from rerank.scoring.corroboration import peaks_of
-from rerank.scoring.verification import SPAN_STEPS, rough_strengths
+from rerank.scoring.sieves import LineSieve
+from rerank.scoring.verification import SPAN_STEPS
 from rerank.scoring.window import Window
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
@@ -19,39 +21,33 @@ from rerank.search.scope import Scope
 _HOURS_BUDGET = 400  # seconds of query times hours of reference, in the order of the votes
 _LAGS_BUDGET = 30_000  # seconds of query times lags
 _FRAMES_A_LAG = 8  # a track offers at most one lag for this many frames
-_LAGS_AT_ONCE = 128
 _BY_WAVEFORM, _BY_PROFILE = 4, 2  # how many tracks it adds
 
 
 def swept(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     window, first_step = _middle(contenders.window)
-    tracks = scope.most_voted(_HOURS_BUDGET / window.duration_s)
+    tracks = scope.most_voted(scope.depth * _HOURS_BUDGET / window.duration_s)
     if not tracks:
         return []
     names, profiles = list(tracks), list(tracks.values())
     window.calibrate(profiles)
-    lines = list(contenders.map(lambda profile: _lines(window, profile), profiles))
+    sieve = window.line_sieve()
+    lines = list(contenders.map(lambda profile: _lines(sieve, profile), profiles))
     owners = np.repeat(np.arange(len(lines)), [len(lags) for lags, _ in lines])
     lags, gains = (np.concatenate(each) for each in zip(*lines, strict=True))
-    order = np.argsort(-gains)[: round(_LAGS_BUDGET / window.duration_s)]
+    count = min(len(gains), round(scope.depth * _LAGS_BUDGET / window.duration_s))
+    order = np.argpartition(-gains, count - 1)[:count]
+    order = order[np.argsort(-gains[order])]
     owners, lags = owners[order], lags[order]
 
-    def strengths(some: NDArray[np.int64]) -> NDArray[np.float32]:
-        waveform = window.waveform
-        crossed = [
-            waveform.crossed(sketch, lags[some[owners[some] == owner]], waveform.steps)
-            for owner in np.unique(owners[some])
-            if (sketch := profiles[owner].sketch) is not None
-        ]
-        return rough_strengths(np.concatenate(crossed))
+    def strengths(owner: int) -> NDArray[np.float32] | float:
+        sketch = profiles[owner].sketch
+        return 0.0 if sketch is None else waveform.rough_strengths(sketch, lags[owners == owner])
 
-    has_sketch = np.array([profile.sketch is not None for profile in profiles])
-    by_track = np.argsort(owners, kind="stable")
-    by_track = by_track[has_sketch[owners[by_track]]]
-    batches = [by_track[at : at + _LAGS_AT_ONCE] for at in range(0, len(by_track), _LAGS_AT_ONCE)]
+    waveform, offering = window.waveform, distinct(owners).tolist()
     odds = -np.log1p(np.arange(len(lags)))  # before the waveform is heard
-    for some, found in zip(batches, contenders.map(strengths, batches), strict=True):
-        odds[some] += found
+    for owner, found in zip(offering, contenders.map(strengths, offering), strict=True):
+        odds[owners == owner] += found
     chosen = [
         *_best_of_each(owners, np.argsort(-odds, kind="stable"))[:_BY_WAVEFORM],
         *_best_of_each(owners, np.arange(len(lags)))[:_BY_PROFILE],
@@ -68,8 +64,8 @@ def _middle(window: Window) -> tuple[Window, int]:
     return Window(window.samples[first * step : (first + SPAN_STEPS - 1) * step]), first
 
 
-def _lines(window: Window, profile: Profile) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    gains, first = window.lines(profile, "treble")
+def _lines(sieve: LineSieve, profile: Profile) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+    gains, first = sieve.gains(profile)
     places = peaks_of(gains, profile.frames // _FRAMES_A_LAG + 1)
     return first + places, gains[places]
 

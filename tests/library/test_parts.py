@@ -1,11 +1,13 @@
 """The scan of an index's parts, against arithmetic on the levels that the codes stand for."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.library import codebook
+from rerank.library import codebook, neighbours
 from rerank.library.codebook import DIMENSIONS, QUERY_BITS, REFERENCE_BITS, codes_of
 from rerank.library.parts import Part, finds_in, nearest_of
 from rerank.library.patches import STRIDE, unit
@@ -57,6 +59,20 @@ def test_codes_keep_most_of_a_cosine():
     references = vectors(np.random.default_rng(0), 200)
     products = rounded(references, QUERY_BITS) * rounded(references, REFERENCE_BITS)
     assert products.sum(axis=1).mean() == pytest.approx(0.88, abs=0.02)
+
+
+@given(st.lists(st.tuples(*(st.integers(0, most) for most in (3, 40, 15, 30)))))
+def test_votes_that_agree_on_an_offset_are_squared(found):
+    tracks, frames, ranks, left = np.array(found, int).reshape(-1, 4).T
+    slopes = np.array([0.8, 1.0])
+    votes = neighbours._votes(tracks << 32 | frames, ranks, left, slopes)
+    assert votes.tracks.tolist() == sorted(set(tracks))
+    for slope, weights in zip(slopes, votes.weights, strict=True):
+        sums = Counter()
+        for track, frame, rank, rest in found:
+            sums[track, (frame + int(rest * slope)) // 8] += (1 + rank) ** -0.5
+        expected = [sum(v**2 for (own, _), v in sums.items() if own == t) for t in votes.tracks]
+        assert weights.tolist() == pytest.approx(expected)
 
 
 def test_a_roll_gives_every_name_of_a_number_and_skips_a_stranger():

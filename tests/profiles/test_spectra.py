@@ -20,3 +20,13 @@ def test_a_tone_lands_in_its_band_once_its_pitch_is_undone(band, pitch):
     tone = np.sin(2 * np.pi * spectra.BAND_HZ[band] * pitch / spectra.RATE_HZ * np.arange(9000))
     power = spectra.power_spectra(tone.astype(np.float32), spectra.WINDOW, spectra.HOP)
     assert spectra.band_energies(power, pitch)[4].argmax() == band
+
+
+@given(st.floats(0.68, 1.45))
+def test_band_energies_are_sums_under_triangles(pitch):
+    power = np.random.default_rng(0).random((2, spectra.WINDOW // 2 + 1), np.float32)
+    centres = spectra.BAND_HZ * pitch * spectra.WINDOW / spectra.RATE_HZ
+    bins = np.arange(power.shape[1])[: round(1.02 * centres[-1]), None]
+    triangles = np.maximum(0, 1 - abs(bins - centres) / np.maximum(1, spectra.BAND_STEP * centres))
+    sums = power[:, : len(bins)] @ triangles / np.maximum(triangles.sum(axis=0), 1)
+    assert np.allclose(spectra.band_energies(power, pitch), sums * spectra.BAND_HZ, rtol=1e-4)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.scoring.paths import Prices, best_gain, best_path, straight_gains
+from rerank.scoring.paths import Prices, best_gain, best_gains, best_path, straight_gains
 
 
 def prices(cells, step=8, slip=2, jump=5):
@@ -33,6 +33,20 @@ def test_the_path_is_the_best_and_earns_what_it_claims(cells, places, step, jump
     for piece in pieces:
         earned = gains[np.arange(cells)[piece.cells], piece.places].sum()
         assert piece.gain == earned - 2 * np.abs(np.diff(piece.places) - step).sum() - jump
+
+
+@given(
+    st.integers(1, 90), st.integers(1, 70), st.sampled_from([3, 12, 100_000]), st.integers(0, 99)
+)
+def test_half_the_bits_give_the_same_gains_however_great(cells, places, jump, seed):
+    random, steps = np.random.default_rng(seed), [4.4, 8, 9, 15.4]
+    gains = random.uniform(-20, random.uniform(-5, 60), (cells, places)).astype(np.float32)
+    expected = [best_gain(gains, prices(cells, step, jump=jump)) for step in steps]
+    for found, exact in zip(
+        best_gains(gains, prices(cells, jump=jump), steps), expected, strict=True
+    ):
+        may_fall_too_far_behind = jump > 375 and exact + jump > 375
+        assert found >= exact if may_fall_too_far_behind else found == exact
 
 
 def test_a_passage_that_the_reference_repeats_is_offered_at_both_places():

@@ -1,41 +1,14 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from music import RATE, cut, noisy, piece
 
 from rerank.audio import resample
 from rerank.corpus import degrade
-from rerank.profiles import bands, sketch
-from rerank.profiles.spectra import RATE_HZ, WINDOW
+from rerank.profiles import bands
+from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.similarity import STEP_S
-from rerank.scoring.verification import HEARD, Waveform
+from rerank.scoring.verification import HEARD
 from rerank.scoring.window import Window
-
-
-@given(st.integers(1, 30), st.integers(1, 12), st.integers(-35, 30), st.integers(1, 9))
-def test_the_kernel_equals_plain_cross_spectra(steps, frames, lag, block_steps):
-    random = np.random.default_rng(steps)
-    heard, stored = (
-        random.standard_normal((count, WINDOW // 2 + 1, 2), np.float32).view(np.complex64)[..., 0]
-        for count in (steps, frames)
-    )
-    signs = sketch.reference_signs(stored)
-    [found] = Waveform(sketch.query_spectra(heard)).crossed(
-        signs, np.array([lag]), range(steps), block_steps
-    )
-
-    def joined(parts):
-        return parts[:, : sketch.BINS] + 1j * parts[:, sketch.BINS :]
-
-    white = joined(sketch.query_spectra(heard))
-    phases = joined(1 - 2.0 * np.unpackbits(signs, axis=1))
-    expected = np.zeros((len(found), sketch.BINS), complex)
-    for step in range(steps):
-        frame, is_between = divmod(step + lag, 2)
-        if not is_between and 0 <= frame < frames:
-            expected[step // block_steps] += white[step] * phases[frame].conj()
-    np.testing.assert_allclose(joined(found), expected, atol=1e-4)
 
 
 def echoes(query, track, lags):

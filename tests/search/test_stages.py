@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from music import cut, noisy
+from music import cut, noisy, piece
 
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import Acoustics
 from rerank.library.references import Library
-from rerank.search import rescue, scope, stages
+from rerank.search import identification, rescue, scope, stages
 
 NAME = "music/07.wav"
 
@@ -53,3 +53,35 @@ def test_lines_find_a_faint_track_in_a_large_collection(collection, monkeypatch)
 def test_an_easy_query_ends_with_the_shortlist(collection, monkeypatch):
     monkeypatch.setattr(Library, "index", None)
     assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
+
+
+def stages_run(collection, monkeypatch, query):
+    """The depth that each stage after the first was given."""
+    depths = {}
+
+    def noting(name, propose):
+        return lambda own, contenders: (
+            depths.setdefault(name, own.depth),
+            propose(own, contenders),
+        )[1]
+
+    later = {name: noting(name, each) for name, each in [*stages.STAGES.items()][1:]}
+    monkeypatch.setattr(stages, "STAGES", stages.STAGES | later)
+    return collection.identify(query).match, depths
+
+
+def test_a_likely_leader_at_its_own_speed_ends_the_search_whatever_the_threshold(
+    collection, monkeypatch
+):
+    monkeypatch.setattr(identification, "_SURE_LOG_ODDS", 99)
+    query = noisy(cut(collection.tracks[NAME], 9, 8), -5)
+    match, depths = stages_run(collection, monkeypatch, query)
+    assert (match, depths.keys() - {"votes"}) == (NAME, set())
+
+
+@pytest.mark.parametrize(("ratio_db", "depth"), [(40, 0.25), (-20, 1)])
+def test_unknown_music_is_searched_less_deeply_if_it_is_plain_to_hear(
+    collection, monkeypatch, ratio_db, depth
+):
+    match, depths = stages_run(collection, monkeypatch, noisy(cut(piece(99), 9, 8), ratio_db))
+    assert (match, depths["sweep"], depths["speed"]) == (None, depth, depth)
