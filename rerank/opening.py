@@ -14,7 +14,6 @@ from rerank.adapters.protocol import Fingerprinter
 from rerank.audio import duration_s
 from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.errors import AudioError, RerankError
-from rerank.library.claims import stake
 from rerank.library.joined import JoinedLibrary
 from rerank.library.listing import listing_path
 from rerank.library.references import Library
@@ -93,7 +92,7 @@ def pipeline_of(
         fingerprinters = {str(fingerprinters.location): fingerprinters}
     members = [Library(each, options, folder, given) for given, each in fingerprinters.items()]
     for member in members:
-        stake(member, cache_folder(options.cache_dir))
+        member.stake()
     library = members[0]
     engine: Fingerprinter | Joined = next(iter(fingerprinters.values()))
     if len(members) > 1:

@@ -19,7 +19,13 @@ from rerank.adapters.audfprint.inversion import STEP_BITS, invert
 from rerank.adapters.audfprint.landmarks import hashes_of
 from rerank.adapters.audfprint.matching import agreeing, match
 from rerank.adapters.audfprint.precomputed import read_fingerprints
-from rerank.adapters.audfprint.table import LiveTable, PackedTable, Table, readable_name
+from rerank.adapters.audfprint.table import (
+    LiveTable,
+    PackedTable,
+    Table,
+    readable_name,
+    readable_names,
+)
 from rerank.adapters.protocol import Hit
 from rerank.errors import DatabaseError, RerankError
 from rerank.profiles.peaks import WINDOW, Marks, PeakTable
@@ -76,15 +82,17 @@ class Audfprint:
 
     def names(self) -> list[str]:
         """The distinct names of the tracks, in the table's order."""
-        return list(dict.fromkeys(filter(None, map(readable_name, self._table().names))))
+        return list(dict.fromkeys(filter(None, readable_names(self._table().names))))
 
     def signatures(self) -> dict[str, int]:
         """How many hashes each track was stored with."""
         table = self._table()
-        counts: dict[str, int] = {}
-        for stored, count in zip(table.names, table.hashes_per_track.tolist(), strict=False):
-            if name := readable_name(stored):
-                counts.setdefault(name, count)
+        names = readable_names(table.names)
+        pairs = list(zip(names, table.hashes_per_track.tolist(), strict=False))
+        counts: dict[Any, int] = dict(pairs)
+        if len(counts) < len(pairs):  # of a name that was stored twice, the first counts
+            counts.update(reversed(pairs))
+        counts.pop(None, None)
         return counts
 
     def name_of(self, track_id: int) -> str | None:

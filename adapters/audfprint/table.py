@@ -136,3 +136,10 @@ def readable_name(stored: object) -> str | None:
     except UnicodeError:
         return name
     return name if os.path.lexists(name) else repaired  # some files really have such names
+
+
+def readable_names(stored: Sequence[Any]) -> Sequence[str | None]:
+    """`readable_name` of each. A table of plain ASCII names needs no look at any one of them."""
+    if {*map(type, stored)} == {str} and all(stored) and "".join(stored).isascii():
+        return stored
+    return [*map(readable_name, stored)]

@@ -8,17 +8,19 @@ import functools
 import hashlib
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.library.index_building import Builder, Contents, Entry, profiles_of, trained
 from rerank.library.neighbours import FaissNeighbours, Neighbours, Voter
-from rerank.library.part_files import read_codebook, read_part
+from rerank.library.part_files import beside, read_codebook, read_part
 from rerank.library.parts import Part
 from rerank.library.places import place_key
 from rerank.library.profile_store import ProfileStore
@@ -34,11 +36,16 @@ from rerank.runtime.records import (
 )
 
 _GONE = Entry("", 0, 0)
+_ROW = np.dtype({"names": Entry._fields, "formats": ["S32", "u4", "u4"]})
 
 
-def _columns(entries: list[Entry | None]) -> dict[str, np.ndarray]:
-    rows = np.array([entry or _GONE for entry in entries], "S32,u4,u4")
-    return {name: rows[f"f{column}"] for column, name in enumerate(Entry._fields)}
+def _rows(entries: Sequence[Entry | None]) -> NDArray[np.void]:
+    return np.array([entry or _GONE for entry in entries], _ROW)
+
+
+def _columns(entries: Sequence[Entry | None]) -> dict[str, np.ndarray]:
+    rows = _rows(entries)
+    return {name: rows[name] for name in Entry._fields}
 
 
 def _from_format_1(old: Record) -> Record:
@@ -53,19 +60,36 @@ _ALIAS = Format("rescue index alias", 1)
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """Track `k` of the neighbours is `entries[k]`, or None once it is removed or replaced."""
+    """Row `k` has the `Entry` of the neighbours' track `k`; an empty one once that is gone.
 
-    entries: list[Entry | None]
+    The `layout` of an index in parts is the rest of its `Contents`.
+    """
+
+    rows: NDArray[np.void]
     neighbours: Voter
-    contents: Contents | None = None
+    layout: dict[str, Any] | None = None
 
     @cached_property
-    def numbers(self) -> dict[str, int]:
-        return {entry.key: number for number, entry in enumerate(self.entries) if entry}
+    def entries(self) -> list[Entry | None]:
+        rows = self.rows.tolist()
+        return [Entry(key.decode(), *rest) if key else None for key, *rest in rows]
+
+    @property
+    def contents(self) -> Contents | None:
+        return Contents(self.entries, **self.layout) if self.layout else None
 
     @cached_property
     def frames(self) -> int:
-        return sum(entry.frames for entry in self.entries if entry)
+        return int(self.rows["frames"].sum())
+
+    def numbers(self, keys: NDArray[np.bytes_]) -> NDArray[np.int64]:
+        """Of the tracks that have these keys; -1 for any that it lacks."""
+        own = self.rows["key"]
+        if np.array_equal(own, keys):
+            return np.arange(len(keys))
+        order = np.argsort(own)
+        nearest = order[np.searchsorted(own[order], keys).clip(max=len(own) - 1)]
+        return np.where(own[nearest] == keys, nearest, -1)
 
 
 @dataclass(frozen=True)
@@ -110,13 +134,13 @@ class IndexFile:
             found = self.find()
             old = index.contents if found and (index := _opened(found)) else None
             if found and old and found != self.path:
-                for name in _names(old):
-                    _link(found.with_suffix(f".{name}"), self.path.with_suffix(f".{name}"))
+                for name in _names(old.codebook, old.parts):
+                    _link(beside(found, name), beside(self.path, name))
             new = Builder(self.path, store).updated(old, entries, executor)
             meta = {name: value for name, value in vars(new).items() if name != "entries"}
             write_record(self.path, _FORMAT, meta, _columns(new.entries))
             write_record(self._alias, _ALIAS, {"index": self.path.name}, {})
-            needed = {self.path.with_suffix(f".{name}") for name in _names(new)}
+            needed = {beside(self.path, name) for name in _names(new.codebook, new.parts)}
             for file in {*self.folder.glob(f"{self.path.stem}.*.*")} - needed:
                 with suppress(OSError):
                     file.unlink()
@@ -134,7 +158,7 @@ class IndexFile:
 def keys_in(path: Path) -> set[str]:
     """The keys of the profiles that an index holds. Its codes are not read."""
     record = read_record(path, _FORMAT, unchecked=["codes"])
-    return {entry.key for entry in _entries(record) if entry} if record else set()
+    return {*record.arrays["key"].astype(str).tolist()} - {""} if record else set()
 
 
 def in_memory(store: ProfileStore, entries: list[Entry]) -> Index:
@@ -142,22 +166,24 @@ def in_memory(store: ProfileStore, entries: list[Entry]) -> Index:
     entries = list(dict.fromkeys(entries))
     codebook = trained(store, entries)
     part = Part.of(codebook, profiles_of(store, list(enumerate(entries))))
-    return Index([*entries], Neighbours(codebook, [part]))
+    return Index(_rows(entries), Neighbours(codebook, [part]))
 
 
 def _opened(path: Path) -> Index | None:
     if (record := read_record(path, _FORMAT)) is None:
         return None
-    entries = _entries(record)
+    rows = np.empty(len(record.arrays["key"]), _ROW)
+    for name in Entry._fields:
+        rows[name] = record.arrays[name]
     if "codes" in record.arrays:
-        return Index(entries, FaissNeighbours.from_arrays(record.arrays))
-    contents = Contents(entries, **{**record.meta, "parts": [*map(tuple, record.meta["parts"])]})
-    first, *files = (path.with_suffix(f".{name}") for name in _names(contents))
+        return Index(rows, FaissNeighbours.from_arrays(record.arrays))
+    layout: dict[str, Any] = record.meta | {"parts": [*map(tuple, record.meta["parts"])]}
+    first, *files = (beside(path, name) for name in _names(layout["codebook"], layout["parts"]))
     written_ns = path.stat().st_mtime_ns
     parts = [part for file in files if (part := read_part(file, written_ns))]
     if len(parts) < len(files) or (codebook := read_codebook(first)) is None:
         return None
-    return Index(entries, Neighbours(codebook, parts, files), contents)
+    return Index(rows, Neighbours(codebook, parts, files), layout)
 
 
 @functools.lru_cache(maxsize=1)
@@ -165,14 +191,8 @@ def _read(path: Path, _stamp: tuple[int, ...]) -> Index | None:
     return _opened(path)
 
 
-def _entries(record: Record) -> list[Entry | None]:
-    keys, checksums, frames = (record.arrays[name].tolist() for name in Entry._fields)
-    rows = map(Entry._make, zip(map(bytes.decode, keys), checksums, frames, strict=True))
-    return [entry if entry.key else None for entry in rows]
-
-
-def _names(contents: Contents) -> list[str]:
-    return [contents.codebook, *(name for name, _ in contents.parts)]
+def _names(codebook: str, parts: list[tuple[str, int]]) -> list[str]:
+    return [codebook, *(name for name, _ in parts)]
 
 
 def _link(source: Path, target: Path) -> None:

@@ -54,7 +54,7 @@ class Builder:
     store: ProfileStore
 
     def path(self, name: str) -> Path:
-        return self.manifest.with_suffix(f".{name}")
+        return part_files.beside(self.manifest, name)
 
     def updated(self, old: Contents | None, entries: list[Entry], executor: Executor) -> Contents:
         """Of these entries, built on `old` where that is sound."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from rerank.library.curation import Curator
 from rerank.library.index import Index
 from rerank.library.neighbours import JoinedNeighbours
@@ -77,15 +79,15 @@ class JoinedLibrary(Library):
             return None
         if self._last_index is None or self._last_index.members != indexes:
             self._last_index = _JoinedIndex(
-                [entry for index in found for entry in index.entries],
-                JoinedNeighbours([(index.neighbours, len(index.entries)) for index in found]),
+                np.concatenate([index.rows for index in found]),
+                JoinedNeighbours([(index.neighbours, len(index.rows)) for index in found]),
                 members=indexes,
             )
         return self._last_index
 
     def _numbers_in(self, index: Index) -> dict[str, int]:
         assert isinstance(index, _JoinedIndex)
-        sizes = (len(own.entries) if own else 0 for own in index.members)
+        sizes = (len(own.rows) if own else 0 for own in index.members)
         firsts = itertools.accumulate(sizes, initial=0)
         return {
             name: first + number

@@ -35,6 +35,7 @@ class AudioFinder:
                 raise RerankError(f"{root}: no such folder; check --audio-root")
         self._names, self._bases, self._roots = names, bases, roots
         self._listings: dict[Path, dict[str, list[Path]]] = {}
+        self._folders: dict[_Trail, list[Path]] = {}
 
     def candidates(self, name: str) -> Iterator[tuple[Path, bool]]:
         """Every file that the name could stand for, likeliest first, and whether it is exact."""
@@ -68,7 +69,7 @@ class AudioFinder:
                     yield files, True
         trail = _split(name)[0]
         others = {*(self._below_roots.get(trail[0]) or self._along(trail))} - {*exact}
-        alike = map(Path, likest(name, map(str, others)))
+        alike = map(Path, likest(name, map(str, others)) if others else ())
         if files := [file for file in alike if name in self._claimants(name, file)]:
             yield files, False
 
@@ -77,12 +78,15 @@ class AudioFinder:
         return likest(str(file), [name, *self._names_by_stem[stem_of(name)]])
 
     def _along(self, trail: _Trail) -> list[Path]:
-        files = []
-        for depth in range(len(trail)):
-            folders = list(self._bases)
-            for part in trail[depth:0:-1]:
-                folders = [entry for folder in folders for entry in self._entries(folder, part)]
-            files += [entry for folder in folders for entry in self._entries(folder, trail[0])]
+        if trail[1:] not in self._folders:
+            found = []
+            for depth in range(len(trail)):
+                folders = list(self._bases)
+                for part in trail[depth:0:-1]:
+                    folders = [entry for folder in folders for entry in self._entries(folder, part)]
+                found += folders
+            self._folders[trail[1:]] = found
+        files = (f for folder in self._folders[trail[1:]] for f in self._entries(folder, trail[0]))
         return [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES and file.is_file()]
 
     def _entries(self, folder: Path, stem: str) -> list[Path]:

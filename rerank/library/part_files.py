@@ -22,6 +22,10 @@ def name_for(suffix: str, *ingredients: object) -> str:
     return f"{digest(ingredients)}.{suffix}"
 
 
+def beside(manifest: Path, name: str) -> Path:
+    return manifest.with_suffix(f".{name}")
+
+
 def read_codebook(path: Path) -> Codebook | None:
     record = read_record(path, _CODEBOOK)
     return Codebook(**record.arrays) if record else None

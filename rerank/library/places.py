@@ -16,6 +16,12 @@ def tracks_key(signatures: Mapping[str, int]) -> str:
     return digest(sorted(signatures.items()))
 
 
+def order_key(signatures: Mapping[str, int]) -> str:
+    """Of the same in their order, which is ten times as quick."""
+    content = "\0".join(signatures) + str([*signatures.values()])
+    return _key(content.encode(errors="surrogatepass"))
+
+
 def digest(value: object) -> str:
     """Of any value that its `repr` spells out in full."""
     return _key(ascii(value).encode())

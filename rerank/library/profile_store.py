@@ -119,7 +119,7 @@ class ProfileStore:
     def stamp(self, key: str) -> list[int] | None:
         """None if there is no such profile."""
         try:
-            return stamp(self._path(key))
+            return stamp(f"{self.folder}/{_relative(key)}")  # a Path takes longer than the look
         except OSError:
             return None
 
@@ -128,4 +128,8 @@ class ProfileStore:
             remove_abandoned(folder)
 
     def _path(self, key: str) -> Path:
-        return self.folder / f"{key[:2]}/{key[2:]}"
+        return self.folder / _relative(key)
+
+
+def _relative(key: str) -> str:
+    return f"{key[:2]}/{key[2:]}"

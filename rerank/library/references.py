@@ -2,7 +2,9 @@
 
 import copy
 import functools
+import itertools
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -11,14 +13,16 @@ from pathlib import Path
 from typing import Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.errors import DatabaseError
+from rerank.library.claims import Claim, claim_path, read_claim, write_claim
 from rerank.library.curation import MOST_DECODINGS, PROFILES_IN_MEMORY, Curator, Survey
 from rerank.library.index import Index, IndexFile, in_memory
 from rerank.library.index_building import Entry
 from rerank.library.listing import Listing
 from rerank.library.locating import AudioFinder, FolderFinder
-from rerank.library.places import tracks_key
+from rerank.library.places import order_key, tracks_key
 from rerank.library.profile_store import ProfileStore, profile_of, track_key
 from rerank.library.roll import Roll
 from rerank.library.tags import TagStore
@@ -101,7 +105,14 @@ class Library:
             finder = FolderFinder(signatures, self.listing.root, bases[:1])
         self.store = ProfileStore(cache_dir / "profiles")
         self.tags = TagStore(cache_dir / "tags")
-        self.index_file = IndexFile(cache_dir / "indexes", database, tracks_key(signatures))
+        self._claim_path, self._order_key = (
+            database and claim_path(database, cache_dir),
+            order_key(signatures),
+        )
+        claim = read_claim(self._claim_path) if self._claim_path else None
+        self._claim = claim if claim and claim.order_key == self._order_key else None
+        digest = self._claim.tracks_key if self._claim else tracks_key(signatures)
+        self.index_file = IndexFile(cache_dir / "indexes", database, digest)
         files = self.listing.tracks if self.listing else {}
         self.key: Callable[[str], str] = lambda name: (
             files[name].digest if name in files else track_key(name, signatures.get(name))
@@ -115,11 +126,19 @@ class Library:
         self._repaired = functools.cache(self._repair)
         self._lock = threading.Lock()
 
+    def stake(self) -> None:
+        """Bring the database's claim on the cache up to date."""
+        if (database := self.index_file.database) and self._claim_path and not self._claim:
+            place, is_audio = Path(os.path.realpath(database)), self.listing is not None
+            digest = self.index_file.tracks_digest
+            self._claim = Claim(place, is_audio, digest, self._keys(), self._order_key)
+            write_claim(self._claim_path, self._claim)
+
     def only(self, names: Iterable[str], *, indexed: bool = True) -> Self:
         """The same library as if the database held no other track, and perhaps had no index."""
         smaller = copy.copy(self)
         smaller._may_use_index &= indexed
-        smaller._last_roll = Library._last_roll
+        smaller._last_roll, smaller._claim = Library._last_roll, None
         smaller.signatures = {name: self.signatures[name] for name in names}
         return smaller
 
@@ -180,10 +199,14 @@ class Library:
         return roll
 
     def _numbers_in(self, index: Index) -> dict[str, int]:
-        numbers, keys = index.numbers, map(self.key, self.signatures)
-        return {
-            n: numbers[key] for n, key in zip(self.signatures, keys, strict=True) if key in numbers
-        }
+        numbers = index.numbers(self._keys())
+        pairs = zip(self.signatures, numbers.tolist(), strict=True)
+        return dict(itertools.compress(pairs, (numbers >= 0).tolist()))
+
+    def _keys(self) -> NDArray[np.bytes_]:
+        if self._claim:
+            return self._claim.key_bytes
+        return np.array([*map(self.key, self.signatures)], "S32")
 
     def _survey(self, name: str) -> Survey:
         """After decoding whichever files have yet to be vetted."""

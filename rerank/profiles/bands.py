@@ -46,6 +46,7 @@ _BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
 _QUERY_CEILING = 2.5
 _QUERY_HELD_STEPS, _QUERY_HELD_SHARE = 21, 0.8
+_LOOK_UP_HELD_STEPS, _LOOK_UP_HELD_SHARE, _HUMP_BANDS, _HUMP_SHARE = 61, 0.7, 9, 0.4
 # Wide bands fluctuate less, so they weigh more. A small loudspeaker leaves only the treble of the
 # music, and then the bass would add nothing but chance.
 FIRST_TREBLE_BAND = int(np.searchsorted(BAND_HZ, 500))
@@ -95,8 +96,19 @@ def query_contrasts(power: Floats, pitch: float, steps: float = 1) -> Floats:
     Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
     those are loud too, so the music is read in the bands and moments that are left to it.
     """
-    features = _heights(power, pitch)
+    features = np.ascontiguousarray(_heights(power, pitch))
     return features - _QUERY_HELD_SHARE * mean_over_time(features, round(_QUERY_HELD_STEPS / steps))
+
+
+def look_up_contrasts(power: Floats, pitch: float, steps: float) -> Floats:
+    """The same for the index, whose patches are too short to be told apart by their onsets alone.
+
+    More of a held note is kept, and less of a broad hump such as a vowel's.
+    """
+    features = _heights(power, pitch)
+    features -= _HUMP_SHARE * mean_over_bands(features, _HUMP_BANDS)
+    held = mean_over_time(features, round(_LOOK_UP_HELD_STEPS / steps))
+    return features - _LOOK_UP_HELD_SHARE * held
 
 
 def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
@@ -127,7 +139,7 @@ def _heights(power: Floats, pitch: float) -> Floats:
     energies = np.asfortranarray(band_energies(power, pitch))  # the means run across the bands
     energies += np.float32(1e-4) * energies.mean() + _TINY
     typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
-    return np.minimum(_contrast(energies + typical), _QUERY_CEILING, order="C")
+    return np.minimum(_contrast(energies + typical), _QUERY_CEILING)
 
 
 def _loudness(energies: Floats) -> Floats:

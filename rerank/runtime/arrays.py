@@ -1,4 +1,4 @@
-"""Two of NumPy's functions, by plain sorting. Its own are slower, and import `numpy.ma`."""
+"""Two of NumPy's functions, by plain sorting, which takes a fraction of their time."""
 
 from typing import Any
 

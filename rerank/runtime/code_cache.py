@@ -4,6 +4,7 @@ This is the only user of numba's private API. Whatever it needs of that is check
 imported and when a cache is attached, so that `jit` can fall back on the public cache.
 """
 
+import functools
 import inspect
 import pickle
 import zlib
@@ -11,7 +12,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.codegen import CPUCodeLibrary
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -25,6 +28,7 @@ def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
         (dispatcher._cache.load_overload, 2),
         (dispatcher._cache.save_overload, 2),
         (rtsys.initialize, 1),
+        (CPUCodeLibrary._get_module_for_linking, 1),
         (cache.flush, 0),
         (cache._index_key, 2),
         (cache._cache_file.load, 1),
@@ -35,7 +39,7 @@ def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
         (cache._impl.locator.ensure_cache_path, 0),
     ]
     for method, arguments in calls:
-        if (shape := (method.__func__, arguments)) not in _checked:
+        if (shape := (getattr(method, "__func__", method), arguments)) not in _checked:
             inspect.signature(method).bind(*[None] * arguments)
             _checked.add(shape)
     dispatcher._cache = cache
@@ -55,7 +59,12 @@ class _CheckedCache(FunctionCache):
             if entry := self._cache_file.load(key):
                 stored_key, checksum, content = entry
                 if stored_key == key and zlib.crc32(content) == checksum:
-                    return self._impl.rebuild(context, pickle.loads(content))
+                    reduced, bitcode = pickle.loads(content)
+                    compiled = self._impl.rebuild(context, reduced)
+                    if bitcode:
+                        parsed = functools.cache(lambda: binding.parse_bitcode(bitcode))
+                        compiled.library._get_module_for_linking = parsed
+                    return compiled
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
@@ -70,15 +79,21 @@ class _CheckedCache(FunctionCache):
                 self._cache_file.save(key, (key, zlib.crc32(content), content))
 
 
-def _trimmed(reduced: Any) -> Any:
-    """Loading an environment imports its module. Those of NumPy's functions are mostly empty."""
+def _trimmed(reduced: Any) -> tuple[Any, bytes | None]:
+    """What running a kernel needs, and apart from that the bitcode that a new caller links with.
+
+    numba would parse all of that on loading, only to learn that its entry point is there. And it
+    would import each environment's module, though those of NumPy's functions are mostly empty.
+    """
     try:
-        *code, environments = reduced
+        (name, kind, (machine_code, bitcode)), function, *rest, environments = reduced
+        entry = f'define void @"{function.llvm_cpython_wrapper_name}"() {{ ret void }}'
+        library = name, kind, (machine_code, binding.parse_assembly(entry).as_bitcode())
         needed = [
             each
             for each in environments
             if each.consts or not each.globals["__name__"].startswith("numba.np.")
         ]
-    except (AttributeError, LookupError, TypeError):  # another layout, which only loads slower
-        return reduced
-    return (*code, tuple(needed))
+    except Exception:  # another layout, which only loads slower
+        return reduced, None
+    return (library, function, *rest, tuple(needed)), bitcode

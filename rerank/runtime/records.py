@@ -59,9 +59,9 @@ class Format:
     migrations: Mapping[int, Callable[[Record], Record]] = field(default_factory=dict)
 
 
-def stamp(path: Path) -> list[int]:
+def stamp(path: Path | str) -> list[int]:
     """What changes when a file's content does, even if its size and date are then restored."""
-    status = path.stat()
+    status = os.stat(path)  # noqa: PTH116
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 

@@ -114,14 +114,14 @@ def as_text(name: str) -> str:
 def find_file(name: str, folders: Sequence[Path]) -> Path | None:
     """The file that a name typed into a list stands for, in any Unicode form, with any slashes."""
     spellings = [name, name.replace("\\", "/")]
-    spellings += [unicodedata.normalize(form, s) for s in spellings for form in ("NFC", "NFD")]
+    if not name.isascii():
+        spellings += [unicodedata.normalize(form, s) for s in spellings for form in ("NFC", "NFD")]
+        spellings = [*map(on_disk, spellings)]
     for folder in folders:
-        for spelling in dict.fromkeys(map(on_disk, spellings)):
-            try:
-                if spelling and (folder / spelling).exists():
-                    return folder / spelling
-            except OSError:  # too long for a name, or in a folder that is closed to us
-                continue
+        for spelling in dict.fromkeys(spellings):
+            # Not pathlib: that raises for a closed folder, and costs more than the look itself.
+            if spelling and os.path.exists(os.path.join(folder, spelling)):  # noqa: PTH110, PTH118
+                return folder / spelling
     return None
 
 

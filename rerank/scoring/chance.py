@@ -22,7 +22,7 @@ _OWN_ODDS_SHARE, _MOST_NATS = 0.5, 30
 # Music of a few pure notes varies by much more than this, and a perfect match would seem ordinary.
 _WIDEST_COSINE = 0.085
 _FINEST_UNIT = 100  # a cell whose products vary less than this is silent
-_SAMPLED_TRACKS, _SAMPLES_PER_TRACK, _SAMPLE_FRAMES = 16, 8, 16
+SAMPLED_TRACKS, _SAMPLES_PER_TRACK, _SAMPLE_FRAMES = 16, 8, 16
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,9 @@ def standard(view: View, products: Floats) -> tuple[Floats, Floats]:
 
 def background(tracks: Sequence[Profile]) -> Profile:
     """Short passages from all over the tracks. Transposed copies make up for too few tracks."""
-    parts, slots = [], np.arange(_SAMPLED_TRACKS)[:, None]
-    firsts = np.arange(_SAMPLES_PER_TRACK) + (slots + 0.5) / _SAMPLED_TRACKS
-    for slot in range(_SAMPLED_TRACKS):
+    parts, slots = [], np.arange(SAMPLED_TRACKS)[:, None]
+    firsts = np.arange(_SAMPLES_PER_TRACK) + (slots + 0.5) / SAMPLED_TRACKS
+    for slot in range(SAMPLED_TRACKS):
         lap, number = divmod(slot, len(tracks))
         track = tracks[number]
         spacing = max(0, track.frames - _SAMPLE_FRAMES) / _SAMPLES_PER_TRACK

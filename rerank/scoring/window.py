@@ -93,21 +93,20 @@ class Window:
             self._background = chance.background(tracks)
 
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
-        return bands.query_features(self._contrasts_at(pitch), register)
+        if pitch not in self._contrasts:
+            self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
+        return bands.query_features(self._contrasts[pitch], register)
 
-    def frame_features(self, speed: Speed, register: Register = "whole") -> Floats:
-        """The band features at each frame of a reference that the window plays at this speed."""
-        steps = np.rint(np.arange(0, len(self._power) - 1, 2 / speed.tempo)).astype(int)
-        if speed.pitch == 1:
-            return bands.query_features(self._contrasts_at(1.0)[steps], register)
-        contrasts = bands.query_contrasts(self._power[steps], speed.pitch, 2 / speed.tempo)
-        return bands.query_features(contrasts, register)
+    def look_up_features(self, speed: Speed, register: Register = "whole") -> Floats:
+        """At each frame of a reference that the window plays at this speed."""
+        return bands.query_features(bands.look_up_contrasts(*self._by_frame(speed)), register)
 
     def piece_sieve(self, speed: Speed) -> PieceSieve:
         """Of a calibrated window."""
         assert self._background is not None
         if speed not in self._sieves:
-            self._sieves[speed] = PieceSieve(self.frame_features(speed), self._background)
+            features = bands.query_features(bands.query_contrasts(*self._by_frame(speed)))
+            self._sieves[speed] = PieceSieve(features, self._background)
         return self._sieves[speed]
 
     def line_sieve(self) -> LineSieve:
@@ -237,10 +236,11 @@ class Window:
             readings.append(Reading(products, prices, refund))
         return readings
 
-    def _contrasts_at(self, pitch: float) -> Floats:
-        if pitch not in self._contrasts:
-            self._contrasts[pitch] = bands.query_contrasts(self._power, pitch)
-        return self._contrasts[pitch]
+    def _by_frame(self, speed: Speed) -> tuple[Floats, float, float]:
+        """The spectra at a reference's frames, their pitch, and the steps from one to the next."""
+        steps = 2 / speed.tempo
+        nearest = np.rint(np.arange(0, len(self._power) - 1, steps)).astype(int)
+        return self._power[nearest], speed.pitch, steps
 
     def _as_reference(self, pitch: float) -> Floats:
         if pitch not in self._as_references:

@@ -1,6 +1,7 @@
 """The stages that look beyond the shortlist for a track at its own pitch."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_STEP
+from rerank.scoring.chance import SAMPLED_TRACKS
 from rerank.scoring.window import Window
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
 
 _VOTED, _SCANNED = 8, 5  # how many tracks each stage adds
 _SIFTED = 8  # of the next in votes, and of the best in a sieve, get a quick alignment
-# Seconds of query times hours of reference: 10 s against 15 hours, in the order of the votes.
-_BAND_BUDGET = 150
+# Seconds of query times hours of reference, in a small collection and in a large one. There the
+# index is less sure of a faint track.
+_BAND_BUDGETS, _MOST_HOURS = (150, 1800), 120
 _MOST_LANDMARK_TRACKS = 20_000
 
 
@@ -33,31 +36,36 @@ def lined(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
 
 def scanned(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     """The best of as many other tracks as a budget allows."""
-    window, found = contenders.window, []
-    for pool in (
-        scope.most_voted(scope.depth * _BAND_BUDGET / window.duration_s),
-        scope.unindexed(_MOST_LANDMARK_TRACKS),
-    ):
-        new = [Hypothesis(name) for name in pool if name not in contenders.references]
-        if new and pool[new[0].name].kind == "bands":
-            new = [*new[:_SIFTED], *sifted(new[_SIFTED:], pool, window, contenders)[:_SIFTED]]
-        found += best_of(new, pool, window, contenders)[:_SCANNED]
+    window, known = contenders.window, contenders.references
+    hours = min(scope.depth * _BAND_BUDGETS[scope.is_large] / window.duration_s, _MOST_HOURS)
+    new = [Hypothesis(name) for name in scope.likeliest(hours, ["whole"]) if name not in known]
+    new[_SIFTED:] = sifted(new[_SIFTED:], scope.profile, window, contenders)[:_SIFTED]
+    found = []
+    for pool in (scope.stored(each.name for each in new), scope.unindexed(_MOST_LANDMARK_TRACKS)):
+        hypotheses = [Hypothesis(name) for name in pool if name not in known]
+        found += best_of(hypotheses, pool, window, contenders)[:_SCANNED]
     return found
 
 
 def sifted(
     hypotheses: Sequence[Hypothesis],
-    profiles: Mapping[str, Profile],
+    profile_of: Callable[[str], Profile | None],
     window: Window,
     contenders: Contenders,
 ) -> list[Hypothesis]:
-    """Best first, by the best single piece of their band profiles."""
-    window.calibrate(list(profiles.values()))
+    """Best first, by the best single piece of their band profiles, which it does not hold on to."""
+    profiles = filter(None, map(profile_of, dict.fromkeys(each.name for each in hypotheses)))
+    if not (some := list(itertools.islice(profiles, SAMPLED_TRACKS))):
+        return []
+    window.calibrate(some)
     speeds = list(dict.fromkeys(each.speed for each in hypotheses))
     sieves = dict(zip(speeds, contenders.map(window.piece_sieve, speeds), strict=True))
-    return _by(
-        lambda each: sieves[each.speed].fit(profiles[each.name]).gain, hypotheses, contenders
-    )
+
+    def gain(each: Hypothesis) -> float:
+        profile = profile_of(each.name)
+        return sieves[each.speed].fit(profile).gain if profile else -math.inf
+
+    return _by(gain, hypotheses, contenders)
 
 
 def best_of(

@@ -19,7 +19,7 @@ from rerank.scoring.alignment import UNCHANGED, Speed
 from rerank.scoring.window import Window
 
 _LARGE_HOURS = 100  # from here on, a look-up is worth several threads, and lines are looked for
-_MOST_LINED = 5000
+_MOST_LINED, _MOST_VOTED = 5000, 300  # further down, votes say less than lines do
 # A track that the votes miss lies under noise or talk. Where music is plain to hear and still has
 # not been found, it is seldom stored. A few seconds do not show which it is.
 _CLARITIES, _DEPTHS, _SHORTEST_CLEAR_S = (0.12, 0.19), (1.0, 0.25), 4
@@ -64,33 +64,40 @@ class Scope:
 
     def by_lines(self) -> Iterator[str]:
         """The same by a deeper look-up, in a collection that is too large to be swept."""
-        return self.indexed.names(self._lined)
+        return self.indexed.names(_in_turn(*self._lines.values()))
 
     def votes(
         self, speeds: Sequence[Speed], slopes: NDArray[np.float64], effort: Effort
     ) -> list[Votes]:
         """At each speed, for a tempo that is each slope times that one."""
         assert self._index is not None
-        features = list(self._map(self._window.frame_features, speeds))
+        features = list(self._map(self._window.look_up_features, speeds))
         return self._index.neighbours.votes(features, slopes, effort, self._map)
 
-    def stored(self, names: Iterable[str]) -> dict[str, Profile]:
-        """The profiles that the cache holds of these tracks."""
-        return {
-            name: found.profile for name in names if (found := self._library.curator.stored(name))
-        }
+    def profile(self, name: str) -> Profile | None:
+        """The one that the cache holds."""
+        stored = self._library.curator.stored(name)
+        return stored.profile if stored else None
 
-    def most_voted(self, hours: float) -> dict[str, Profile]:
-        """The stored profiles of this much music."""
-        tracks: dict[str, Profile] = {}
-        likeliest = self.indexed.names(_in_turn(self._lined, self._voted(REGISTERS)))
-        for name in itertools.chain(likeliest, self.indexed):
+    def stored(self, names: Iterable[str]) -> dict[str, Profile]:
+        return {name: profile for name in names if (profile := self.profile(name))}
+
+    def likeliest(self, hours: float, registers: Collection[Register] = REGISTERS) -> list[str]:
+        """This much of the indexed music: by its lines in these registers, and by its votes."""
+        if self._index is None:
+            return []
+        lines = [self._lines[register] for register in registers if self.is_large]
+        numbers = _in_turn(
+            [*_in_turn(*lines)], self._voted(REGISTERS)[: _MOST_VOTED if lines else None]
+        )
+        frames, tracks = self._index.rows["frames"], dict[str, None]()
+        for name in itertools.chain(self.indexed.names(numbers), self.indexed):
             if hours <= 0:
                 break
-            if name not in tracks and (stored := self._library.curator.stored(name)):
-                tracks[name] = stored.profile
-                hours -= stored.profile.frames * FRAME_S / 3600
-        return tracks
+            if name not in tracks:
+                tracks[name] = None
+                hours -= int(frames[self.indexed[name]]) * FRAME_S / 3600
+        return list(tracks)
 
     def unindexed(self, most: int) -> dict[str, Profile]:
         """The other tracks' landmarks. They come in no order, so this is all of them or none."""
@@ -104,13 +111,14 @@ class Scope:
         return self._index is not None and self._index.frames * FRAME_S >= _LARGE_HOURS * 3600
 
     @cached_property
-    def _lined(self) -> list[int]:
+    def _lines(self) -> dict[Register, list[int]]:
         if self._index is None or not self.is_large:
-            return []
-        voter = self._index.neighbours
-        features = (self._window.frame_features(UNCHANGED, each) for each in REGISTERS)
-        lines = (voter.lines(each, self._map) for each in features)
-        return list(_in_turn(*(ranked([each])[:_MOST_LINED] for each in lines)))
+            return {}
+        voter, window = self._index.neighbours, self._window
+        lines = {
+            r: voter.lines(window.look_up_features(UNCHANGED, r), self._map) for r in REGISTERS
+        }
+        return {register: ranked([each])[:_MOST_LINED] for register, each in lines.items()}
 
     def _voted(self, registers: Collection[Register]) -> list[int]:
         if self._index is None or not self.indexed:
@@ -118,7 +126,7 @@ class Scope:
         voter, mapper = self._index.neighbours, self._map if self.is_large else None
         for register in registers:
             if register not in self._votes:
-                features = self._window.frame_features(UNCHANGED, register)
+                features = self._window.look_up_features(UNCHANGED, register)
                 [self._votes[register]] = voter.votes([features], np.ones(1), USUAL, mapper)
         return ranked([self._votes[register] for register in registers])
 

@@ -26,7 +26,7 @@ _BY_WAVEFORM, _BY_PROFILE = 4, 2  # how many tracks it adds
 
 def swept(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     window, first_step = _middle(contenders.window)
-    tracks = scope.most_voted(scope.depth * _HOURS_BUDGET / window.duration_s)
+    tracks = scope.stored(scope.likeliest(scope.depth * _HOURS_BUDGET / window.duration_s))
     if not tracks:
         return []
     names, profiles = list(tracks), list(tracks.values())

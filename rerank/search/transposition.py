@@ -16,7 +16,7 @@ from rerank.search.scope import Scope
 
 _ADDED = 5  # from each source
 _MOST_LANDMARK_TRACKS, _MOST_AT_EVERY_SPEED = 1000, 50
-_EXCERPT_S = {"bands": 5.9, "landmarks": 8.9}  # enough of the window to find the speed
+_BANDS_S, _LANDMARKS_S = 5.9, 8.9  # enough of the window to find the speed
 
 # An alignment allows for an eighth more or less, so these are enough to scan at.
 _STRETCHES = [Speed(1.0, tempo) for tempo in (0.65, 1.35, 1.7)]
@@ -56,9 +56,11 @@ def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
         if among <= _MOST_AT_EVERY_SPEED:
             speeds += [*_FAR, *_TRANSPOSED]
         hypotheses = [Hypothesis(name, speed) for speed in speeds for name in pool]
-        rank, kind = (sifted, "bands") if pool is bands else (best_of, "landmarks")
-        excerpt = _middle(contenders.window, _EXCERPT_S[kind])
-        found += rank(hypotheses, pool, excerpt, contenders)[:_ADDED]
+        if pool is bands:
+            ranked = sifted(hypotheses, pool.get, _middle(contenders.window, _BANDS_S), contenders)
+        else:
+            ranked = best_of(hypotheses, pool, _middle(contenders.window, _LANDMARKS_S), contenders)
+        found += ranked[:_ADDED]
     return found
 
 
@@ -76,7 +78,7 @@ def _by_votes(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     profiles = scope.stored(each.name for each in hypotheses)
     stored = [each for each in hypotheses if each.name in profiles]
     best: dict[str, Hypothesis] = {}
-    for each in sifted(stored, profiles, contenders.window, contenders):
+    for each in sifted(stored, profiles.get, contenders.window, contenders):
         best.setdefault(each.name, each)
     return list(best.values())[:_ADDED]
 

@@ -107,3 +107,13 @@ def test_on_a_full_disk_a_kernel_still_runs(kernel_from):
     with disk_full_after(1000):
         assert kernel_from(1) == "compiled"
     assert [kernel_from(1), kernel_from(1)] == ["compiled", "loaded"]
+
+
+def test_a_new_kernel_can_call_one_that_was_loaded(folder):
+    (folder / "more.py").write_text(
+        "from kernels import kernel, total\n@kernel\ndef twice(x): return 2 * total(x)\n"
+    )
+    assert run(folder) == COMPILED
+    program = PROGRAM + "from more import twice; print(twice(numpy.array([3.0, 4.0])))"
+    with running(program, cwd=folder) as process:
+        assert process.communicate()[0].split() == [*LOADED, "compiling", "8.0"]
