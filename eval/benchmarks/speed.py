@@ -6,14 +6,16 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from rerank.adapters.audfprint import rerank_matches
+from rerank.adapters.audfprint import build_database, rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
 from rerank.eval.benchmarks.processes import bytes_below, measure, measure_rerank, median
-from rerank.eval.testbed import Testbed
+from rerank.eval.testbed import Testbed, stored_hashes
+from rerank.library.profile_store import ProfileStore
 
 _SINGLE_QUERIES, _HOOK_QUERIES = 5, 30
 _INDEXED_TRACKS = 40
@@ -36,6 +38,7 @@ class Figure:
 def run(
     testbed: Testbed,
     tracks: Sequence[Track],
+    queried: Sequence[Track],
     queries: Sequence[Path],
     audfprint: Sequence[str],
     cores: int,
@@ -46,7 +49,7 @@ def run(
     ten_seconds = [query for query in queries if query.stem.endswith("noisy")] or queries
 
     _log.info("timing single queries")
-    measure_rerank(*queries[:12], *ours, "--jobs", 1)  # warms every cache
+    measure_rerank(*queries, *ours)  # warms every cache, and compiles every kernel
     pairs = [
         (measure_rerank(query, *ours), measure(*theirs, "match", query))
         for query in ten_seconds[:_SINGLE_QUERIES]
@@ -61,14 +64,21 @@ def run(
     yield from _hook(testbed.database, cache, ten_seconds[:_HOOK_QUERIES])
 
     _log.info("timing batches")
-    title = f"{len(queries)} queries"
-    parallel = measure_rerank(*queries, *ours, "--jobs", cores).seconds
-    rival = measure(*theirs, "--ncores", cores, "match", *queries).seconds
+    title, parallel = (
+        f"{len(queries)} queries",
+        measure_rerank(*queries, *ours, "--jobs", cores).seconds,
+    )
+    rival = _side_by_side(theirs, queries, cores)
     yield Figure(f"{title} against audfprint match, {cores} cores", "s", parallel, rival)
     serial = measure_rerank(*queries, *ours, "--jobs", 1).seconds
     rival = measure(*theirs, "match", *queries).seconds
     yield Figure(f"{title} against audfprint match, 1 core", "s", serial, rival)
     yield Figure(f"{title}: 1 worker against {cores}", "s", serial, parallel)
+
+    if others := [track for track in tracks if track not in queried]:
+        _log.info("timing unknown queries")
+        seconds, rival = _unknown(testbed, others, queries, audfprint, cores)
+        yield Figure(f"{title} whose tracks are not stored, {cores} cores", "s", seconds, rival)
 
     _log.info("timing the index")
     files = [track.path for track in tracks[:: -(-len(tracks) // _INDEXED_TRACKS)]]
@@ -82,6 +92,36 @@ def run(
 
     testbed.fingerprinter().peaks()  # which the cache holds too, once a track has lacked audio
     yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / testbed.hours())
+
+
+def _unknown(
+    testbed: Testbed,
+    stored: Sequence[Track],
+    queries: Sequence[Path],
+    audfprint: Sequence[str],
+    cores: int,
+) -> tuple[float, float]:
+    """Our seconds and Audfprint's, with a database of just these tracks."""
+    with tempfile.TemporaryDirectory(dir=testbed.folder) as folder:
+        database = Path(folder, "others.pklz")
+        build_database(database, stored_hashes(testbed.folder, stored))
+        library, store = testbed.library(), ProfileStore(Path(folder, "profiles"))
+        for name in (str(track.path) for track in stored):  # spares decoding them again
+            if profile := library.curator.stored(name):
+                store.write(library.key(name), profile)
+        where = ("--db", database, "--cache-dir", folder)
+        measure_rerank("index", *where)
+        measure_rerank(*queries[:6], *where)  # only such queries are sure to need every kernel
+        seconds = measure_rerank(*queries, *where, "--jobs", cores).seconds
+        return seconds, _side_by_side((*audfprint, "--dbase", database), queries, cores)
+
+
+def _side_by_side(audfprint: Sequence[object], queries: Sequence[Path], cores: int) -> float:
+    """How long that many processes take, each with a run of the queries."""
+    size = -(-len(queries) // cores)
+    shares = [queries[first : first + size] for first in range(0, len(queries), size)]
+    with ThreadPoolExecutor(cores) as pool:
+        return max(pool.map(lambda share: measure(*audfprint, "match", *share).seconds, shares))
 
 
 def _hook(database: Path, cache: Path, queries: Sequence[Path]) -> Iterator[Figure]:

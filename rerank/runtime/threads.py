@@ -1,6 +1,8 @@
 """Cores are shared out by `--jobs` alone, so numerical libraries get one thread each."""
 
+import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -29,6 +31,14 @@ def single_threaded_libraries() -> None:
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
 
 
+@functools.lru_cache(maxsize=1)
+def _libraries(_modules: int) -> Any:
+    """Finding them takes a tenth of a query's time, and only an import brings a new one."""
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
 class _BlasLimit:
     """BLAS has one setting for the whole process, so the last user to leave restores it."""
 
@@ -36,11 +46,9 @@ class _BlasLimit:
         self._lock, self._users, self._limit = threading.RLock(), 0, ExitStack()
 
     def __enter__(self) -> None:
-        import threadpoolctl
-
         with self._lock:
             if not self._users:
-                self._limit.enter_context(threadpoolctl.threadpool_limits(1, "blas"))
+                self._limit.enter_context(_libraries(len(sys.modules)).limit(limits=1))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -55,14 +63,18 @@ _ONE_BLAS_THREAD = _BlasLimit()
 
 def within_cores(count: int) -> AbstractContextManager[None]:
     """For a program that loaded BLAS with all its threads, and now asks for fewer cores."""
+    return nullcontext() if count >= available_cores() else _one_blas_thread()
+
+
+def _one_blas_thread() -> AbstractContextManager[None]:
     is_held = all(os.environ.get(name) == "1" for name in _THREAD_SETTINGS)
-    return nullcontext() if is_held or count >= available_cores() else _ONE_BLAS_THREAD
+    return nullcontext() if is_held else _ONE_BLAS_THREAD
 
 
 @contextmanager
 def threaded_map(count: int) -> Iterator[Mapper]:
     """A `map` over that many threads. The kernels and the decoders release the GIL."""
-    with within_cores(count):
+    with _one_blas_thread():  # its threads would spin on the cores that these need
         if count == 1:
             yield map
             return

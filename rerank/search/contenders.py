@@ -58,14 +58,14 @@ class Contenders:
         others = [each for name, each in self.alignments.items() if name not in heard]
         return confidence.log_odds(self.window, self.alignments[leader], others, tracks)
 
-    def add(self, hypotheses: Sequence[Hypothesis]) -> None:
+    def add(self, hypotheses: Sequence[Hypothesis], *, is_plain: bool = False) -> None:
         """Align each in full, and then tune the leader's speed."""
         todo = [each for each in dict.fromkeys(hypotheses) if each not in self._tried]
         self._tried.update(todo)
         new = list(dict.fromkeys(each.name for each in todo if each.name not in self.references))
         self.references |= zip(new, self.map(self._library.reference, new), strict=True)
         self.window.calibrate([p for each in todo if (p := self.references[each.name].profile)])
-        glances = self._glances(todo)
+        glances = self._glances(todo, is_plain)
         aligned = self.map(lambda each: glances.get(each) or self._align(each), todo)
         for hypothesis, alignment in zip(todo, aligned, strict=True):
             self._keep(hypothesis.name, alignment)
@@ -74,7 +74,7 @@ class Contenders:
                 self._keep(self.leader, self._tuned(self.leader, best, BAND_STEP))
             self._settled.add(self.alignments[self.leader])
 
-    def _glances(self, hypotheses: list[Hypothesis]) -> dict[Hypothesis, Alignment]:
+    def _glances(self, hypotheses: list[Hypothesis], is_plain: bool) -> dict[Hypothesis, Alignment]:
         """Cheap alignments of those that a clear leader leaves no hope."""
         to_beat = max((each.evidence for each in self.alignments.values()), default=0)
         profiles = {
@@ -83,7 +83,7 @@ class Contenders:
             if speed == UNCHANGED and not lags
             if (profile := self.references[name].profile) and profile.kind == "bands"
         }
-        weak = hopeless(self.window, profiles, to_beat, self.map)
+        weak = hopeless(self.window, profiles, to_beat, self.map, is_plain=is_plain)
         bound = [name for name, hit in self._hits.items() if hit.moments >= BINDING_MOMENTS][:3]
         return {Hypothesis(name): each for name, each in weak.items() if name not in bound}
 

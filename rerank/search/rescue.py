@@ -9,6 +9,7 @@ import numpy as np
 from rerank.profiles.bands import REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_STEP
+from rerank.scoring.alignment import UNCHANGED
 from rerank.scoring.chance import SAMPLED_TRACKS
 from rerank.scoring.window import Window
 from rerank.search.contenders import Contenders, Hypothesis
@@ -19,6 +20,7 @@ _SIFTED = 8  # of the next in votes, and of the best in a sieve, get a quick ali
 # Seconds of query times hours of reference, in a small collection and in a large one. There the
 # index is less sure of a faint track.
 _BAND_BUDGETS, _MOST_HOURS = (150, 1800), 120
+_MARGIN = 2.0  # half of what a changed pitch costs an alignment
 _MOST_LANDMARK_TRACKS = 20_000
 
 
@@ -52,8 +54,12 @@ def sifted(
     profile_of: Callable[[str], Profile | None],
     window: Window,
     contenders: Contenders,
+    to_beat: Profile | None = None,
 ) -> list[Hypothesis]:
-    """Best first, by the best single piece of their band profiles, which it does not hold on to."""
+    """Best first, by the best single piece of their band profiles, which it does not hold on to.
+
+    None at all, if none does clearly better than the profile `to_beat` at its own speed.
+    """
     profiles = filter(None, map(profile_of, dict.fromkeys(each.name for each in hypotheses)))
     if not (some := list(itertools.islice(profiles, SAMPLED_TRACKS))):
         return []
@@ -63,9 +69,12 @@ def sifted(
 
     def gain(each: Hypothesis) -> float:
         profile = profile_of(each.name)
-        return sieves[each.speed].fit(profile).gain if profile else -math.inf
+        cells = max(1, each.speed.tempo)  # a sieve has this many for each of an alignment's
+        return sieves[each.speed].fit(profile).gain / cells if profile else -math.inf
 
-    return _by(gain, hypotheses, contenders)
+    ranked = _by(gain, hypotheses, contenders)
+    least = window.piece_sieve(UNCHANGED).fit(to_beat).gain + _MARGIN if to_beat else -math.inf
+    return ranked if gain(ranked[0]) >= least else []
 
 
 def best_of(

@@ -39,7 +39,7 @@ def stages(scope: Scope, contenders: Contenders) -> Iterator[str]:
     """Add each stage's proposals to the contenders, and yield its name if it had any."""
     for name, propose in STAGES.items():
         if hypotheses := propose(scope, contenders):
-            contenders.add(hypotheses)
+            contenders.add(hypotheses, is_plain=scope.has_voted and scope.depth < 1)
             yield name
 
 

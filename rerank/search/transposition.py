@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rerank.library.neighbours import Effort, Votes
+from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.alignment import Speed
 from rerank.scoring.tuning import FREE_PITCHES, NEAR_PITCHES, PITCHES, TEMPOS
@@ -57,11 +58,18 @@ def _by_scan(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
             speeds += [*_FAR, *_TRANSPOSED]
         hypotheses = [Hypothesis(name, speed) for speed in speeds for name in pool]
         if pool is bands:
-            ranked = sifted(hypotheses, pool.get, _middle(contenders.window, _BANDS_S), contenders)
+            excerpt = _middle(contenders.window, _BANDS_S)
+            ranked = sifted(hypotheses, pool.get, excerpt, contenders, _leader(contenders))
         else:
             ranked = best_of(hypotheses, pool, _middle(contenders.window, _LANDMARKS_S), contenders)
         found += ranked[:_ADDED]
     return found
+
+
+def _leader(contenders: Contenders) -> Profile | None:
+    """Its profile, if a sieve can read that."""
+    profile = contenders.alignments[contenders.leader].profile if contenders.alignments else None
+    return profile if profile and profile.kind == "bands" else None
 
 
 def _middle(window: Window, seconds: float) -> Window:
@@ -78,7 +86,7 @@ def _by_votes(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
     profiles = scope.stored(each.name for each in hypotheses)
     stored = [each for each in hypotheses if each.name in profiles]
     best: dict[str, Hypothesis] = {}
-    for each in sifted(stored, profiles.get, contenders.window, contenders):
+    for each in sifted(stored, profiles.get, contenders.window, contenders, _leader(contenders)):
         best.setdefault(each.name, each)
     return list(best.values())[:_ADDED]
 

@@ -13,13 +13,23 @@ from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.window import Window
 
 _CLEAR_EVIDENCE, _HOPELESS_SHARE = 45, 0.5
+_HOPEFUL = 8
 _NEAREST = 3  # so that the leader's confidence rests on its true rivals
 
 
 def hopeless(
-    window: Window, profiles: Mapping[str, Profile], to_beat: float, mapper: Mapper
+    window: Window,
+    profiles: Mapping[str, Profile],
+    to_beat: float,
+    mapper: Mapper,
+    *,
+    is_plain: bool = False,
 ) -> dict[str, Alignment]:
-    """Among band profiles at their own speed. `to_beat` is the evidence of an earlier leader."""
+    """Among band profiles at their own speed. `to_beat` is the evidence of an earlier leader.
+
+    Where the window `is_plain` music, a stored track would not be among the sieve's last, so those
+    are given up even while no track is clear.
+    """
     if not profiles:
         return {}
     fits = dict(
@@ -30,7 +40,9 @@ def hopeless(
     near = [name for name in ranked if fits[name].gain >= least]
     best = max(to_beat, *mapper(lambda name: window.evidence(profiles[name]), near[:_NEAREST]))
     if best < _CLEAR_EVIDENCE:
-        return {}
+        last = ranked[_HOPEFUL:] if is_plain else []
+        around = mapper(lambda name: window.align_around(profiles[name], fits[name].frame), last)
+        return dict(zip(last, around, strict=True))
 
     def glance(name: str) -> Alignment | None:
         if name not in near:

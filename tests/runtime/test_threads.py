@@ -45,7 +45,8 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert program(text, jobs) == [None, "music/01.wav"]
 
 
-def test_one_job_holds_blas_to_one_thread_and_then_gives_the_others_back(program):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_search_holds_blas_to_one_thread_and_then_gives_the_others_back(program, jobs):
     text = """
 import numpy, threadpoolctl
 from rerank.runtime import threads
@@ -60,7 +61,7 @@ for results in one, other, one, other:
 import faiss
 print(json.dumps([counts, faiss.omp_get_max_threads()]))
 """
-    assert program(text, 1) == [[1, 1, 1, 2], 2]
+    assert program(text, jobs) == [[1, 1, 1, 2], 2]
 
 
 def test_numba_starts_no_openmp_beside_that_of_faiss(program):

@@ -38,7 +38,10 @@ def run(args: argparse.Namespace) -> int:
             setup.asked, args.queries, args.out / "queries", setup.executor
         )
         cores = setup.executor.workers
-        figures = list(speed.run(setup.testbed, setup.tracks, queries, args.audfprint, cores))
+        queried = setup.asked[: -(-len(queries) // len(processes.CORE))]
+        figures = list(
+            speed.run(setup.testbed, setup.tracks, queried, queries, args.audfprint, cores)
+        )
         table = [("measure", "rerank", "baseline", "ratio")] + [
             (
                 each.measure,
