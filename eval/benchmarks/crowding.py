@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -40,8 +40,7 @@ class Crowd:
     ) -> Self:
         """`rerank` would rightly find an asked track or its copy in another key, so those are
         not used. If there is no other, they are all played backwards."""
-        copies, taken = copies_in(testbed), {str(track.path) for track in asked}
-        taken = taken.union(*(copies.get(name, ()) for name in taken))
+        taken = with_copies(asked, copies_in(testbed))
         sources = tuple(track for track in tracks if str(track.path) not in taken)
         return cls(testbed, sources or tuple(tracks), seconds, not sources)
 
@@ -86,6 +85,12 @@ def copies_in(testbed: Testbed) -> dict[str, set[str]]:
     """For each stored name that shares a recording with another, its whole group."""
     groups = duplicates(testbed.library(), available_cores())
     return {name: set(group.names) for group in groups for name in group.names}
+
+
+def with_copies(tracks: Iterable[Track], copies: Mapping[str, set[str]]) -> set[str]:
+    """The stored names of these tracks, and of those that share a recording with any."""
+    names = {str(track.path) for track in tracks}
+    return names.union(*(copies.get(name, ()) for name in names))
 
 
 @functools.lru_cache(maxsize=1)

@@ -17,7 +17,7 @@ from rerank.corpus.conditions import conditions as named_conditions
 from rerank.corpus.track import Track
 from rerank.eval import conditions
 from rerank.eval.accuracy_report import tabulate
-from rerank.eval.benchmarks.crowding import Crowd
+from rerank.eval.benchmarks.crowding import Crowd, with_copies
 from rerank.eval.benchmarks.processes import CORE, Cost, measure_rerank
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, stored_hashes
@@ -65,8 +65,7 @@ class Study:
 
     def of_rivals(self, crowd: Crowd) -> dict[str, dict[str, Any]]:
         """Among the real tracks, and with all that are not queried swapped for as many hours."""
-        queried = {str(t.path) for t in conditions.shares(self.asked, self.queries, self.seed)}
-        queried = queried.union(*(self.copies.get(name, ()) for name in queried))
+        queried = with_copies(conditions.shares(self.asked, self.queries, self.seed), self.copies)
         kept = [track for track in self.tracks if str(track.path) in queried]
         stored = map(crowd.testbed.library().curator.stored, queried)
         kept_s = sum(each.profile.frames for each in stored if each) * FRAME_S

@@ -17,9 +17,10 @@ from rerank.runtime.jit import kernel
 from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.hits import Hit
 from rerank.scoring.paths import Piece, best_path
+from rerank.scoring.readings import Reading
 from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
 from rerank.scoring.verification import CHANCE, HEARD
-from rerank.scoring.window import Reading, Window, registers
+from rerank.scoring.window import Window, registers
 
 _LINES_A_REGISTER = 3
 _SATURATED = 25.0  # from this strength on, energy compares repeats better
@@ -150,7 +151,7 @@ def _binding(window: Window, profile: Profile, hit: Hit, lag: int) -> NDArray[np
     spanned = _spanned(hit, window)
     if profile.kind != "landmarks" or spanned.mean() < _LONG_SHARE:
         return np.where(spanned, _BINDING_BONUS, 0.0)
-    reading, cells = next(window.readings(profile, UNCHANGED, "whole")), np.arange(window.cells)
+    reading, cells = window.readings(profile, UNCHANGED, "whole")[0], np.arange(window.cells)
     places = (lag + 1 + CELL_STEPS * cells).clip(0, reading.products.shape[1] - 1)
     gains = reading.products[cells, places] * reading.prices.scale + reading.prices.shift
     gaps = np.cumsum(spanned)  # the cells of one gap share a number

@@ -14,7 +14,8 @@ import numpy as np
 from rerank.profiles.spectra import Floats
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.paths import best_path
-from rerank.scoring.window import Reading, Window
+from rerank.scoring.readings import Reading
+from rerank.scoring.window import Window
 
 # A cell may fall short of the best by this share of it, and this much more.
 _SHARE, _SLACK = 0.1, 0.5

@@ -1,9 +1,8 @@
 """Up to half a minute of the query, ready to be compared with any profile at any speed."""
 
-import math
 import threading
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,48 +21,16 @@ from rerank.profiles.spectra import (
     short_time_spectra,
 )
 from rerank.scoring import chance
-from rerank.scoring.alignment import JUMP, UNCHANGED, Alignment, Speed
-from rerank.scoring.paths import Prices, best_gain, best_gains, best_path, straight_gains
+from rerank.scoring.alignment import UNCHANGED, Alignment, Speed
+from rerank.scoring.paths import best_path, straight_gains
+from rerank.scoring.readings import Products, Readings
 from rerank.scoring.sieves import LineSieve, PieceSieve
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
 from rerank.scoring.verification import Waveform
 
-# A cell gains `gain * (similarity - bar)`. Bands are in standard deviations: either clear and
-# perhaps in fragments, or faint and unbroken. Landmarks are in nats, with the gain at which chance
-# earns about as much as it does from bands.
-_GAINS_AND_BARS = {
-    ("bands", "whole"): [(1.6, 1.2), (1.0, 0.5)],
-    ("bands", "treble"): [(0.8, 0.5)],
-    ("landmarks", "whole"): [(1.35, 0.0)],
-}
-# The treble is read in one piece: it has few peaks, of which chance soon builds a patchwork.
-_NO_JUMPS = 100_000
-_SLIP = 4.0
-_STEP_CHANGES = (0, -1, 1)
-# Each further way to read the query is another chance for the wrong track.
-_CHANGED_PITCH_COST, _CHANGED_TEMPO_COST, _TREBLE_COST = 4.0, 3.0, 2.0
-# A longer track offers chance more places, so its jumps cost more: this much for each factor of e.
-_LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
+_AROUND_FRAMES = 62  # a sieve places a piece only to within half of this
 _OVERHANG = CELL_STEPS  # a last cell is rounded up, and so may reach beyond a clip that it ends
 _KEPT_BYTES, _FEWEST_KEPT = 12 << 20, 4  # of products, since one candidate is read several times
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One way for the window to hold a track. `refund` is added to what its best path gains."""
-
-    products: Floats
-    prices: Prices
-    refund: float
-
-    def evidence(self) -> float:
-        return best_gain(self.products, self.prices) + self.refund
-
-    def stepped(self, change: int) -> "Reading":
-        """With that many more places to a cell, and the tempo paid for."""
-        step = self.prices.step + change
-        prices = replace(self.prices, step=step)
-        return Reading(self.products, prices, self.refund - _tempo_cost(step))
 
 
 class Window:
@@ -79,7 +46,7 @@ class Window:
         self._background: Profile | None = None
         self._contrasts: dict[float, Floats] = {}
         self._views: dict[object, chance.View] = {}
-        self._latest: dict[object, tuple[Floats, Floats, Floats]] = {}
+        self._latest: dict[object, Products] = {}
         self._best_ways: dict[object, tuple[float, int]] = {}
         self._sieves: dict[Speed, PieceSieve] = {}
         self._decoys: dict[tuple[Profile, Speed], Alignment] = {}
@@ -137,9 +104,8 @@ class Window:
         A quick alignment tries the whole register alone.
         """
         wanted = registers(profile)[: 1 if quickly else None]
-        register = max(wanted, key=lambda each: self._best_way(profile, speed, each, 0.0)[0])
-        way, number = divmod(self._best_way(profile, speed, register, 0.0)[1], len(_STEP_CHANGES))
-        best = self._readings(profile, speed, register, 0.0)[way].stepped(_STEP_CHANGES[number])
+        register = max(wanted, key=lambda each: self._best_way(profile, speed, each)[0])
+        best = self.readings(profile, speed, register)[self._best_way(profile, speed, register)[1]]
         pieces = best_path(best.products, best.prices)
         strongest = max(pieces, key=lambda piece: piece.gain)
         pieces = [replace(p, gain=p.gain + best.refund) if p is strongest else p for p in pieces]
@@ -147,16 +113,17 @@ class Window:
 
     def align_around(self, profile: Profile, frame: int) -> Alignment:
         """A quick alignment with just the passage that a piece ending there could lie in."""
-        reach = self.cells * CELL_FRAMES + _SHORTEST_FRAMES // 4
+        reach = self.cells * CELL_FRAMES + _AROUND_FRAMES
         frames = np.arange(max(0, frame - reach), min(profile.frames, frame + reach // 2))
         pieces = self.align(profile.taken(frames), quickly=True).pieces
         moved = [replace(piece, places=piece.places + 2 * int(frames[0])) for piece in pieces]
         return Alignment(profile, UNCHANGED, moved, self.cells)
 
-    def readings(self, profile: Profile, speed: Speed, register: Register) -> Iterator[Reading]:
-        """At that tempo, and a place a cell faster and slower. Slips make up the rest."""
-        for reading in self._readings(profile, speed, register, 0.0):
-            yield from map(reading.stepped, _STEP_CHANGES)
+    def readings(
+        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
+    ) -> Readings:
+        products = self._products(profile, speed.pitch, register, spread)
+        return Readings.of(products, profile, speed, register, unbroken=self._is_unbroken)
 
     def lines(self, profile: Profile, register: Register) -> tuple[Floats, int]:
         """How well the whole window fits at each lag, in half frames, and the first lag."""
@@ -204,37 +171,12 @@ class Window:
         return float(np.vdot(stored, heard) / (norms + 1e-9))
 
     def _best_way(
-        self, profile: Profile, speed: Speed, register: Register, spread: float
+        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
     ) -> tuple[float, int]:
-        """The greatest evidence among the `readings`, and the number of that one."""
         key = profile, speed, register, spread * (profile.kind != "bands")
         if key not in self._best_ways:
-            found = []
-            for each in self._readings(profile, speed, register, spread):
-                steps = [each.prices.step + change for change in _STEP_CHANGES]
-                gains = zip(best_gains(each.products, each.prices, steps), steps, strict=True)
-                found += [gain + each.refund - _tempo_cost(step) for gain, step in gains]
-            self._best_ways[key] = max(found), found.index(max(found))
+            self._best_ways[key] = self.readings(profile, speed, register, spread).best()
         return self._best_ways[key]
-
-    def _readings(
-        self, profile: Profile, speed: Speed, register: Register, spread: float
-    ) -> list[Reading]:
-        """At just that tempo, which is not yet paid for."""
-        products, centre, unit = self._products(profile, speed.pitch, register, spread)
-        length = max(profile.frames, _SHORTEST_FRAMES) / _ORDINARY_FRAMES
-        jump = JUMP + _LENGTH_COST * math.log(length)
-        refund = JUMP - _CHANGED_PITCH_COST * (speed.pitch != 1)
-        refund -= _TREBLE_COST * (register == "treble")
-        if register == "treble" or self._is_unbroken:
-            jump, refund = jump + _NO_JUMPS, refund + _NO_JUMPS
-        readings = []
-        for gain, bar in _GAINS_AND_BARS[profile.kind, register]:
-            scale = gain / unit
-            shift = -scale * centre - np.float32(gain * bar)
-            prices = Prices(scale, shift, CELL_STEPS * speed.tempo, _SLIP, jump)
-            readings.append(Reading(products, prices, refund))
-        return readings
 
     def _by_frame(self, speed: Speed) -> tuple[Floats, float, float]:
         """The spectra at a reference's frames, their pitch, and the steps from one to the next."""
@@ -252,8 +194,7 @@ class Window:
 
     def _products(
         self, profile: Profile, pitch: float, register: Register, spread: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The (cells, places) similarities, and each cell's zero and unit."""
+    ) -> Products:
         is_bands = profile.kind == "bands"
         key = (pitch, register) if is_bands else (pitch, spread, replace(profile.grid, wrap_s=0))
         if known := self._latest.get((profile, key)):
@@ -269,12 +210,12 @@ class Window:
                 self._views[key] = chance.View(into_cells(features, self.cells), None)
         heard = profile.thinned(row=bands.FIRST_TREBLE_BAND) if register == "treble" else profile
         products = similarity(self._views[key].cells, heard)
-        found = products, *chance.standard(self._views[key], products)
+        found = Products(products, *chance.standard(self._views[key], products))
         with self._lock:
             if self._latest.setdefault((profile, key), found) is found:
                 self._kept += products.nbytes
             while self._kept > _KEPT_BYTES and len(self._latest) > _FEWEST_KEPT:
-                self._kept -= self._latest.pop(next(iter(self._latest)))[0].nbytes
+                self._kept -= self._latest.pop(next(iter(self._latest))).values.nbytes
         return found
 
     @cached_property
@@ -288,10 +229,6 @@ class Window:
     @cached_property
     def _log_ratios(self) -> Floats:
         return landmarks.log_ratios(self.samples)
-
-
-def _tempo_cost(step: float) -> float:
-    return _CHANGED_TEMPO_COST * (step != CELL_STEPS)
 
 
 def registers(profile: Profile) -> list[Register]:

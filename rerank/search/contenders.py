@@ -59,7 +59,7 @@ class Contenders:
         return confidence.log_odds(self.window, self.alignments[leader], others, tracks)
 
     def add(self, hypotheses: Sequence[Hypothesis], *, is_plain: bool = False) -> None:
-        """Align each in full, and then tune the leader's speed."""
+        """Align each, and then tune the leader's speed. `is_plain` is as in `hopeless`."""
         todo = [each for each in dict.fromkeys(hypotheses) if each not in self._tried]
         self._tried.update(todo)
         new = list(dict.fromkeys(each.name for each in todo if each.name not in self.references))

@@ -54,7 +54,7 @@ def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
             if len(leader.pieces) == 1 and contenders.log_odds() >= sure_log_odds:
                 return
         elif leader is not doubted:  # more rivals would not make it any surer
-            is_plain = leader.profile.kind == "bands" and leader.speed == UNCHANGED
-            if contenders.log_odds() >= (_SETTLED_LOG_ODDS if is_plain else sure_log_odds):
+            is_as_stored = leader.profile.kind == "bands" and leader.speed == UNCHANGED
+            if contenders.log_odds() >= (_SETTLED_LOG_ODDS if is_as_stored else sure_log_odds):
                 return
             doubted = leader

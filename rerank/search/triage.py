@@ -13,7 +13,7 @@ from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.window import Window
 
 _CLEAR_EVIDENCE, _HOPELESS_SHARE = 45, 0.5
-_HOPEFUL = 8
+_HOPEFUL = 8  # of plain music, while no track is clear
 _NEAREST = 3  # so that the leader's confidence rests on its true rivals
 
 

@@ -85,3 +85,11 @@ def test_unknown_music_is_searched_less_deeply_if_it_is_plain_to_hear(
 ):
     match, depths = stages_run(collection, monkeypatch, noisy(cut(piece(99), 9, 8), ratio_db))
     assert (match, depths["sweep"], depths["speed"]) == (None, depth, depth)
+
+
+def test_in_a_large_collection_the_scan_follows_the_lines(collection, monkeypatch):
+    monkeypatch.setattr(stages, "STAGES", {"scan": stages.STAGES["scan"]})
+    monkeypatch.setattr(scope, "_LARGE_HOURS", 0)
+    monkeypatch.setattr(scope, "_MOST_VOTED", 0)
+    monkeypatch.setattr(rescue, "_MOST_HOURS", 0.01)
+    assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 10), -5), top=1).match == NAME

@@ -6,7 +6,7 @@ from rerank.audio import resample
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ
 from rerank.scoring.window import Window
-from rerank.search.triage import hopeless
+from rerank.search import triage
 
 
 @pytest.fixture(scope="module")
@@ -15,10 +15,10 @@ def profiles():
     return {n: bands.reference_profile([resample(x, RATE, RATE_HZ)]) for n, x in tracks.items()}
 
 
-def spared(query, profiles, to_beat=0):
+def spared(query, profiles, to_beat=0, **keywords):
     window = Window(resample(query, RATE, RATE_HZ))
     window.calibrate(list(profiles.values()))
-    return set(profiles) - set(hopeless(window, profiles, to_beat, map))
+    return set(profiles) - set(triage.hopeless(window, profiles, to_beat, map, **keywords))
 
 
 def test_a_clear_leader_spares_its_version_and_at_most_one_other(profiles):
@@ -37,3 +37,9 @@ def test_all_are_spared_until_some_track_is_clear(profiles):
     noise = np.random.default_rng(0).standard_normal(8 * RATE, np.float32)
     assert spared(noise, profiles) == set(profiles)
     assert len(spared(noise, profiles, to_beat=200)) <= 1
+
+
+def test_of_plain_music_the_last_in_the_sieve_are_given_up_at_once(profiles, monkeypatch):
+    monkeypatch.setattr(triage, "_CLEAR_EVIDENCE", 10_000)
+    monkeypatch.setattr(triage, "_HOPEFUL", 2)
+    assert spared(cut(piece(3), 11, 9), profiles, is_plain=True) == {"3", "edit"}
