@@ -3,15 +3,16 @@
 The search ends as soon as one track is beyond doubt, so an easy query pays for the first alone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from rerank.scoring.alignment import UNCHANGED, Alignment
+from rerank.scoring.verification import HEARD
 from rerank.search import rescue, sweep, transposition
 from rerank.search.contenders import Contenders, Hypothesis
 from rerank.search.scope import Scope
 
-# Once the index has voted, later stages do not unseat a leader that is this likely at its own
-# speed. At another, it may be the wrong track in a related key, or the right one badly tuned.
+# Once the index has voted, the stages for faint tracks do not unseat a leader that is this likely.
+# Another speed may, unless the waveform is heard: a changed track can pass for a different one.
 _SETTLED_LOG_ODDS = 1.0
 
 
@@ -35,17 +36,18 @@ STAGES: dict[str, Callable[[Scope, Contenders], list[Hypothesis]]] = {
 }
 
 
-def stages(scope: Scope, contenders: Contenders) -> Iterator[str]:
+def stages(scope: Scope, contenders: Contenders, skipped: Container[str] = ()) -> Iterator[str]:
     """Add each stage's proposals to the contenders, and yield its name if it had any."""
     for name, propose in STAGES.items():
-        if hypotheses := propose(scope, contenders):
+        if name not in skipped and (hypotheses := propose(scope, contenders)):
             contenders.add(hypotheses, is_plain=scope.has_voted and scope.depth < 1)
             yield name
 
 
 def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
+    skipped: set[str] = set()
     doubted: Alignment | None = None
-    for stage in stages(scope, contenders):
+    for stage in stages(scope, contenders, skipped):
         if not contenders.alignments:
             continue
         leader = contenders.alignments[contenders.leader]
@@ -54,7 +56,9 @@ def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
             if len(leader.pieces) == 1 and contenders.log_odds() >= sure_log_odds:
                 return
         elif leader is not doubted:  # more rivals would not make it any surer
-            is_as_stored = leader.profile.kind == "bands" and leader.speed == UNCHANGED
-            if contenders.log_odds() >= (_SETTLED_LOG_ODDS if is_as_stored else sure_log_odds):
+            doubted, log_odds = leader, contenders.log_odds()
+            is_settled = leader.profile.kind == "bands" and log_odds >= _SETTLED_LOG_ODDS
+            if log_odds >= sure_log_odds or (is_settled and (leader.waveform or 0) >= HEARD):
                 return
-            doubted = leader
+            if is_settled and leader.speed == UNCHANGED:
+                skipped |= STAGES.keys() - {"speed"}

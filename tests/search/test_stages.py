@@ -70,13 +70,15 @@ def stages_run(collection, monkeypatch, query):
     return collection.identify(query).match, depths
 
 
-def test_a_likely_leader_at_its_own_speed_ends_the_search_whatever_the_threshold(
-    collection, monkeypatch
+@pytest.mark.parametrize(("heard", "later"), [(9, set()), (999, {"speed"})])
+def test_a_likely_leader_is_tried_only_against_other_speeds_and_only_if_it_is_not_heard(
+    collection, monkeypatch, heard, later
 ):
     monkeypatch.setattr(identification, "_SURE_LOG_ODDS", 99)
+    monkeypatch.setattr(stages, "HEARD", heard)
     query = noisy(cut(collection.tracks[NAME], 9, 8), -5)
     match, depths = stages_run(collection, monkeypatch, query)
-    assert (match, depths.keys() - {"votes"}) == (NAME, set())
+    assert (match, depths.keys() - {"votes"}) == (NAME, later)
 
 
 @pytest.mark.parametrize(("ratio_db", "depth"), [(40, 0.25), (-20, 1)])
