@@ -74,7 +74,7 @@ def test_the_indexes_vote_as_one(both, order):
     library = Reranker.open(both[::order], cache_dir="cache")._pipeline.library
     for samples, name in ((piece(7), "music/07.wav"), (piece(101, 20), "own.wav")):
         window = Window(resample(noisy(cut(samples, 5, 6), 0), RATE, 11025))
-        by_votes = list(Scope(window, library, []).most_voted(hours=1))
+        by_votes = Scope(window, library, []).likeliest(hours=1)
         assert (by_votes[0], len(by_votes)) == (name, 26)
 
 
