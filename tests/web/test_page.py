@@ -102,8 +102,12 @@ def fits_its_width(page):
 
 
 def test_by_keyboard_from_a_file_to_hearing_both_sides(page, tmp_path):
+    # Playwright starts to intercept choosers without waiting, and a key could get there first.
+    page.on("filechooser", lambda _: None)
+    page.keyboard.press("Tab")
+    page.wait_for_function("() => document.activeElement !== document.body")
+    page.evaluate("() => new Promise((done) => requestAnimationFrame(done))")
     with page.expect_file_chooser() as chooser:
-        page.keyboard.press("Tab")
         page.keyboard.press("Enter")
     chooser.value.set_files(save(tmp_path / "q.wav", noisy(cut(piece(0, 20), 5, 12), 15)))
     expect(page.locator("#detail")).to_contain_text("q.wav is a.wav at 0:05.0")
