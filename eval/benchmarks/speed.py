@@ -13,7 +13,7 @@ from pathlib import Path
 from rerank.adapters.audfprint import build_database, rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
-from rerank.eval.benchmarks.processes import bytes_below, measure, measure_rerank, median
+from rerank.eval.benchmarks.processes import CORE, bytes_below, measure, measure_rerank, median
 from rerank.eval.testbed import Testbed, stored_hashes
 from rerank.library.profile_store import ProfileStore
 
@@ -64,10 +64,8 @@ def run(
     yield from _hook(testbed.database, cache, ten_seconds[:_HOOK_QUERIES])
 
     _log.info("timing batches")
-    title, parallel = (
-        f"{len(queries)} queries",
-        measure_rerank(*queries, *ours, "--jobs", cores).seconds,
-    )
+    title = f"{len(queries)} queries"
+    parallel = measure_rerank(*queries, *ours, "--jobs", cores).seconds
     rival = _side_by_side(theirs, queries, cores)
     yield Figure(f"{title} against audfprint match, {cores} cores", "s", parallel, rival)
     serial = measure_rerank(*queries, *ours, "--jobs", 1).seconds
@@ -111,7 +109,9 @@ def _unknown(
                 store.write(library.key(name), profile)
         where = ("--db", database, "--cache-dir", folder)
         measure_rerank("index", *where)
-        measure_rerank(*queries[:6], *where)  # only such queries are sure to need every kernel
+        measure_rerank(
+            *queries[: len(CORE)], *where
+        )  # only such queries are sure to need every kernel
         seconds = measure_rerank(*queries, *where, "--jobs", cores).seconds
         return seconds, _side_by_side((*audfprint, "--dbase", database), queries, cores)
 

@@ -105,10 +105,8 @@ class Library:
             finder = FolderFinder(signatures, self.listing.root, bases[:1])
         self.store = ProfileStore(cache_dir / "profiles")
         self.tags = TagStore(cache_dir / "tags")
-        self._claim_path, self._order_key = (
-            database and claim_path(database, cache_dir),
-            order_key(signatures),
-        )
+        self._claim_path = database and claim_path(database, cache_dir)
+        self._order_key = order_key(signatures)
         claim = read_claim(self._claim_path) if self._claim_path else None
         self._claim = claim if claim and claim.order_key == self._order_key else None
         digest = self._claim.tracks_key if self._claim else tracks_key(signatures)

@@ -72,10 +72,8 @@ def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
 def _filter_bank(pitch: float) -> list[tuple[slice, Floats]]:
     """For a few bands at a time, the bins that they reach and their weights: most are 0."""
     centres = BAND_HZ * pitch / _BIN_HZ
-    widths, end = (
-        np.maximum(1, BAND_STEP * centres),
-        min(WINDOW // 2 + 1, round(1.02 * centres[-1])),
-    )
+    widths = np.maximum(1, BAND_STEP * centres)
+    end = min(WINDOW // 2 + 1, round(1.02 * centres[-1]))
     bank = []
     for first in range(0, BANDS, _BANDS_AT_ONCE):
         some = slice(first, first + _BANDS_AT_ONCE)

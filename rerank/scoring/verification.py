@@ -106,7 +106,7 @@ class Waveform:
     ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
         """Each block's impulse response at the best drift, and the taps that stand out in all."""
         best = int(self._bursts(signs, np.array([lag]), span, _MOST_DRIFT)[3, 0])
-        drift = _drifts(-(-len(span) // _BLOCK_STEPS), _MOST_DRIFT)[best]
+        drift = _drifts(len(_edges(span, _BLOCK_STEPS)) - 1, _MOST_DRIFT)[best]
         edges = _edges(span, block_steps)
         crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
         cross(self._white, signs, lag, edges, crossed)
