@@ -17,26 +17,13 @@ from numpy.typing import NDArray
 
 from rerank.audio import flac, ogg, wav
 from rerank.audio.choice import Choice
+from rerank.audio.containers import open_container
 from rerank.audio.inflow import Inflow
 
 _BLOCK_SAMPLES = 1 << 17  # over all channels; few enough to stay in the processor's cache
 _PCM_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"FORM")
 _INTEGER_SCALES = {"s16": 2.0**-15, "s32": 2.0**-31}
-# Containers that hold their own sound. Playlists (hls, concat, sdp) would make FFmpeg open others.
-_CONTAINERS = (
-    "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,loas,ac3,eac3,dts,mov,matroska,avi,asf,flv,mpeg,mpegts,"
-    "ape,wv,tta,tak,shn,mpc,mpc8,amr,dsf,iff,rm,nut,truehd,mlp,dtshd,mxf,gxf,lxf,wtv,dv"
-)
-_OPTIONS = {
-    "protocol_whitelist": "none",
-    "merge_pmt_versions": "1",  # a broadcaster may move the sound to another PID between shows
-}
 _FILE_BLOCK_FRAMES, _LIVE_BLOCK_FRAMES = _BLOCK_SAMPLES // 2, 1024
-_LIVE_OPTIONS = {
-    "analyzeduration": "100000",  # microseconds; by default FFmpeg first listens for 5 s
-    "max_probe_packets": "1",
-    "ignore_length": "1",  # a recorder writes a WAV header before it knows the length
-}
 
 
 class Undecodable(Exception):
@@ -171,18 +158,8 @@ def _ffmpeg(
 ) -> Iterator[Block]:
     import av
 
-    options = {"format_whitelist": form or _CONTAINERS, **_OPTIONS, **(options or {})}
-    source: Any
-    if isinstance(file, Inflow):
-        source, least, options = file, least or _LIVE_BLOCK_FRAMES, options | _LIVE_OPTIONS
-    else:
-        source, least = _Nameless(file), _FILE_BLOCK_FRAMES
-    with (
-        _ffmpeg_failures(),
-        av.open(
-            source, "r", form, container_options=options, metadata_errors="ignore"
-        ) as container,
-    ):
+    least = least or (_LIVE_BLOCK_FRAMES if isinstance(file, Inflow) else _FILE_BLOCK_FRAMES)
+    with _ffmpeg_failures(), open_container(file, form, options) as container:
         sound = choice.stream_of(container, name)
         if sound is None or sound.codec_context is None:
             raise Undecodable
@@ -233,16 +210,3 @@ def _samples_of(frame: Any) -> NDArray[np.float32]:
     (interleaved,) = av.AudioResampler(format="flt").resample(frame)
     samples: Any = interleaved.to_ndarray()
     return samples.reshape(interleaved.samples, -1)
-
-
-class _Nameless:
-    """A file without its name, so that its content decides the format and not its extension."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.read, self.tell, self._seek = file.read, file.tell, file.seek
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        try:
-            return self._seek(offset, whence)
-        except (OSError, ValueError):  # a damaged header points before the start of the file
-            return -1

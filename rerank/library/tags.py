@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from rerank.audio.containers import open_container
 from rerank.runtime.records import Format, read_record, stamp, write_record
 
 _FORMAT = Format("track tags", 1)
@@ -32,13 +33,11 @@ def read_tags(audio: Path) -> dict[str, str]:
     """Those that the file has. Raises OSError if it cannot be opened."""
     import av
 
-    # With no protocol allowed, a playlist under an audio file's name can open nothing else.
-    options = {"protocol_whitelist": "none"}
     found: dict[str, str] = {}
     with (
         audio.open("rb") as file,
         suppress(av.FFmpegError, ValueError, OSError),
-        av.open(file, "r", container_options=options, metadata_errors="surrogateescape") as media,
+        open_container(file) as media,
     ):
         # Ogg keeps its comments on the stream. Elsewhere, a stream's title is not the track's.
         streams = media.streams.audio[:1] if media.format.name == "ogg" else ()
