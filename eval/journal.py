@@ -18,9 +18,11 @@ from typing import Any, TypeVar
 from filelock import FileLock, Timeout
 
 from rerank.errors import RerankError
+from rerank.runtime.code_digests import digest_of_packages
 from rerank.runtime.executor import Executor
 
 FORMAT_VERSION = 1
+_PACKAGES = ("rerank", "rerank.adapters", "rerank.corpus", "rerank.eval")  # apart in a checkout
 
 _Task = TypeVar("_Task")
 _is_lasting = ContextVar("is_lasting", default=True)
@@ -74,9 +76,11 @@ class Journal:
         """Every task's outcome, in order and as JSON gives it back; only new tasks are run.
 
         A task's key must name all that its outcome depends on: settings, and the files' stamps.
+        The code's digest is added here, so what other code found stays in the file, unused.
         """
+        code = digest_of_packages(*_PACKAGES)
         by_key = {
-            hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:32]: task
+            hashlib.sha256(f"{code} {name}".encode(errors="surrogatepass")).hexdigest()[:32]: task
             for name, task in tasks.items()
         }
         pending = [key for key in by_key if key not in self._outcomes]

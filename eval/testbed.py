@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank import fitted
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
 from rerank.adapters.protocol import Fingerprinter, Hit
@@ -47,8 +46,6 @@ class Testbed:
     keywords: tuple[tuple[str, Any], ...]
     contents: str
     folder: Path = field(default_factory=Path.cwd)
-    scorer: str = field(default_factory=fitted.digest)
-    """Here for the keys of journals, which must not resume with another scorer's results."""
 
     @property
     def engine(self) -> str:

@@ -1,7 +1,6 @@
 """Numbers that were fitted to data, by `rerank.eval.fitting`, and not chosen."""
 
 import functools
-import hashlib
 import json
 from pathlib import Path
 
@@ -14,9 +13,3 @@ def load(name: str) -> dict[str, NDArray[np.float32]]:
     """The named arrays of one model."""
     content = json.loads(Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8"))
     return {key: np.array(values, np.float32) for key, values in content.items()}
-
-
-def digest() -> str:
-    """Changes with any model, and so with the scorer, after which they are fitted again."""
-    files = sorted(Path(__file__).parent.glob("*.json"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

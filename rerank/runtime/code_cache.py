@@ -10,6 +10,7 @@ import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
@@ -77,6 +78,18 @@ class _CheckedCache(FunctionCache):
                 content = dumps(_trimmed(self._impl.reduce(compiled)))
                 self._impl.locator.ensure_cache_path()
                 self._cache_file.save(key, (key, zlib.crc32(content), content))
+                self._remove_superseded()
+
+    def _remove_superseded(self) -> None:
+        """Delete what this Python compiled from other versions of the kernel.
+
+        A file's name is `module.kernel.digest-line.python`, and then numba's own suffixes.
+        """
+        current = self._impl.filename_base
+        kernel, _, python = current.rsplit(".", 2)
+        for file in Path(self.cache_path).glob(f"{kernel}[.-]*.{python}.*nb[ic]"):
+            if not file.name.startswith(f"{current}."):
+                file.unlink(missing_ok=True)
 
 
 def _trimmed(reduced: Any) -> tuple[Any, bytes | None]:

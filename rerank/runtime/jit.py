@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
+import llvmlite
+import numpy as np
+
+from rerank.runtime.code_digests import digest_of_module
+
 __all__ = ["intrinsic", "kernel", "numba", "ones", "overload"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -36,15 +41,31 @@ with _hidden("scipy"):  # numba would import it only to read its version
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, release the GIL, and keep the result on disk where that is possible."""
+    """Compile on first use, release the GIL, and keep the result on disk where that is possible.
+
+    numba files machine code under the function's name, and notices changes to its own file only.
+    So while the cache is attached, the name ends in a digest of all else that is compiled in.
+    """
     compiled: Any = numba.njit(nogil=True)(function)
+    name = function.__qualname__
+    function.__qualname__ = f"{name}.{_digest_for(function)}"
     try:
         code_cache.attach(compiled, function)
     except Exception:  # numba's private API has changed, in whatever way
         with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
-            compiled = numba.njit(nogil=True, cache=True)(function)
+            compiled.enable_caching()
+    function.__qualname__ = name
     _kernels.add(function)
     return cast(_Function, compiled)
+
+
+def _digest_for(function: Any) -> str:
+    """Return the digest of a kernel's module, as it stood at its first kernel."""
+    namespace = function.__globals__
+    if "__kernel_digest__" not in namespace:
+        libraries = f"{llvmlite.__version__}-{np.__version__}".replace(".", "_")
+        namespace["__kernel_digest__"] = f"{digest_of_module(namespace)}-{libraries}"
+    return namespace["__kernel_digest__"]
 
 
 def ones(word: Any) -> int:

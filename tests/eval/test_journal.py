@@ -93,3 +93,11 @@ def test_a_failure_that_may_pass_counts_once_and_is_tried_again(tmp_path, jobs):
     for name in "ab":
         (tmp_path / name).write_text("second")
     assert outcomes() == [["second"], ["first"]]
+
+
+def test_what_other_code_found_is_kept_but_not_used(tmp_path, monkeypatch):
+    run(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(journal, "digest_of_packages", lambda *packages: "after an upgrade")
+        assert run(tmp_path) == (SQUARES, [0, 1, 2, 3, 4])
+    assert run(tmp_path) == (SQUARES, [])

@@ -117,3 +117,57 @@ def test_a_new_kernel_can_call_one_that_was_loaded(folder):
     program = PROGRAM + "from more import twice; print(twice(numpy.array([3.0, 4.0])))"
     with running(program, cwd=folder) as process:
         assert process.communicate()[0].split() == [*LOADED, "compiling", "8.0"]
+
+
+PACKAGE = {
+    "__init__": "",
+    "numbers": "STEP = 1",
+    "inner": "from rerank.runtime.jit import kernel\n@kernel\ndef one(): return 1",
+    "outer": "from pack.inner import kernel, one\n@kernel\ndef ten(): return 10 * one()",
+    "unused": "OTHER = 1",
+    "top": "from pack import outer\nfrom pack.numbers import STEP\nkernel = outer.kernel\n"
+    "@kernel\ndef total(_): return outer.ten() + STEP",
+}
+
+
+@pytest.fixture
+def package(folder):
+    (folder / "pack").mkdir()
+    for name, source in PACKAGE.items():
+        (folder / f"pack/{name}.py").write_text(source)
+    (folder / "kernels.py").write_text("import pack.unused\nfrom pack.top import total")
+    return folder / "pack"
+
+
+@pytest.mark.parametrize(
+    "cache",
+    ["", "import sys; sys.modules['rerank.runtime.code_cache'] = None"],
+    ids=["own", "public"],
+)
+def test_a_change_to_anything_that_is_compiled_in_is_noticed(folder, package, cache):
+    def after_changing(name, old, new):
+        (package / f"{name}.py").write_text(PACKAGE[name].replace(old, new))
+        output = run(folder, cache)
+        return "compiling" in output, int(output[-2])
+
+    assert after_changing("unused", "", "") == (True, 11)
+    assert after_changing("unused", "1", "20") == (False, 11)
+    assert after_changing("numbers", "1", "2 + 0") == (True, 12)
+    assert after_changing("inner", "return 1", "return 3 + 0") == (True, 32)
+    if not cache:
+        assert len(list(package.glob("__pycache__/top.*.nbi"))) == 1
+
+
+def test_the_projects_own_kernels_have_the_same_key_in_every_process(tmp_path):
+    program = """
+import importlib, pkgutil, sys, rerank.adapters
+names = [m.name for p in (rerank, rerank.adapters) for m in pkgutil.walk_packages(p.__path__, p.__name__ + ".")]
+modules = map(importlib.import_module, sorted(names, reverse=sys.argv[1] == "backwards"))
+print(*sorted(filter(None, (getattr(each, "__kernel_digest__", None) for each in modules))))
+"""  # noqa: E501
+    keys = []
+    for order in ("forwards", "backwards"):
+        with running(program, order, cwd=tmp_path) as process:
+            keys.append(process.communicate()[0].split())
+    assert keys[0] == keys[1]
+    assert len(keys[0]) > 10
