@@ -1,11 +1,13 @@
 import argparse
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
 
 from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import half_of, load_corpus
+from rerank.errors import described
 from rerank.eval import fitting
 from rerank.eval.fitting import confidence, landmarks, tones
 from rerank.eval.journal import open_journal
@@ -41,4 +43,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except Exception as error:
+        print(f"rerank: {described(error)}", file=sys.stderr)
+        sys.exit(2)

@@ -4,8 +4,34 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Iterator
+import traceback
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from rerank.errors import RerankError, described
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Run a command and return its status. Any failure becomes one line, and never status 1."""
+    try:
+        with attached():
+            status = command()
+            sys.stdout.flush()
+            return status
+    except RerankError as error:
+        message = str(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return 130
+    except Exception as error:
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        message = described(error)
+    complain(message)  # only now, when the failed calls have given their memory back
+    return 2
 
 
 def complain(message: str) -> None:

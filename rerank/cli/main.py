@@ -1,4 +1,4 @@
-"""Pick the command, and turn expected failures into one line and an exit status."""
+"""Pick the command, and run it."""
 
 import argparse
 import atexit
@@ -48,25 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # numba makes many objects that last, and the collector would go over them time and again.
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
-    try:
-        with console.attached():
-            status = _run(list(sys.argv[1:] if arguments is None else arguments))
-            sys.stdout.flush()
-            return status
-    except RerankError as error:
-        console.complain(str(error))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except OSError as error:
-        console.complain(
-            f"{error.filename or 'output'}: {error.strerror or error}; "
-            "check the path, its permissions and the free space"
-        )
-    except KeyboardInterrupt:
-        console.complain("interrupted")
-        return 130
-    return 2
+    return console.exit_status(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))
 
 
 def _run(arguments: list[str]) -> int:

@@ -6,6 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
+_RESERVED_BYTES = 384 << 20  # of address space, which is never touched
+
 
 @contextmanager
 def faiss_on_this_thread() -> Iterator[Any]:
@@ -25,6 +29,8 @@ def faiss_on_this_thread() -> Iterator[Any]:
 @functools.cache
 def _faiss() -> Any:
     """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
+    # Its OpenBLAS ends the process if it cannot reserve its buffers. This raises MemoryError first.
+    np.empty(_RESERVED_BYTES, np.uint8)
     loader = logging.getLogger("faiss.loader")
     was_disabled, loader.disabled = loader.disabled, True
     try:

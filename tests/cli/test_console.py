@@ -1,11 +1,13 @@
 """The command in a process whose locale is ASCII, or whose standard streams are closed."""
 
 import csv
+import errno
 import io
 import json
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 from music import Collection, cut, piece, save
@@ -55,3 +57,27 @@ def test_results_come_when_warnings_cannot_be_written(shell, redirection):
 def test_closed_input_is_empty_and_closed_output_leaves_the_status(shell):
     assert "-: the file is empty" in shell("- <&-").stderr
     assert shell("é.wav >&-").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (MemoryError(), "out of memory"),
+        (OSError(errno.ENOMEM, "Cannot allocate memory"), "out of memory"),
+        (OSError("libsndfile.so: cannot be mapped"), "unexpected OSError"),
+        (KeyError("one\ntwo"), "unexpected KeyError in rerank.cli.main, line"),
+        (RuntimeError("one\ntwo"), "(one); report it"),
+    ],
+)
+def test_any_failure_is_one_line_and_never_passes_for_no_match(run, monkeypatch, error, words):
+    monkeypatch.setattr("rerank.cli.query.run", mock.Mock(side_effect=error))
+    outcome = run("q.wav", "--db", "music")
+    assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+    assert words in outcome.err
+
+
+def test_pythons_development_mode_shows_the_traceback():
+    program = "from rerank.cli.console import exit_status; exit(exit_status(lambda: 1 / 0))"
+    done = subprocess.run([sys.executable, "-X", "dev", "-c", program], capture_output=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith(b"Traceback")
