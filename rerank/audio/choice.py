@@ -13,10 +13,14 @@ class NoSuchStream(AudioError):
 
 @dataclass(frozen=True)
 class Choice:
-    """`number` counts from 1; without one, FFmpeg picks the main stream. `notify` takes notices."""
+    """`number` counts from 1; without one, FFmpeg picks the main stream.
+
+    `notify` takes notices, and `on_gap` the start and the length of each silence that is put in.
+    """
 
     number: int | None = None
     notify: Callable[[str], object] = lambda notice: None
+    on_gap: Callable[[float, float], object] = lambda start_s, length_s: None
 
     def stream_of(self, container: Any, name: str) -> Any:
         """PyAV's stream, or None if there is no sound."""
@@ -25,7 +29,8 @@ class Choice:
             if self.number > len(streams):
                 raise self.refusal(len(streams), name)
             return streams[self.number - 1]
-        chosen = container.streams.best("audio")
+        # FFmpeg passes over a stream of which it has not yet met a packet, as one that starts late.
+        chosen = container.streams.best("audio") or next(iter(streams), None)
         if chosen is not None and len(streams) > 1:
             listed = {each.index: _described(n, each) for n, each in enumerate(streams, 1)}
             self.notify(

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from rerank.audio import flac, ogg, wav
 from rerank.audio.choice import Choice
+from rerank.audio.clock import frames_and_gaps
 from rerank.audio.containers import open_container
 from rerank.audio.inflow import Inflow
 
@@ -32,11 +33,15 @@ class Undecodable(Exception):
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive samples, frames by channels, and the length that the file claims to have."""
+    """Consecutive samples, frames by channels, and the length that the file claims to have.
+
+    `gap_s` is the time that passes without sound between the last block and this one.
+    """
 
     samples: NDArray[np.float32]
     rate_hz: int
     claimed_s: float | None
+    gap_s: float = 0.0
 
 
 def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
@@ -71,8 +76,9 @@ def _either_decoder(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block
                 fresh = block.samples[max(0, delivered - position) :]
                 position += len(block.samples)
                 if len(fresh):
-                    delivered, seconds = position, seconds + len(fresh) / block.rate_hz
-                    yield Block(fresh, block.rate_hz, block.claimed_s)
+                    gap_s = block.gap_s if len(fresh) == len(block.samples) else 0.0
+                    delivered, seconds = position, seconds + gap_s + len(fresh) / block.rate_hz
+                    yield Block(fresh, block.rate_hz, block.claimed_s, gap_s)
             is_complete = delivered > before
         if is_complete:
             return
@@ -164,37 +170,42 @@ def _ffmpeg(
         if sound is None or sound.codec_context is None:
             raise Undecodable
         claimed_s = container.duration / av.time_base if container.duration else None
-        for frame in _joined_frames(container.demux(sound), least):
-            yield Block(_samples_of(frame), frame.sample_rate, claimed_s)
+        for frame, gap_s in _joined_frames(frames_and_gaps(container, sound), least):
+            yield Block(_samples_of(frame), frame.sample_rate, claimed_s, gap_s)
 
 
-def _joined_frames(packets: Iterator[Any], least: int) -> Iterator[Any]:
-    """Decode, and join the codec's tiny frames into large ones, across changes of format.
+def _joined_frames(frames: Iterator[tuple[Any, float]], least: int) -> Iterator[tuple[Any, float]]:
+    """Join the codec's tiny frames into large ones, which end at a gap or a change of format.
 
-    The inner loop runs hundreds of times for each second of sound, so it does nothing else.
+    The loop runs hundreds of times for each second of sound, so it does nothing else.
     """
     import av
 
-    queue, failure = av.AudioFifo(), None
+    queue, gap_s, failure = av.AudioFifo(), 0.0, None
+
+    def emptied() -> Iterator[tuple[Any, float]]:
+        nonlocal gap_s
+        if queue.samples:
+            yield queue.read(), gap_s
+            gap_s = 0.0
+
     try:
-        for packet in packets:
+        for frame, gap_before_s in frames:
+            if gap_before_s:
+                yield from emptied()
+                gap_s += gap_before_s
+            frame.pts = None
             try:
-                frames = packet.decode()
-            except av.FFmpegError:  # like a player, step over a damaged packet
-                continue
-            for frame in frames:
-                frame.pts = None
-                try:
-                    queue.write(frame)
-                except ValueError:  # another rate or other channels from here on
-                    yield from filter(None, [queue.read()])
-                    queue = av.AudioFifo()
-                    queue.write(frame)
-                if queue.samples >= least:
-                    yield queue.read()
+                queue.write(frame)
+            except ValueError:  # another rate or other channels from here on
+                yield from emptied()
+                queue = av.AudioFifo()
+                queue.write(frame)
+            if queue.samples >= least:
+                yield from emptied()
     except av.FFmpegError as error:
         failure = error
-    yield from filter(None, [queue.read()])
+    yield from emptied()
     if failure:
         raise failure
 

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, cast
 
 from rerank.audio.choice import MAIN_STREAM, Choice, NoSuchStream
 from rerank.audio.decoders import Undecodable, decode_arriving
+from rerank.audio.gaps import filled
 from rerank.audio.inflow import Inflow
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.audio.relay import POLL_S, relay
@@ -57,7 +58,8 @@ def sound_of(inflow: Inflow, name: str, rate_hz: int, choice: Choice) -> Iterato
         except AudioError as error:
             raise Undecodable from error
     else:
-        yield from mono(plausible(decode_arriving(inflow, name, choice), name), rate_hz)
+        blocks = plausible(decode_arriving(inflow, name, choice), name)
+        yield from mono(filled(blocks, name, choice), rate_hz)
 
 
 def _has_its_index_last(inflow: Inflow) -> bool:

@@ -9,14 +9,12 @@ import soxr
 from numpy.typing import NDArray
 
 from rerank.audio.decoders import Block
+from rerank.audio.polarity import STRIDE, Polarity
 from rerank.errors import AudioError
 
 Samples: TypeAlias = NDArray[np.float32]
 
 _RATES_HZ = (1_000, 768_000)
-# Wide stereo is rarely this far out of phase; a miswired channel usually is.
-_INVERTED_BELOW = -0.5
-_PHASE_STRIDE = 61  # the channels are compared on a sample; a prime, so that no test tone hides
 # Above any integer scale, and low enough that a float32 power spectrum cannot overflow.
 _LARGEST_SAMPLE = 2.0**32
 
@@ -37,8 +35,8 @@ def mono(blocks: Iterable[Block], rate_hz: int) -> Iterator[Samples]:
     for (native_hz, channels), alike in itertools.groupby(
         blocks, lambda block: (block.rate_hz, block.samples.shape[1])
     ):
-        mixer = _Mixer(channels)
-        pieces = (mixer.mix(block.samples) for block in alike)
+        polarity = Polarity(channels, native_hz)
+        pieces = (_mixed(block.samples, polarity) for block in alike)
         if native_hz == rate_hz:
             yield from pieces
             continue
@@ -47,25 +45,17 @@ def mono(blocks: Iterable[Block], rate_hz: int) -> Iterator[Samples]:
         yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
-class _Mixer:
-    """The mean of the channels, after turning back those that would cancel the loudest."""
-
-    def __init__(self, channels: int) -> None:
-        self._products = np.zeros((channels, channels))
-
-    def mix(self, samples: NDArray[np.float32]) -> Samples:
-        if samples.shape[1] == 1:
-            return _finite(np.ascontiguousarray(samples[:, 0]))
-        sparse = _finite(samples[::_PHASE_STRIDE].copy()).astype(np.float64)
-        self._products += sparse.T @ sparse
-        levels = np.sqrt(np.diag(self._products))
-        loudest = levels.argmax()
-        inverted = self._products[loudest] < _INVERTED_BELOW * levels * levels[loudest]
-        # The first channel keeps its sign, so that the mix does not flip when the loudest changes.
-        weights = np.where(inverted == inverted[0], 1, -1) / len(levels)
+def _mixed(samples: NDArray[np.float32], polarity: Polarity) -> Samples:
+    """Return the mean of the channels, after turning back those that would cancel the others."""
+    if samples.shape[1] == 1:
+        return _finite(np.ascontiguousarray(samples[:, 0]))
+    parts = []
+    for frames, signs in polarity.spans(_finite(samples[::STRIDE].copy())):
+        part, weights = samples[frames], (signs / len(signs)).astype(np.float32)
         with np.errstate(all="ignore"):
-            mixed = samples @ weights.astype(np.float32)
-        return mixed if _is_finite(mixed) else _finite(samples) @ weights.astype(np.float32)
+            mixed = part @ weights
+        parts.append(mixed if _is_finite(mixed) else _finite(part) @ weights)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _is_finite(samples: NDArray[np.float32]) -> bool:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from rerank.audio.choice import MAIN_STREAM, Choice
 from rerank.audio.decoders import Block, Undecodable, decode
+from rerank.audio.gaps import filled
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
 from rerank.runtime.text import on_disk
@@ -66,10 +67,16 @@ def duration_s(source: Source) -> float:
     return seconds
 
 
+def opening_of(source: Source) -> tuple[float, float | None]:
+    """Return the seconds before a source's sound starts, and those that its header claims."""
+    first = next(_blocks_of(source, label(source), MAIN_STREAM), None)
+    return (first.gap_s, first.claimed_s) if first else (0.0, None)
+
+
 def _decoded(source: Source, choice: Choice) -> Iterator[Block]:
     name = label(source)
     seconds = 0.0
-    for block in plausible(_blocks_of(source, name, choice), name):
+    for block in filled(plausible(_blocks_of(source, name, choice), name), name, choice):
         seconds += len(block.samples) / block.rate_hz
         if max(seconds, block.claimed_s or 0) > MAX_HOURS * 3600:
             raise AudioError(f"{name}: longer than the limit of {MAX_HOURS} hours; cut it in parts")

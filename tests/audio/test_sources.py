@@ -12,6 +12,8 @@ from audio_writing import encode, tones
 from processes import running
 
 from rerank.audio import duration_s, label, read_audio, sources, stream
+from rerank.audio.decoders import Block
+from rerank.audio.mixing import mono
 from rerank.errors import AudioError
 
 SOUND = tones(8000)
@@ -43,6 +45,28 @@ def test_the_mix_keeps_its_sign_when_the_louder_side_changes():
     swell = np.linspace(0.5, 2, len(sound), dtype=np.float32)
     samples = read_audio((np.stack([sound, -sound * swell]), 8000), 8000)
     np.testing.assert_allclose(samples, sound * (1 + swell) / 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+@pytest.mark.parametrize("is_live", [False, True], ids=["file", "pipe"])
+def test_one_inverted_item_of_a_show_is_turned_back(channels, is_live):
+    sound = tones(8000, 30)
+    signs = np.repeat(np.float32([1, -1, 1]), 10 * 8000)
+    show = np.stack([sound, sound * signs] * (channels // 2), axis=1)
+    size = 500 if is_live else 50_000
+    blocks = (Block(show[at : at + size], 8000, None) for at in range(0, len(show), size))
+    mixed = np.concatenate(list(mono(blocks, 8000)))
+    cancelled_s = np.sum(np.abs(mixed) < 0.49 * np.abs(sound)) / 8000
+    assert cancelled_s < (1 if is_live else 0.3)
+
+
+def test_wide_stereo_and_a_phasey_bar_are_left_as_they_are():
+    left, other = np.random.default_rng(0).normal(0, 0.1, (2, 60 * 8000)).astype(np.float32)
+    right = other - 0.3 * left
+    right[30 * 8000 : 35 * 8000] -= 0.7 * left[30 * 8000 : 35 * 8000]
+    np.testing.assert_allclose(
+        read_audio(([left, right], 8000), 8000), (left + right) / 2, atol=1e-6
+    )
 
 
 def test_pieces_join_into_what_one_pass_would_give(tmp_path):

@@ -46,7 +46,7 @@ def clip(seed):
 def transcode(path, samples, codec, bit_rate=None, **tags):
     with av.open(str(path), "w") as container:
         sound = container.add_stream(codec, 48000, layout="mono")
-        sound.bit_rate = bit_rate or 64_000
+        sound.codec_context.bit_rate = bit_rate or 64_000
         container.metadata.update(tags)
         level = max(1, np.abs(samples).max())
         frame = av.AudioFrame.from_ndarray((samples / level).astype("f4")[None], "flt", "mono")
