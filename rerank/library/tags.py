@@ -1,15 +1,26 @@
 """A track's title, artist and album: read from its file once, and kept for when that is offline."""
 
+import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
 
 from rerank.audio.containers import open_container
-from rerank.runtime.records import Format, read_record, stamp, write_record
+from rerank.library.tag_text import decoded
+from rerank.runtime.records import Format, Record, read_record, stamp, write_record
 
-_FORMAT = Format("track tags", 1)
-_NAMES = ("title", "artist", "album")
+# Format 1 took Latin-1 at its word. With no stamp, the file is read again when it is at hand.
+_FORMAT = Format("track tags", 2, {1: lambda old: Record({**old.meta, "stamp": None}, {})})
+_ID3_FRAMES = {"title": "TIT2", "artist": "TPE1", "album": "TALB"}
+_NAMES = tuple(_ID3_FRAMES)
+_FORMATS_OF_ID3 = ("mp3", "aac", "wav", "aiff")
+_ID3V1_BYTES = 128
+_LATIN_1 = 0  # as ID3 numbers its encodings
 _LONGEST = 500  # characters
+
+_Raw: TypeAlias = Mapping[str, str | bytes]
 
 
 @dataclass(frozen=True)
@@ -30,27 +41,75 @@ class TagStore:
 
 
 def read_tags(audio: Path) -> dict[str, str]:
-    """Those that the file has. Raises OSError if it cannot be opened."""
+    """Return those that the file has. Raises OSError if it cannot be opened.
+
+    A container's own tags come first, then ID3v2, APE, and ID3v1, which cuts them short. FFmpeg
+    reads ID3 too, but does not say which kind it found, or in which encoding.
+    """
+    with audio.open("rb") as file:
+        form, own = _of_container(file)
+        added = [_of_id3v1(file), _of_ape(file), _of_id3v2(file)]
+    found: dict[str, str | bytes] = {}
+    for tags in [own, *added] if form in _FORMATS_OF_ID3 else [*added, own]:
+        found |= {name: tags[name] for name in _NAMES if tags.get(name, "").strip()}
+    texts = decoded(found)
+    return {name: texts[name].strip()[:_LONGEST] for name in _NAMES if name in texts}
+
+
+def _of_container(file: BinaryIO) -> tuple[str, _Raw]:
+    """Return FFmpeg's name for the format, and the tags that it finds."""
     import av
 
-    found: dict[str, str] = {}
-    with (
-        audio.open("rb") as file,
-        suppress(av.FFmpegError, ValueError, OSError),
-        open_container(file) as media,
-    ):
+    form = ""
+    found: dict[str, str | bytes] = {}
+    with suppress(av.FFmpegError, ValueError, OSError), open_container(file) as media:
+        form = media.format.name
         # Ogg keeps its comments on the stream. Elsewhere, a stream's title is not the track's.
-        streams = media.streams.audio[:1] if media.format.name == "ogg" else ()
+        streams = media.streams.audio[:1] if form == "ogg" else ()
         for metadata in (*(stream.metadata for stream in streams), media.metadata):
-            found |= {name.lower(): _text(value) for name, value in metadata.items()}
-    return {name: found[name] for name in _NAMES if found.get(name)}
+            found |= {name.lower(): _unescaped(value) for name, value in metadata.items()}
+    return form, found
 
 
-def _text(value: str) -> str:
-    """Old tags have no declared encoding, and are mostly in Windows' Western one."""
-    content = value.encode(errors="surrogateescape")
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return text.strip()[:_LONGEST]
+def _unescaped(text: str) -> str | bytes:
+    """Return the text, or its bytes if FFmpeg found some in it that are not UTF-8."""
+    content = text.encode(errors="surrogateescape")
+    return text if content.decode(errors="replace") == text else content
+
+
+def _of_id3v2(file: BinaryIO) -> _Raw:
+    from mutagen import aiff, id3, wave
+
+    file.seek(0)
+    holder: Any = {b"RIFF": wave.WAVE, b"FORM": aiff.AIFF}.get(file.read(4))
+    file.seek(0)
+    with suppress(Exception):  # there is none, or it is damaged in any way
+        return _of_frames(holder(file).tags if holder else id3.ID3(file, load_v1=False))
+    return {}
+
+
+def _of_ape(file: BinaryIO) -> _Raw:
+    from mutagen import apev2
+
+    file.seek(0)
+    with suppress(Exception):  # there is none, or it is damaged in any way
+        items = apev2.APEv2(file).items()
+        return {key.lower(): ";".join(value) for key, value in items if value.kind == apev2.TEXT}
+    return {}
+
+
+def _of_id3v1(file: BinaryIO) -> _Raw:
+    from mutagen import id3
+
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _ID3V1_BYTES))
+    content = file.read()
+    return _of_frames((content.startswith(b"TAG") and id3.ParseID3v1(content)) or {})
+
+
+def _of_frames(frames: Any) -> _Raw:
+    """Return the first text of each frame, as bytes where it is marked as Latin-1."""
+    return {
+        name: frame.text[0].encode("latin-1") if frame.encoding == _LATIN_1 else frame.text[0]
+        for name, key in _ID3_FRAMES.items()
+        if (frame := frames.get(key)) and frame.text
+    }

@@ -1,11 +1,14 @@
 import csv
 import io
+import struct
 
 import pytest
+import soundfile
 from folders import Folder, clip, transcode
-from music import Collection, piece, save
+from music import RATE, Collection, piece, save
 
 from rerank.library import tags
+from rerank.runtime.records import Format, stamp, write_record
 
 TAGS = {"title": "Café", "artist": "Трио", "album": "Live"}
 
@@ -26,6 +29,54 @@ def test_an_old_encoding_is_read_and_a_file_without_tags_has_none(tmp_path):
     assert tags.read_tags(save(file, piece(0, 2))) == {}
     file.write_text("not audio")
     assert tags.read_tags(file) == {}
+
+
+def id3v2(title):
+    frame = title and b"TIT2" + (len(title) + 1).to_bytes(4) + bytes(3) + title  # as Latin-1
+    return b"ID3\3\0\0" + (len(frame) + 20).to_bytes(4) + frame + bytes(20)
+
+
+def id3v1(title, artist):
+    return b"TAG" + title.ljust(30, b"\0") + artist.ljust(95, b"\0")
+
+
+def ape(title):
+    item = struct.pack("<II", len(title), 0) + b"Title\0" + title
+    return item + b"APETAGEX" + struct.pack("<IIII8x", 2000, len(item) + 32, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        (id3v2("Don’t".encode("cp1252")), b"", {"title": "Don’t"}),
+        (id3v2("Café".encode()), id3v1(b"Cafe", b"Trio"), {"title": "Café", "artist": "Trio"}),
+        (id3v2(b""), id3v1(b"Caf\xe9", b"Trio"), {"title": "Café", "artist": "Trio"}),
+        (id3v2(b""), ape("Трио".encode()), {"title": "Трио"}),
+        (b"", ape(b"In full") + id3v1(b"In f", b"Trio"), {"title": "In full", "artist": "Trio"}),
+        (id3v2(b"Own"), ape(b"Other") + id3v1(b"Own", b""), {"title": "Own"}),
+        (id3v2(b"Own"), ape(b"\xff")[3:], {"title": "Own"}),
+    ],
+    ids=["cp1252", "UTF-8", "ID3v1", "APE", "APE and ID3v1", "ID3v2 and APE", "damaged"],
+)
+def test_tags_as_old_programs_wrote_them(tmp_path, before, after, expected):
+    file = tmp_path / "x.mp3"
+    soundfile.write(file, piece(0, 2), RATE)
+    file.write_bytes(before + file.read_bytes() + after)
+    assert tags.read_tags(file) == expected
+
+
+@pytest.mark.parametrize("suffix", ["flac", "mp3"])
+def test_text_that_is_marked_as_unicode_is_taken_at_its_word(tmp_path, suffix):
+    file = transcode(tmp_path / f"x.{suffix}", piece(0, 2), suffix, title="Ã© Ðèôì")
+    assert tags.read_tags(file) == {"title": "Ã© Ðèôì"}
+
+
+def test_stored_tags_of_format_1_serve_until_they_are_read_again(tmp_path):
+    file = transcode(tmp_path / "x.flac", piece(0, 2), "flac", **TAGS)
+    old = {"stamp": stamp(file), "tags": {"title": "CafÃ©"}}
+    write_record(tmp_path / "key", Format("track tags", 1), old, {})
+    store = tags.TagStore(tmp_path)
+    assert [store.of("key", None), store.of("key", file)] == [old["tags"], TAGS]
 
 
 def test_tags_follow_the_file_and_outlast_it(tmp_path, monkeypatch):
