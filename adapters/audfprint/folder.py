@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.analysis import Analysis
 from rerank.adapters.audfprint.cache import CachedCopy
 from rerank.adapters.audfprint.fingerprinter import Audfprint
-from rerank.adapters.audfprint.landmarks import hashes_of
+from rerank.adapters.audfprint.landmarks import hashes_of_spool
 from rerank.adapters.audfprint.table import LANDMARK_BITS, PackedTable, Verbatim
-from rerank.library.folder import Intake, follow
+from rerank.library.folder import follow
+from rerank.library.intake import Intake
 from rerank.library.listing import Listing
 from rerank.options import Options, cache_folder
 from rerank.profiles.spectra import RATE_HZ
@@ -28,7 +29,7 @@ class AudioFolder(Audfprint):
     """Tracks are analysed as `audfprint new` does by default, but no hash is dropped or wrapped."""
 
     def __init__(self, location: Path, options: Options, analysis: Analysis) -> None:
-        intake = Intake(cache_folder(options.cache_dir), hashes_of)
+        intake = Intake(cache_folder(options.cache_dir), hashes_of_spool)
         self.listing = follow(location, intake, options)
         self._contents = _Contents(self.listing, intake)
         table = replace(self._contents.table(), names=list(map(Verbatim, self._contents.names)))
@@ -56,13 +57,15 @@ class _Contents(CachedCopy):
         """Damaged ones are made again. Failing that, only the index can find the track."""
         digest = self._listing.tracks[name].digest
         if (rows := self._intake.hashes(digest)) is None:
-            self._intake.take(self._listing.root / name)
+            self._intake.take((self._listing.root / name, None))
             rows = self._intake.hashes(digest)
         return np.empty((0, 2), np.int32) if rows is None else rows
 
     def _stamp_now(self) -> object:
-        digests = "".join(self._listing.tracks[name].digest for name in self.names)
-        return hashlib.sha256(digests.encode()).hexdigest()
+        """A track's hashes change with its file, or when it is profiled again with other times."""
+        tracks = map(self._listing.tracks.__getitem__, self.names)
+        content = "".join(f"{track.digest}{track.checksum} " for track in tracks)
+        return hashlib.sha256(content.encode()).hexdigest()
 
     def _read_table(self) -> PackedTable:
         """A counting sort in two passes, which holds one track's hashes at a time."""

@@ -15,6 +15,7 @@ from rerank.adapters.audfprint.spectrogram import log_spectrogram
 from rerank.errors import AudioError
 from rerank.profiles.peaks import HOP
 from rerank.runtime.jit import kernel
+from rerank.runtime.spool import Spool
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -37,6 +38,11 @@ def hashes_of(
     return hashes_of_peaks((_find_peaks(each, analysis, hop) for each in shifted), analysis)
 
 
+def hashes_of_spool(samples: Spool) -> NDArray[np.int32]:
+    """Return what `hashes_of` would for a reference, without holding all of its audio."""
+    return hashes_of_peaks([_find_peaks(samples, FOR_REFERENCES, HOP)], FOR_REFERENCES)
+
+
 def hashes_of_peaks(peak_lists: Iterable[Integers], analysis: Analysis) -> NDArray[np.int32]:
     """The same from sorted places, frame * 256 + bin: one list for each shift."""
     found = []
@@ -48,7 +54,7 @@ def hashes_of_peaks(peak_lists: Iterable[Integers], analysis: Analysis) -> NDArr
     return np.stack([landmarks >> 32, landmarks & 0xFFFFFFFF], axis=1).astype(np.int32)
 
 
-def _find_peaks(samples: NDArray[np.float32], analysis: Analysis, hop: int) -> Integers:
+def _find_peaks(samples: NDArray[np.float32] | Spool, analysis: Analysis, hop: int) -> Integers:
     """The sorted places, frame * 256 + bin, of the peaks that no stronger neighbour masks."""
     decay = 1 - 0.01 * (analysis.density * np.sqrt(hop / 352.8) / 35)
     bump = np.exp(-0.5 * (np.arange(-_BINS, _BINS + 1) / analysis.freq_sd) ** 2)

@@ -15,7 +15,14 @@ from pathlib import Path
 from rerank.audio import duration_s
 from rerank.errors import AudioError
 from rerank.library.locating import AudioFinder, is_namesake
-from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin_of
+from rerank.library.profile_store import (
+    PROFILE_VERSION,
+    ProfileStore,
+    Stored,
+    digest_of,
+    may_have_other_times,
+    origin_of,
+)
 from rerank.library.sightings import Sightings
 from rerank.library.vetting import fit_of
 from rerank.profiles.peaks import Marks
@@ -50,17 +57,17 @@ class Curator:
     ) -> None:
         self._finder, self._store, self._key, self._marks = finder, store, key, marks
         self._sightings = Sightings(store.folder.with_name("sightings"))
-        self._read = functools.lru_cache(PROFILES_IN_MEMORY)(store.read)
+        self._read = functools.lru_cache(PROFILES_IN_MEMORY)(lambda key, *_stamp: store.read(key))
         self._unsaved: dict[str, Stored] = {}
         self._unreadable: dict[str, str] = {}
 
     def stored(self, name: str) -> Stored | None:
-        """The profile in the cache, vetted or not."""
-        return self._unsaved.get(name) or self._read(self._key(name))
+        """Return the profile that is in the cache now, vetted or not, whoever wrote it."""
+        key = self._key(name)
+        return self._unsaved.get(name) or self._read(key, *self._store.stamp(key) or ())
 
     def forget(self) -> None:
-        """Go by the disk again, where another process may have written."""
-        self._read.cache_clear()
+        """Try again the files that could not be read, and the profiles that could not be saved."""
         self._unsaved, self._unreadable = {}, {}
 
     def state(self, name: str) -> tuple[int, Path | None]:
@@ -70,7 +77,7 @@ class Curator:
             audio = file and (str(file), stamp(file))
         except (AudioError, OSError):
             file, audio = None, None
-        content = ascii([self._store.stamp(self._key(name)), audio]).encode()
+        content = ascii([PROFILE_VERSION, self._store.stamp(self._key(name)), audio]).encode()
         return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest()), file
 
     def survey(self, name: str) -> Survey:
@@ -85,7 +92,8 @@ class Curator:
                 if finding is None and not self._may_be(name, file, stored):
                     break
                 if not finding:
-                    return Survey(stored, file, finding is None, tuple(complaints))
+                    is_pending = finding is None or self._is_outdated(name, file, stored)
+                    return Survey(stored, file, is_pending, tuple(complaints))
                 (complaints if is_exact else guesses).append(finding)
         except AudioError as error:
             complaints.append(str(error))
@@ -98,9 +106,12 @@ class Curator:
             return False
         old, marks = self.stored(name), self._marks(name)
         if marks is not None:
-            fit, best = fit_of(outcome.profile, marks), old and fit_of(old.profile, marks)
+            fit = fit_of(outcome.profile, marks, outcome.gaps)
+            rival = old if old and old.digest != outcome.digest else None
+            best = rival and fit_of(rival.profile, marks, rival.gaps)
             if fit.flaw or (best and not best.flaw and fit.weight < best.weight):
-                self._remember(name, [str(outcome.origin), str(outcome.digest)], fit.flaw or _FITS)
+                subjects = [str(outcome.origin), str(outcome.digest), f"times {outcome.origin}"]
+                self._remember(name, subjects, fit.flaw or _FITS)
                 return False
         outcome = replace(outcome, is_vetted=marks is not None)
         self._unsaved.pop(name, None)
@@ -110,7 +121,6 @@ class Curator:
             if must_save:
                 raise
             self._unsaved = dict([*self._unsaved.items(), (name, outcome)][-PROFILES_IN_MEMORY:])
-        self._read.cache_clear()
         return True
 
     def _finding(self, name: str, file: Path, stored: Stored | None) -> str | None:
@@ -132,6 +142,17 @@ class Curator:
             return _complaint(name, str(file), flaw)
         return flaw if stored else None
 
+    def _is_outdated(self, name: str, file: Path, stored: Stored | None) -> bool:
+        """Return whether an earlier release's profile of this file may lack a player's times."""
+        if stored is None or stored.gaps is not None:
+            return False
+        origin = _stamp(file)
+        if origin in self._unreadable or self._recalled(name, f"times {origin}") is not None:
+            return False
+        if not (is_outdated := may_have_other_times(stored, file)):
+            self._remember(name, [f"times {origin}"], _FITS)
+        return is_outdated
+
     def _may_be(self, name: str, file: Path, stored: Stored | None) -> bool:
         """With no peaks to vet by, the name must be unambiguous, and a namesake long enough."""
         if self._marks(name) is not None:
@@ -148,7 +169,7 @@ class Curator:
         subject = f"profile {stored.checksum}"
         flaw = self._recalled(name, subject)
         if flaw is None and (marks := self._marks(name)) is not None:
-            flaw = fit_of(stored.profile, marks).flaw or _FITS
+            flaw = fit_of(stored.profile, marks, stored.gaps).flaw or _FITS
             self._remember(name, [subject], flaw)
         return flaw or _FITS
 

@@ -11,11 +11,15 @@ from typing import NamedTuple, Self, TypeAlias
 
 from rerank.audio import audio_files
 from rerank.library.places import place_key
-from rerank.runtime.records import Format, read_record, write_record
+from rerank.runtime.records import Format, Record, read_record, write_record
 
-_FORMAT = Format("folder listing", 1)
+# Format 1 does not say where its folder is, nor which subfolders held the files.
+_FORMAT = Format(
+    "folder listing", 2, {1: lambda old: Record({**old.meta, "location": None, "folders": {}}, {})}
+)
 
 Stamp: TypeAlias = list[int]
+Identity: TypeAlias = list[int]  # of a folder: its device and its inode
 
 
 class Held(NamedTuple):
@@ -25,6 +29,8 @@ class Held(NamedTuple):
     digest: str
     checksum: int
     frames: int
+    version: int = 2
+    """The version of the profile format that was current when the file was last read."""
 
 
 class Refused(NamedTuple):
@@ -41,6 +47,7 @@ class Listing:
     location: Path
     is_one_file: bool
     files: dict[str, Held | Refused]
+    folders: dict[str, Identity] = field(default_factory=dict)
     decoded: frozenset[str] = field(default=frozenset(), compare=False)
     """The names that had to be decoded for this use."""
 
@@ -64,16 +71,30 @@ class Listing:
     def read(cls, location: Path, cache_dir: Path) -> Self | None:
         """None if this place has not been used as a database, or the record is damaged."""
         record = read_record(listing_path(location, cache_dir), _FORMAT)
-        if record is None:
-            return None
+        return cls._of(record, location) if record else None
+
+    @classmethod
+    def in_file(cls, path: Path, location: Path | None) -> Self | None:
+        """Return a stored listing. One of format 1 is None unless its `location` is given."""
+        record = read_record(path, _FORMAT)
+        place = record and (record.meta["location"] or location)
+        return cls._of(record, Path(place)) if record and place else None
+
+    @classmethod
+    def _of(cls, record: Record, location: Path) -> Self:
         files: dict[str, Held | Refused] = {
             name: (Refused if len(fields) == len(Refused._fields) else Held)(*fields)
             for name, fields in record.meta["files"].items()
         }
-        return cls(location, record.meta["is_one_file"], files)
+        return cls(location, record.meta["is_one_file"], files, record.meta["folders"])
 
     def write(self, cache_dir: Path) -> None:
-        meta = {"is_one_file": self.is_one_file, "files": self.files}
+        meta = {
+            "location": os.path.realpath(self.location),
+            "is_one_file": self.is_one_file,
+            "files": self.files,
+            "folders": self.folders,
+        }
         write_record(listing_path(self.location, cache_dir), _FORMAT, meta, {})
 
 
@@ -95,16 +116,3 @@ def stamps_at(
                 name = str(file)[prefix:].replace(os.sep, "/")
                 stamps[name] = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
     return stamps
-
-
-def is_out_of_reach(root: Path, name: str) -> bool:
-    """Whether a file is behind a dead link or a closed folder, and so may well still exist."""
-    file = root / name
-    try:
-        file.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        steps = [file, *file.parents][: name.count("/") + 1]
-        return any(step.is_symlink() and not step.exists() for step in steps)
-    except OSError:
-        return True
-    return False

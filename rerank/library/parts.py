@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.library.codebook import REFERENCE_BITS, Codebook, Words, codes_of, likeness_of
-from rerank.library.patches import STRIDE, TRACK_SHIFT, reference_patches
+from rerank.library.patches import STRIDE, TRACK_SHIFT, patch_blocks
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.runtime.jit import kernel, ones
@@ -45,10 +45,13 @@ class Part:
         homes, places = [np.empty(0, np.int16)], [np.empty(0, np.int64)]
         codes = [np.empty((0, 4 * REFERENCE_BITS), np.uint64)]
         for track, profile in profiles:
-            vectors = codebook.vectors(reference_patches(profile), centred=True)
-            homes.append(codebook.homes(vectors))
-            places.append((track << _NUMBER_BITS) + np.arange(len(vectors)))
-            codes.append(codes_of(vectors, REFERENCE_BITS))
+            count = 0
+            for patches in patch_blocks(profile):
+                vectors = codebook.vectors(patches, centred=True)
+                homes.append(codebook.homes(vectors))
+                codes.append(codes_of(vectors, REFERENCE_BITS))
+                count += len(vectors)
+            places.append((track << _NUMBER_BITS) + np.arange(count))
         return cls._sorted(len(codebook.centroids), homes, places, codes)
 
     @classmethod

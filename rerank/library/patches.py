@@ -1,5 +1,7 @@
 """What the index compares: a patch is two consecutive cells of a band profile, at unit length."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rerank.profiles.profile import Profile
@@ -9,12 +11,24 @@ STRIDE = 4  # frames from one of a reference's patches to the next
 TRACK_SHIFT = 32  # a patch's id is track << TRACK_SHIFT | frame
 _CELL_FRAMES = 4
 _HELD_FRAMES, _HELD_SHARE = 21, 0.5
+_BLOCK_FRAMES = 8192
 
 
 def reference_patches(profile: Profile, *, stride: int = STRIDE) -> Floats:
-    weights = profile.dense(BANDS)
-    weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
-    return patches_of(weights, stride)
+    """Return a reference's (patches, 2 * BANDS), one every `stride` frames."""
+    return np.concatenate(list(patch_blocks(profile, stride=stride)))
+
+
+def patch_blocks(profile: Profile, *, stride: int = STRIDE) -> Iterator[Floats]:
+    """Yield the same patches a few minutes at a time: they are far larger than the profile."""
+    span, reach = 2 * _CELL_FRAMES, _HELD_FRAMES // 2
+    step = stride * -(-_BLOCK_FRAMES // stride)
+    for first in range(0, max(1, profile.frames - span + 1), step):
+        end = first + step - 1 + span
+        around = np.arange(max(0, first - reach), min(profile.frames, end + reach))
+        weights = profile.taken(around).dense(BANDS)
+        weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
+        yield patches_of(weights[min(first, reach) :][: end - first], stride)
 
 
 def patches_of(frames: Floats, stride: int) -> Floats:

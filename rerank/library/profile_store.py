@@ -6,20 +6,23 @@ A track of a folder is known by the digest of its file.
 """
 
 import hashlib
+import logging
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from rerank.audio import stream
+from rerank.audio import Choice, Samples, stream
+from rerank.audio.gaps import notice_of_gaps
+from rerank.audio.sources import opening_of
 from rerank.errors import AudioError, RerankError
 from rerank.profiles import bands
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import RATE_HZ
+from rerank.profiles.spectra import FRAME_S, RATE_HZ
 from rerank.runtime.records import (
     Format,
     Record,
@@ -29,12 +32,20 @@ from rerank.runtime.records import (
     write_record,
 )
 
-# Format 1 has no sketch and no digest, and was never checked against a database.
+PROFILE_VERSION = 3
 _FORMAT = Format(
     "band profile",
-    2,
-    {1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays)},
+    PROFILE_VERSION,
+    {
+        # Format 1 has no sketch and no digest, and was never checked against a database.
+        1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays),
+        # Format 2 counted samples, and so left out any time that passed without sound.
+        2: lambda old: Record({**old.meta, "gaps": None}, old.arrays),
+    },
 )
+_SAME_LENGTH_S = 0.15  # a frame, and a codec's padding
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,8 @@ class Stored:
     origin: list[object]
     digest: str | None = None
     is_vetted: bool = False
+    gaps: Sequence[Sequence[float]] | None = ()
+    """The start and length in seconds of each silence that was put in; None before format 3."""
 
     @property
     def checksum(self) -> int:
@@ -78,10 +91,45 @@ def profile_of(audio: Path) -> Stored | str:
     """A new profile, or what is wrong with the audio."""
     try:
         # These come first, so that a change during decoding is noticed next time.
-        origin, digest = origin_of(audio), digest_of(audio)
-        return Stored(bands.reference_profile(stream(audio, RATE_HZ)), origin, digest)
+        return read_profile(audio, origin_of(audio), digest_of(audio))
     except AudioError as error:
         return str(error)
+
+
+def read_profile(
+    audio: Path,
+    origin: list[object],
+    digest: str,
+    on_samples: Callable[[Samples], object] = lambda samples: None,
+) -> Stored:
+    """Decode a file a piece at a time, and return its profile. Raises AudioError."""
+    gaps: list[tuple[float, float]] = []
+
+    def pieces() -> Iterator[Samples]:
+        for samples in stream(audio, RATE_HZ, Choice(on_gap=lambda *gap: gaps.append(gap))):
+            on_samples(samples)
+            yield samples
+
+    profile = bands.reference_profile(pieces())
+    if notice := notice_of_gaps(str(audio), gaps):
+        _log.warning("%s", notice)
+    return Stored(profile, origin, digest, gaps=gaps)
+
+
+def may_have_other_times(stored: Stored, audio: Path) -> bool:
+    """Return whether a profile from before format 3 must be made again to have a player's times.
+
+    Only the start of the file is read. If the sound starts at once, and the clock runs for as long
+    as the profile does, then nothing was left out.
+    """
+    if stored.gaps is not None:
+        return False
+    try:
+        gap_s, claimed_s = opening_of(audio)
+    except AudioError:
+        return False
+    counted_s = (stored.profile.frames - 0.5) * FRAME_S
+    return gap_s > 0 or claimed_s is None or abs(claimed_s - counted_s) > _SAME_LENGTH_S
 
 
 @contextmanager
@@ -113,7 +161,7 @@ class ProfileStore:
         arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": profile.loudness}
         if profile.sketch is not None:
             arrays["sketch"] = profile.sketch
-        meta = {"origin": stored.origin, "digest": stored.digest, "is_vetted": stored.is_vetted}
+        meta = {name: value for name, value in vars(stored).items() if name != "profile"}
         write_record(self._path(key), _FORMAT, meta, arrays)
 
     def stamp(self, key: str) -> list[int] | None:

@@ -6,6 +6,7 @@ for a new file and for a stored profile alike, and a transcoded copy passes.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,25 @@ class Fit:
     flaw: str | None = None
 
 
-def fit_of(profile: Profile, marks: Marks) -> Fit:
+def fit_of(profile: Profile, marks: Marks, gaps: Sequence[Sequence[float]] | None = ()) -> Fit:
+    """Return the better fit of a profile with its `gaps` (start and length) and without them.
+
+    Audfprint and Panako count samples, so their times leave the gaps out. A database that was
+    exported from a folder has them in.
+    """
+    fits = [_fit_of(profile, marks)]
+    if gaps:
+        starts_s, lengths_s = np.array(gaps).T
+        skipped_s = np.concatenate([[0], np.cumsum(lengths_s)])
+        counted_s = np.arange(0, profile.frames * FRAME_S - skipped_s[-1], FRAME_S)
+        shown_s = (
+            counted_s + skipped_s[np.searchsorted(starts_s - skipped_s[:-1], counted_s, "right")]
+        )
+        fits.append(_fit_of(profile.taken(np.rint(shown_s / FRAME_S).astype(int)), marks))
+    return max(fits, key=lambda fit: (fit.flaw is None, fit.weight))
+
+
+def _fit_of(profile: Profile, marks: Marks) -> Fit:
     """A track with too few peaks to tell by gets the benefit of the doubt."""
     duration_s, end_s = profile.frames * FRAME_S, float(marks.times_s.max(initial=0))
     laps = max(1, math.ceil(duration_s / marks.wrap_s))

@@ -98,3 +98,12 @@ def test_an_unchecked_profile_of_the_wrong_file_is_found_out(small):
     assert first(small, piece(50, 20))[0] is None
     shutil.move(small.folder.with_name("away"), small.folder / "music")
     assert first(small) == (NAME, "bands", "")
+
+
+def test_an_open_reranker_finds_a_profile_that_another_process_has_made(small):
+    music, away = small.folder / "music", small.folder.with_name("away")
+    music.rename(away)
+    reranker, query = small.open(), (cut(small.tracks[NAME], 11, 8), RATE)
+    assert reranker.identify(query).candidates[0].scorer == "landmarks"
+    small.open(audio_root=away).build_index()
+    assert reranker.identify(query).candidates[0].scorer == "bands"

@@ -1,15 +1,16 @@
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import pytest
 from folders import Folder, clip
 from music import RATE, cut, noisy, piece, save
 from processes import disk_full_after
 
-from rerank import DatabaseError, Reranker, RerankError
+from rerank import AudioError, DatabaseError, Reranker, RerankError
 from rerank.audio import sources
-from rerank.library import folder as following
+from rerank.library import intake, profile_store
 
 B = "Artist/Album/b.wav"
 
@@ -43,12 +44,12 @@ def test_each_file_is_decoded_once_and_named_from_the_folder(folder, decoded):
 def test_an_unchanged_folder_is_neither_read_nor_written(folder, monkeypatch):
     folder.open()
     before = {file: file.stat().st_mtime_ns for file in folder.cache.rglob("*")}
-    monkeypatch.setattr(following, "digest_of", None)
+    monkeypatch.setattr(intake, "digest_of", None)
     assert folder.matches(0) == ["a.wav"]
     assert {file: file.stat().st_mtime_ns for file in folder.cache.rglob("*")} == before
 
 
-def test_it_follows_every_change_and_decodes_only_new_sound(folder, decoded):
+def test_it_follows_every_change_and_decodes_only_new_sound(folder, decoded, caplog):
     folder.open()
     decoded.clear()
     (folder.path / B).rename(folder.path / "moved.wav")
@@ -57,6 +58,7 @@ def test_it_follows_every_change_and_decodes_only_new_sound(folder, decoded):
     folder.put("new.wav", 4)
     assert folder.matches(0, 1, 2, 3, 4) == [None, "moved.wav", None, "a.wav", "new.wav"]
     assert sorted(decoded) == ["a.wav", "new.wav"]
+    assert "empty" not in caplog.text
 
 
 def test_a_moved_folder_and_a_second_copy_cost_no_decoding(folder, decoded):
@@ -107,40 +109,58 @@ def test_an_unplugged_disk_erases_nothing(folder, decoded, caplog, leaves_mount_
     assert (folder.matches(1), decoded) == ([B], [])
 
 
-def test_tracks_behind_a_dead_link_stay(folder, tmp_path):
+def test_a_subfolder_that_is_an_empty_mount_point_keeps_its_tracks(folder, tmp_path, caplog):
+    folder.open()
+    (folder.path / "Artist").rename(tmp_path / "unplugged")
+    (folder.path / "Artist").mkdir()
+    folder.put("new.wav", 4)
+    assert [folder.matches(1), folder.matches(1)] == [[B], [B]]
+    assert caplog.text.count("Artist: is empty, as the mount point") == 2
+    (folder.path / "Artist").rmdir()
+    assert folder.matches(1) == [None]
+
+
+def test_a_subfolder_that_was_emptied_loses_its_tracks_and_says_so_once(folder, caplog):
+    folder.open()
+    (folder.path / B).unlink()
+    assert [folder.matches(1), folder.matches(1)] == [[None], [None]]
+    assert caplog.text.count("Album: has become empty") == 1
+
+
+def test_tracks_behind_a_dead_link_stay(folder, tmp_path, caplog):
     disk = save(tmp_path / "disk/d.wav", piece(5, 20)).parent
     (folder.path / "linked").symlink_to(disk)
     folder.open()
     disk.rename(tmp_path / "unplugged")
     folder.put("new.wav", 4)
     assert folder.matches(4, 5) == ["new.wav", "linked/d.wav"]
+    assert "linked: is a link that leads nowhere" in caplog.text
     (folder.path / "linked").unlink()
     assert folder.matches(5) == [None]
 
 
 def test_a_file_that_goes_while_it_is_read_is_tried_again(folder, monkeypatch):
-    def read_half(file, rate_hz, read=following.read_audio):
-        samples = read(file, rate_hz)
+    def read_half(file, *arguments, read=profile_store.stream):
+        samples = next(read(file, *arguments))
         if file.name == "c.wav":
             file.rename(folder.cache.with_name("away"))
-            return samples[:1000]
-        return samples
+        yield samples[:1000]
 
     with monkeypatch.context() as patch:
-        patch.setattr(following, "read_audio", read_half)
+        patch.setattr(profile_store, "stream", read_half)
         folder.open()
     folder.cache.with_name("away").rename(folder.path / "c.wav")
     assert folder.matches(2) == ["c.wav"]
 
 
 def test_an_interrupted_build_resumes(folder, decoded, monkeypatch):
-    def read_until_c(file, rate_hz, read=following.read_audio):
+    def read_until_c(file, *arguments, read=profile_store.stream):
         if file.name == "c.wav":
             raise KeyboardInterrupt
-        return read(file, rate_hz)
+        return read(file, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(following, "read_audio", read_until_c)
+        patch.setattr(profile_store, "stream", read_until_c)
         folder.open()
     assert decoded == ["a.wav"]
     assert (folder.matches(2), sorted(decoded)) == (["c.wav"], ["a.wav", "b.wav", "c.wav"])
@@ -170,6 +190,24 @@ def test_a_full_cache_gets_one_line(folder):
     with disk_full_after(1000), pytest.raises(RerankError, match="choose another --cache-dir"):
         folder.open()
     assert folder.matches(0, 4) == ["a.wav", "new.wav"]
+
+
+def test_a_cache_that_cannot_be_written_follows_all_but_new_sound(folder):
+    folder.open()
+    (folder.path / "a.wav").chmod(0o444)
+    (folder.path / B).rename(folder.path / "moved.wav")
+    (folder.path / "c.wav").unlink()
+    with disk_full_after(0):
+        assert folder.matches(0, 1, 2) == ["a.wav", "moved.wav", None]
+
+
+def test_a_file_that_can_no_longer_be_read_keeps_its_track(folder, monkeypatch):
+    folder.open()
+    (folder.path / "a.wav").chmod(0)
+    monkeypatch.setattr(
+        intake, "digest_of", mock.Mock(side_effect=AudioError("closed, even to root"))
+    )
+    assert folder.matches(0) == ["a.wav"]
 
 
 def test_a_folder_with_nothing_readable_is_refused(tmp_path):

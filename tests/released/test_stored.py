@@ -2,23 +2,28 @@
 
 A folder of `stored/` holds what one version wrote for `music.pieces(3, 20)`, without the audio: the
 database, the cache after `index` and a query with `--scorer landmarks`, and an `eval batch` of one
-query. `profiles-2` also has the cache of those tracks as a folder. A change of any format adds a
-folder, and no folder is ever written again.
+query. A `folder-cache` is that of the same tracks as a folder, less what can be made from it. A
+change of any format adds a folder, and no folder is ever written again.
 """
 
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from music import RATE, Collection, cut, noisy, pieces, save
 
 from rerank import Reranker
 from rerank.adapters.audfprint.cache import FORMATS
+from rerank.adapters.audfprint.landmarks import hashes_of_spool
 from rerank.corpus import degrade
 from rerank.eval import journal, report
 from rerank.eval.accuracy import Trial
-from rerank.library.listing import listing_path
+from rerank.library.intake import Intake
+from rerank.library.listing import Listing, listing_path
+from rerank.library.profile_store import PROFILE_VERSION
+from rerank.profiles.spectra import BANDS
 from rerank.runtime.records import Format, read_record, write_record
 
 TRACKS = pieces(3, 20)
@@ -62,8 +67,9 @@ def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
         assert stored.identify(query, top=1, scorer="bands").match == name
 
 
-def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path):
-    cache = shutil.copytree(STORED / "profiles-2" / "folder-cache", tmp_path / "cache")
+@pytest.mark.parametrize("old", sorted(STORED.glob("*/folder-cache")), ids=lambda p: p.parent.name)
+def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path, old):
+    cache = shutil.copytree(old, tmp_path / "cache")
     [listing] = cache.glob("folders/*.listing")
     listing.rename(listing_path(tmp_path / "music", cache))  # it is filed under the folder's place
     reranker = Reranker.open(tmp_path / "music", cache_dir=cache, jobs=1)
@@ -71,6 +77,26 @@ def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path):
         first = reranker.identify((noisy(cut(track, 5, 10), 10), RATE)).candidates[0]
         assert (f"music/{first.name}", first.scorer) == (name, "bands")
         assert first.offset_s == pytest.approx(5, abs=0.002)
+
+
+def test_the_features_are_those_that_this_version_of_the_profiles_stored(tmp_path):
+    """If this fails, raise PROFILE_VERSION, say how older profiles go on, and add a fixture.
+
+    Another processor or library rounds differently, which moves a few of the values.
+    """
+    cache = STORED / f"profiles-{PROFILE_VERSION}" / "folder-cache"
+    [path] = cache.glob("folders/*.listing")
+    old, new = (Intake(folder, hashes_of_spool) for folder in (cache, tmp_path))
+    for name, held in Listing.in_file(path, None).tracks.items():
+        fresh, _ = new.take((save(tmp_path / name, TRACKS[f"music/{name}"]), None))
+        was, now = old.store.read(held.digest).profile, new.store.read(fresh.digest).profile
+        assert np.mean(now.dense(BANDS) != was.dense(BANDS)) < 0.0005
+        assert np.unpackbits(now.sketch ^ was.sketch).mean() < 0.005
+        np.testing.assert_allclose(now.loudness, was.loudness, rtol=1e-3)
+        hashes = [
+            {*map(tuple, rows)} for rows in (old.hashes(held.digest), new.hashes(fresh.digest))
+        ]
+        assert len(hashes[0] ^ hashes[1]) < 0.03 * len(hashes[0])
 
 
 @pytest.mark.parametrize("part", FORMATS)

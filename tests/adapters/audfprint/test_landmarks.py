@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import soundfile
@@ -6,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerank.adapters.audfprint import Analysis, hashes_of, spectrogram
+from rerank.adapters.audfprint.landmarks import hashes_of_spool
+from rerank.runtime import spool
 
 analyses = st.builds(
     Analysis,
@@ -52,6 +56,21 @@ def test_long_audio_is_analysed_in_blocks_to_the_same_effect(monkeypatch, block_
     monkeypatch.setattr(spectrogram, "_BLOCK_FRAMES", block_frames)
     samples = music()["Coherence.ogg"][:110_250]
     np.testing.assert_array_equal(hashes_of(samples), their_hashes(samples, Analysis(shifts=1)))
+
+
+@given(st.integers(0, 30_000), st.integers(10, 40), st.integers(1, 9))
+def test_spooled_audio_gives_the_same_hashes(tmp_path, length, block_frames, pieces):
+    samples = music()["Coherence.ogg"][50_000:][:length]
+    expected = hashes_of(samples)
+    with (
+        mock.patch.object(spectrogram, "_BLOCK_FRAMES", block_frames),
+        mock.patch.object(spool, "_IN_MEMORY_BYTES", 40_000),
+        spool.open_spool(tmp_path) as spooled,
+    ):
+        for piece in np.array_split(samples, pieces):
+            spooled.append(piece)
+        np.testing.assert_array_equal(hashes_of_spool(spooled), expected)
+    assert not any(tmp_path.iterdir())
 
 
 def test_hashes_equal_those_that_the_original_program_saved(test_data):

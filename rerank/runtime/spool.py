@@ -1,0 +1,40 @@
+"""Samples that are read more than once, and are too many to keep in memory."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+_IN_MEMORY_BYTES = 32 << 20
+_SAMPLE_BYTES = 4
+
+
+class Spool:
+    """An array of float32 that grows at its end, and is read in slices with a step of 1."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._length = file, 0
+
+    def append(self, samples: NDArray[np.float32]) -> None:
+        self._file.seek(self._length * _SAMPLE_BYTES)
+        self._file.write(samples.tobytes())
+        self._length += len(samples)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, span: slice) -> NDArray[np.float32]:
+        start, stop, _ = span.indices(self._length)
+        self._file.seek(start * _SAMPLE_BYTES)
+        return np.frombuffer(self._file.read(max(0, stop - start) * _SAMPLE_BYTES), np.float32)
+
+
+@contextmanager
+def open_spool(folder: Path) -> Iterator[Spool]:
+    """Yield a spool that spills into a nameless file in `folder`, as /tmp may itself be memory."""
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as file:
+        yield Spool(file)
