@@ -6,15 +6,20 @@ and what cannot, which is dropped only if the user says so.
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from rerank.errors import AudioError, RerankError
+from rerank.library import locks
 from rerank.library.claims import Claim, read_claim
 from rerank.library.index import IndexFile, keys_in
+from rerank.library.listing import Listing
+from rerank.library.places import tracks_key
 from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin_of
 
 _OF_TRACKS = ("profiles", "fingerprints", "tags", "sightings")
@@ -30,9 +35,10 @@ class Pruning:
     spare: list[Path]
     """Files that no database uses, and that the audio could make again."""
     last_copies: list[Path]
-    """Unused profiles whose audio is gone, and all else that their offline databases need."""
+    """Unused profiles whose audio is gone, and all that offline databases and folders need."""
     lost_audio: list[str]
     """Where the audio of those profiles was."""
+    absent_folders: list[str]
 
 
 class Cache:
@@ -54,8 +60,23 @@ class Cache:
 
     @cached_property
     def claims(self) -> dict[str, Claim]:
-        """The databases that have used it, by the key of their place."""
-        return {file.stem: claim for file in self.parts["databases"] if (claim := read_claim(file))}
+        """The databases that have used it, by the key of their place.
+
+        A folder's listing says what it holds. Its claim is written later, if at all.
+        """
+        claims = {
+            file.stem: claim for file in self.parts["databases"] if (claim := read_claim(file))
+        }
+        for file in self.parts["folders"]:
+            claim = claims.get(file.stem)
+            if claim and not claim.is_audio:  # a database has taken the place of that folder
+                continue
+            if listing := Listing.in_file(file, claim.location if claim else None):
+                keys = np.array([track.digest for track in listing.tracks.values()], "S32")
+                claims[file.stem] = Claim(
+                    listing.location, True, tracks_key(listing.signatures), keys
+                )
+        return claims
 
     @cached_property
     def unclaimed_indexes(self) -> list[Path]:
@@ -73,30 +94,32 @@ class Cache:
             for key in unused
             if (stored := store.read(key)) and not _can_be_made_again(stored)
         }
-        offline = {place for place, claim in self.claims.items() if lost.keys() & claim.keys}
+        # A folder that is not there still answers from the cache, wherever else its files lie.
+        folders = {place for place in self.claims.keys() - there if self.claims[place].is_audio}
+        offline = folders | {p for p, claim in self.claims.items() if lost.keys() & claim.keys}
         spare = self._needless(there | offline, used | self._keys_of(offline) | lost.keys())
         last_copies = sorted(set(self._needless(there, used)) - set(spare))
-        return Pruning(spare, last_copies, sorted(lost.values()))
+        absent = sorted(str(self.claims[place].location) for place in folders)
+        return Pruning(spare, last_copies, sorted(lost.values()), absent)
 
-    @contextmanager
-    def undisturbed(self) -> Iterator[None]:
-        """Keep folders from being updated, since their new tracks are not claimed until the end."""
-        from filelock import FileLock, Timeout
+    def prune(self, is_agreed: Callable[[Path], bool]) -> tuple[int, int, Pruning]:
+        """Delete the spare files and the last copies that are agreed to, as the cache is now.
 
-        with ExitStack() as locks:
-            for lock in (self.folder / "folders").glob("*.lock"):
-                try:
-                    locks.enter_context(FileLock(lock, timeout=0))
-                except Timeout:
-                    raise RerankError(
-                        f"{self.folder}: another rerank is reading a folder into it; "
-                        "run this again when that has ended"
-                    ) from None
-            yield
+        Return the number of files that went, their bytes, and what was found.
+        """
+        with locks.pruning(self.folder):
+            pruning = Cache(self.folder).pruning()
+            files = [*pruning.spare, *filter(is_agreed, pruning.last_copies)]
+            size = size_of(files)
+            for file in files:
+                file.unlink(missing_ok=True)
+        return len(files), size, pruning
 
     def _keys_of(self, places: set[str]) -> set[str]:
         claimed = {key for place in places for key in self.claims[place].keys}
-        return claimed.union(*map(keys_in, self.unclaimed_indexes))
+        own = (file for file in self.parts["indexes"] if file.stem in places)
+        indexes = [*(file for file in own if file.suffix == ".index"), *self.unclaimed_indexes]
+        return claimed.union(*map(keys_in, indexes))
 
     def _needless(self, places: set[str], keys: set[str]) -> list[Path]:
         """The files that neither these databases nor these tracks need."""

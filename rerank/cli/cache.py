@@ -32,8 +32,7 @@ def run(args: argparse.Namespace) -> int:
         raise RerankError("--yes is for pruning; write `rerank cache prune --yes`")
     cache = Cache(cache_folder(args.cache_dir))
     if args.action == "prune":
-        with cache.undisturbed():
-            _prune(cache.pruning(), args.yes)
+        _prune(cache, args.yes)
     else:
         _show(cache)
     return 0
@@ -65,32 +64,38 @@ def _show(cache: "Cache") -> None:
         print(f", and ask about {_last_copies(pruning)}" if pruning.last_copies else "")
 
 
-def _prune(pruning: "Pruning", is_agreed: bool) -> None:
-    is_agreed = is_agreed or (bool(pruning.last_copies) and _asked(pruning))
-    files = pruning.spare + (pruning.last_copies if is_agreed else [])
-    size = _size(files)
-    for file in files:
-        file.unlink(missing_ok=True)
-    print(f"freed {size} in {counted(len(files), 'file')}")
-    if pruning.last_copies and not is_agreed:
-        print(f"kept {_last_copies(pruning)}; --yes drops them too")
+def _prune(cache: "Cache", is_all_agreed: bool) -> None:
+    agreed = set() if is_all_agreed else _agreed(cache)  # first, since others wait for a pruning
+    count, size, found = cache.prune(lambda file: is_all_agreed or file in agreed)
+    print(f"freed {size / 1e6:,.1f} MB in {counted(count, 'file')}")
+    if not (is_all_agreed or agreed.issuperset(found.last_copies)):
+        print(f"kept {_last_copies(found)}; --yes drops them too")
 
 
-def _asked(pruning: "Pruning") -> bool:
-    """With no one there to ask, the answer is no."""
-    if not (sys.stdin and sys.stdin.isatty()):
-        return False
-    lines = [f"No database that is there uses {_last_copies(pruning)}:"]
-    lines += [f"  {printable(path)}" for path in pruning.lost_audio[:_FILES_SHOWN]]
-    lines += ["  ..."] * (len(pruning.lost_audio) > _FILES_SHOWN)
-    lines += ["They cannot be made again without it. Drop them? [y/N] "]
+def _agreed(cache: "Cache") -> set[Path]:
+    """Return the last copies that the user gives up. With no one there to ask, that is none."""
+    if not (sys.stdin and sys.stdin.isatty() and (pruning := cache.pruning()).last_copies):
+        return set()
+    paths = [*pruning.absent_folders, *pruning.lost_audio]
+    lines = [f"The cache holds {_last_copies(pruning)}:"]
+    lines += [f"  {printable(path)}" for path in paths[:_FILES_SHOWN]]
+    lines += ["  ..."] * (len(paths) > _FILES_SHOWN)
+    lines += ["They cannot be searched again without their audio. Drop them? [y/N] "]
     print("\n".join(lines), end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+    is_yes = sys.stdin.readline().strip().lower() in ("y", "yes")
+    return set(pruning.last_copies) if is_yes else set()
 
 
 def _last_copies(pruning: "Pruning") -> str:
-    profiles = counted(len(pruning.lost_audio), "profile")
-    return f"{profiles} whose audio is gone or changed ({_size(pruning.last_copies)})"
+    kinds = [
+        f"{counted(len(paths), noun)}{state}"
+        for paths, noun, state in (
+            (pruning.lost_audio, "profile", " whose audio is gone or changed"),
+            (pruning.absent_folders, "absent folder", ""),
+        )
+        if paths
+    ]
+    return f"{' and '.join(kinds)} ({_size(pruning.last_copies)})"
 
 
 def _size(files: list[Path]) -> str:

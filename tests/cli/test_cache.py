@@ -1,9 +1,13 @@
 import io
 import shutil
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from filelock import FileLock
 from folders import Folder, clip
+from processes import wait_until
+
+from rerank.library import locks
 
 
 class Terminal(io.StringIO):
@@ -81,6 +85,36 @@ def test_an_unplugged_folder_stays_whole_until_it_is_given_up(folder, prune):
     assert folder.matches(0) == ["a.wav"]
     prune("--yes")
     assert files(folder) == set()
+
+
+def test_an_unplugged_folder_is_asked_about_though_its_files_lie_elsewhere(folder, prune):
+    usb = Folder(shutil.copytree(folder.path, folder.path.with_name("usb")), folder.cache)
+    usb.open()
+    shutil.rmtree(usb.path)
+    assert "kept 1 absent folder" in prune().out
+    assert usb.matches(1) == folder.matches(1) == ["Artist/Album/b.wav"]
+    assert str(usb.path) in prune(typed="y\n").err
+    assert [len(files(folder, part)) for part in ("folders", "profiles")] == [1, 3]
+
+
+@pytest.mark.parametrize("is_known", [True, False], ids=["updated", "new"])
+def test_a_folder_that_was_read_but_never_searched_is_in_use(folder, prune, run, is_known):
+    if not is_known:
+        shutil.rmtree(folder.cache)
+    folder.put("new.wav", 4)
+    assert run("export", folder.path.with_name("fp.pklz"), *folder.flags).status == 0
+    before = files(folder) - {*folder.cache.glob("indexes/*.alias")}
+    prune("--yes")
+    assert files(folder) >= before
+
+
+def test_a_new_folder_waits_for_a_pruning(folder, tmp_path):
+    other = Folder.build(tmp_path / "other")
+    with ThreadPoolExecutor(1) as pool, locks.pruning(folder.cache):
+        opening = pool.submit(other.open, cache_dir=folder.cache)
+        wait_until(lambda: len([*folder.cache.glob("folders/*.lock")]) == 2)
+        assert not wait([opening], timeout=0.5).done
+    assert opening.result().identify(clip(0)).match == "a.wav"
 
 
 @pytest.mark.parametrize("change", ["moved", "earlier release"])
