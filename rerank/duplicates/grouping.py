@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from rerank.duplicates import relations
+from rerank.duplicates.files import one_name_a_file
 from rerank.duplicates.groups import Group, Member, Overlap
 from rerank.duplicates.leads import leads
 from rerank.duplicates.relations import Finding
@@ -42,8 +43,9 @@ def duplicates(library: Library, threads: int, *, progress: bool = False) -> lis
     # Files with the same bytes are one track of the index. The first stands for them all.
     names: dict[int, str] = {}
     findings: dict[_Pair, Finding] = {}
-    for name, number in sorted(library.indexed(index).items()):
-        if library.curator.stored(name) and names.setdefault(number, name) != name:
+    indexed = library.indexed(index)
+    for name in sorted(one_name_a_file(library, indexed)):
+        if names.setdefault(number := indexed[name], name) != name:
             findings[name, names[number]] = relations.whole(profile(name))
 
     def search(number: int) -> tuple[int, dict[int, NDArray[np.int64]]]:

@@ -148,3 +148,41 @@ def test_each_kind_of_copy_of_real_music(singularity, tmp_path):
     overlaps, others = judge(groups_of([music, tmp_path / "copies"]), copies)
     assert [each and each.relation for each in overlaps] == [kind[0] for kind in KINDS.values()]
     assert others == {}
+
+
+@pytest.mark.parametrize("is_offline", [False, True], ids=["there", "offline"])
+def test_one_file_on_disk_is_one_track(tmp_path, is_offline):
+    music = tmp_path / "music"
+    collection = Collection.build(tmp_path, {"music/new/track.wav": piece(0, 20)})
+    (music / "a link.wav").symlink_to("new/track.wav")
+    (music / "z hard.wav").hardlink_to(music / "new/track.wav")
+    databases = [music, music / "new", collection.db]
+    assert groups_of(databases, cache_dir=collection.cache) == []
+    shutil.copy(music / "new/track.wav", music / "copy.wav")
+    [group] = groups_of(databases, cache_dir=collection.cache)
+    assert group.names == ("copy.wav", "new/track.wav")
+    if is_offline:
+        shutil.rmtree(music)
+        assert [len(group.names) for group in groups_of(databases, cache_dir=collection.cache)] == [
+            2
+        ]
+
+
+@pytest.mark.parametrize("link", ["link.wav", "linked folder"])
+def test_a_file_that_has_gone_is_no_copy_of_the_last_one(tmp_path, caplog, link):
+    track = save(tmp_path / "elsewhere/track.wav", piece(0, 20))
+    (music := tmp_path / "music").mkdir()
+    (music / link).symlink_to(track if link == "link.wav" else track.parent)
+    shutil.copy(track, music)
+    assert len(groups_of(music)) == 1
+    shutil.rmtree(track.parent)
+    assert groups_of(music) == []
+    assert "its file is not there" in caplog.text
+
+
+def test_a_folder_that_has_moved_is_no_copy_of_itself(tmp_path):
+    old = save(tmp_path / "old/track.wav", piece(0, 20)).parent
+    groups_of(old)
+    new = shutil.copytree(old, tmp_path / "another disk")
+    shutil.rmtree(old)
+    assert groups_of([old, new]) == []
