@@ -1,5 +1,6 @@
 """Databases that a long-lived process keeps open, and opens again when their files change."""
 
+import gc
 import logging
 import threading
 import time
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rerank.errors import RerankError
+from rerank.errors import described
 from rerank.library.listing import stamps_at
 from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.options import Databases, absolute, databases_of
@@ -32,6 +33,7 @@ class Resident:
         self._stamps = self._stamps_now()  # first, so that a change during opening is noticed
         self._pipeline = self._open()
         self._lock, self._next_look = threading.Lock(), 0.0
+        self._notices: tuple[str, ...] = ()
 
     @property
     def tracks(self) -> int:
@@ -59,16 +61,31 @@ class Resident:
     def _current(self) -> Pipeline:
         if time.monotonic() >= self._next_look and self._lock.acquire(blocking=False):
             try:
-                began, stamps, ended = time.monotonic(), self._stamps_now(), time.monotonic()
-                self._next_look = ended + _REST * (ended - began)
-                if stamps != self._stamps:
-                    self._stamps = stamps
-                    self._pipeline = self._open()
-            except RerankError as error:
-                _log.warning("%s; until then it is searched as it last was", error)
+                self._follow()
             finally:
                 self._lock.release()
-        return self._pipeline
+        return replace(self._pipeline, notices=self._notices)
+
+    def _follow(self) -> None:
+        """Open the databases again if their files have changed, or if that failed last time."""
+        began, stamps, ended = time.monotonic(), self._stamps_now(), time.monotonic()
+        self._next_look = ended + _REST * (ended - began)
+        if stamps == self._stamps and not self._notices:
+            return
+        try:
+            self._pipeline = self._open()
+        except Exception as error:
+            notice = f"{described(error)}; until then the tracks that were last opened are searched"
+            if notice not in self._notices:
+                _log.warning("%s", notice)
+            self._notices = (notice,)
+            now = time.monotonic()
+            self._next_look = max(self._next_look, now + (now - ended))
+        else:
+            self._stamps, self._notices = stamps, ()
+        # A library refers to itself through its caches, and is few objects for its size. So the
+        # collector would leave hundreds of the old ones in memory.
+        gc.collect()
 
     def _open(self) -> Pipeline:
         return pipeline_of(*open_fingerprinters(self._db, **self._keywords))

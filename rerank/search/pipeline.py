@@ -58,6 +58,8 @@ class Pipeline:
         lambda batch: None
     )
     """Is shown each batch of blocks: the query's name, the audio at `rate_hz`, and its hits."""
+    notices: tuple[str, ...] = ()
+    """What every result is to say of the databases."""
 
     def result(self, query: Source) -> Result:
         """Raises a RerankError for a bad query."""
@@ -80,6 +82,7 @@ class Pipeline:
             for query in queries:
                 name = label(query)
                 job = _Job(name, Identification(name, self.library, self.options, mapper))
+                job.notices += self.notices
                 try:
                     job.from_fingerprints = self._from_fingerprints(query)
                     choice = Choice(self.options.stream, job.notices.append)

@@ -149,7 +149,7 @@ def test_a_database_that_breaks_is_searched_as_it_was(small, caplog):
     with serving(small.db, small.cache) as client:
         small.db.write_bytes(b"\x1f\x8bhalf written")
         assert client.ask("/identify", body).json["match"] == "music/01.wav"
-    assert "as it last was" in caplog.text
+    assert "last opened are searched" in caplog.text
 
 
 @pytest.mark.parametrize("header", [{"Host": "other.example"}, {"Origin": "http://other.example"}])
