@@ -5,7 +5,7 @@ VENV ?= .venv
 FLOORS = $(VENV)/floors
 INSTALL = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-floors lint clean
+.PHONY: demo test test-audio test-floors lint clean
 
 demo: $(VENV)/.product
 	$(VENV)/bin/rerank demo $(if $(MUSIC),--music "$(MUSIC)")
@@ -13,7 +13,11 @@ demo: $(VENV)/.product
 test: $(VENV)/.tests
 	$(VENV)/bin/python -m pytest -n auto --dist loadfile -q $(TESTS)
 
-# The same tests, with every `name>=version` of pyproject.toml held at that version. Use Python 3.11.
+# Those that depend on PyAV's version, which pip chooses by Python's.
+test-audio: TESTS = tests/audio tests/library/test_tags.py tests/library/test_times.py
+test-audio: test
+
+# All tests, with every `name>=version` of pyproject.toml held at that version. Use Python 3.11.
 test-floors: $(FLOORS)/.tests
 	$(FLOORS)/bin/python -m pytest -n auto --dist loadfile -q $(TESTS)
 

@@ -184,6 +184,7 @@ def resampled(samples: Samples, factor: float) -> Samples:
 def stretched(samples: Samples, factor: float) -> Samples:
     """The sound at `factor` times its tempo, by FFmpeg's waveform-similarity overlap-add."""
     import av
+    import av.filter
 
     graph = av.filter.Graph()
     source = graph.add_abuffer(

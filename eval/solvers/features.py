@@ -35,7 +35,7 @@ def _ratio(part: float | np.number, whole: float) -> float:
 
 
 def _entropy(counts: Ints, alphabet_size: int) -> float:
-    shares = counts[counts > 0] / max(1, counts.sum())
+    shares = counts[counts > 0] / max(1, int(counts.sum()))
     return _ratio(-float(shares @ np.log2(shares)), np.log2(max(1, alphabet_size)))
 
 

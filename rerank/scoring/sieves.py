@@ -88,7 +88,8 @@ def _quantised(features: Floats, lanes: int) -> Floats:
 def _moments(totals: Floats, overhang: int) -> NDArray[np.float64]:
     inside = totals[overhang:-overhang:3] if len(totals) > 3 * overhang else totals
     mean = inside.sum() / len(inside)
-    return np.array([mean, np.sqrt(max(0, inside @ inside / len(inside) - mean**2))])
+    variance = inside @ inside / len(inside) - mean**2
+    return np.array([mean, np.sqrt(np.maximum(variance, 0))])
 
 
 @kernel

@@ -99,7 +99,8 @@ class Waveform:
         taps, burst = self._taps(signs, int(lags[echoes.energies.argmax()]), self.steps, 2)
         others = taps[:, burst].sum(axis=0) - taps[:, burst]  # no frame vouches for itself
         noise = np.sqrt(np.square(np.abs(taps)).mean(axis=1) / 2) * np.linalg.norm(others, axis=1)
-        return (taps[:, burst] * others.conj()).real.sum(axis=1) / (noise + 1e-20)
+        agreement = (taps[:, burst] * others.conj()).real.sum(axis=1) / (noise + 1e-20)
+        return agreement.astype(np.float32, copy=False)
 
     def _taps(
         self, signs: NDArray[np.uint8], lag: int, span: range, block_steps: int
