@@ -16,7 +16,7 @@ from rerank.runtime.arrays import distinct
 from rerank.runtime.jit import kernel
 from rerank.scoring.alignment import UNCHANGED, Alignment
 from rerank.scoring.hits import Hit
-from rerank.scoring.paths import Piece, best_path
+from rerank.scoring.paths import Piece
 from rerank.scoring.readings import Reading
 from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
 from rerank.scoring.verification import CHANCE, HEARD
@@ -151,9 +151,11 @@ def _binding(window: Window, profile: Profile, hit: Hit, lag: int) -> NDArray[np
     spanned = _spanned(hit, window)
     if profile.kind != "landmarks" or spanned.mean() < _LONG_SHARE:
         return np.where(spanned, _BINDING_BONUS, 0.0)
-    reading, cells = window.readings(profile, UNCHANGED, "whole")[0], np.arange(window.cells)
-    places = (lag + 1 + CELL_STEPS * cells).clip(0, reading.products.shape[1] - 1)
-    gains = reading.products[cells, places] * reading.prices.scale + reading.prices.shift
+    cells = np.arange(window.cells)
+    places = (lag + 1 + CELL_STEPS * cells).clip(0, 2 * profile.frames - 1)
+    reading = window.readings(profile, UNCHANGED, "whole", through=places)[0]
+    heard = reading.products[cells, reading.columns(places)]
+    gains = heard * reading.prices.scale + reading.prices.shift
     gaps = np.cumsum(spanned)  # the cells of one gap share a number
     is_borne = np.bincount(gaps, gains * ~spanned)[gaps] >= 0
     return np.where(spanned | is_borne, _FIRM_BONUS, 0.0)
@@ -162,18 +164,17 @@ def _binding(window: Window, profile: Profile, hit: Hit, lag: int) -> NDArray[np
 def _laid_again(window: Window, alignment: Alignment, bonuses: Bonuses) -> Alignment:
     """The best path if cells gain these bonuses. Its pieces share out the same evidence."""
     profile, cells, readings = alignment.profile, np.arange(window.cells), []
-    for reading in (
-        r for each in registers(profile) for r in window.readings(profile, UNCHANGED, each)
-    ):
-        if reading.prices.step == CELL_STEPS:
-            products = reading.products.copy()
-            for lag, bonus in bonuses.items():
-                places = lag + 1 + CELL_STEPS * cells
-                inside = (places >= 0) & (places < products.shape[1])
-                products[cells[inside], places[inside]] += (bonus / reading.prices.scale)[inside]
-            readings.append(replace(reading, products=products))
-    best = max(readings, key=Reading.evidence)
-    pieces = best_path(best.products, best.prices)
+    lines = np.add.outer(list(bonuses), 1 + CELL_STEPS * cells)
+    for register in registers(profile):
+        for reading in window.readings(profile, UNCHANGED, register, through=lines.ravel()):
+            if reading.prices.step == CELL_STEPS:
+                products = reading.products.copy()
+                for places, bonus in zip(lines, bonuses.values(), strict=True):
+                    inside = (places >= 0) & (places < 2 * profile.frames)
+                    columns = reading.columns(places[inside])
+                    products[cells[inside], columns] += (bonus / reading.prices.scale)[inside]
+                readings.append(replace(reading, products=products))
+    pieces = max(readings, key=Reading.evidence).path()
     # Beside the bonuses, the query's other true pieces would seem weak. But a piece that has them
     # is no weaker than the rest.
     collected = np.array([_collected(piece, bonuses) for piece in pieces])

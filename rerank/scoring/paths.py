@@ -21,7 +21,8 @@ Integers: TypeAlias = NDArray[np.int32]
 
 _UNIT = 64
 _NEVER = -(1 << 28)
-_MARGIN = 24  # columns left of place 0, so that no step reads outside a row
+LONGEST_STEP = 24  # more places than any cell lies after the last, at any tempo and with a slip
+_MARGIN = LONGEST_STEP  # columns left of place 0, so that no step reads outside a row
 _MAX_SLIP = 2
 # In 16 bits, a cell gains or loses at most 125, and no path falls more than 375 behind the best.
 _LANES, _MOST_GAIN, _MOST_BEHIND = 16, 125 * _UNIT, 375 * _UNIT

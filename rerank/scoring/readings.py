@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.profiles.bands import Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.scoring.alignment import JUMP, Speed
-from rerank.scoring.paths import Prices, best_gain, best_gains
+from rerank.scoring.matrix import Products
+from rerank.scoring.paths import Integers, Piece, Prices, best_gain, best_gains, best_path
 from rerank.scoring.similarity import CELL_STEPS
 
 # A cell gains `gain * (similarity - bar)`. Bands are in standard deviations: either clear and
@@ -32,24 +34,36 @@ _CHANGED_PITCH_COST, _CHANGED_TEMPO_COST, _TREBLE_COST = 4.0, 3.0, 2.0
 _LENGTH_COST, _ORDINARY_FRAMES, _SHORTEST_FRAMES = 1.5, 2500, 250
 
 
-class Products(NamedTuple):
-    """The (cells, places) similarities, and each cell's zero and unit."""
-
-    values: Floats
-    centre: Floats
-    unit: Floats
-
-
 @dataclass(frozen=True)
 class Reading:
-    """One way for the window to hold a track. `refund` is added to what its best path gains."""
+    """One way for the window to hold a track. `refund` is added to what its best path gains.
+
+    `products` is (cells, columns), and `places` holds each column's place in the reference.
+    """
 
     products: Floats
+    places: Integers
     prices: Prices
     refund: float
 
     def evidence(self) -> float:
         return best_gain(self.products, self.prices) + self.refund
+
+    def path(self) -> list[Piece]:
+        """Return the best path's pieces in the query's order, at the reference's places."""
+        return [self._placed(piece) for piece in best_path(self.products, self.prices)]
+
+    def columns(self, places: NDArray[np.integer]) -> NDArray[np.int64]:
+        """Return the columns of these places, which the reading must have been asked to hold."""
+        return np.searchsorted(self.places, places)
+
+    def _placed(self, piece: Piece) -> Piece:
+        start = piece.places[0]
+        repeats = tuple(
+            (int(self.places[start + moved] - self.places[start]), lost)
+            for moved, lost in piece.repeats
+        )
+        return Piece(piece.first, self.places[piece.places], piece.gain, repeats)
 
 
 @dataclass(frozen=True)
@@ -82,14 +96,15 @@ class Readings:
             scale = gain / products.unit
             shift = -scale * products.centre - np.float32(gain * bar)
             prices = Prices(scale, shift, CELL_STEPS * speed.tempo, _SLIP, jump)
-            readings.append(Reading(products.values, prices, refund))
+            readings.append(Reading(products.values, products.places, prices, refund))
         return cls(readings)
 
     def __getitem__(self, number: int) -> Reading:
         way, change = divmod(number, len(_STEP_CHANGES))
         own = self._at_the_tempo[way]
         step = own.prices.step + _STEP_CHANGES[change]
-        return Reading(own.products, replace(own.prices, step=step), own.refund - _tempo_cost(step))
+        prices = replace(own.prices, step=step)
+        return Reading(own.products, own.places, prices, own.refund - _tempo_cost(step))
 
     def __iter__(self) -> Iterator[Reading]:
         return (self[number] for number in range(len(self._at_the_tempo) * len(_STEP_CHANGES)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rerank.profiles import bands, landmarks, sketch
 from rerank.profiles.bands import REGISTERS, Register
@@ -22,15 +23,16 @@ from rerank.profiles.spectra import (
 )
 from rerank.scoring import chance
 from rerank.scoring.alignment import UNCHANGED, Alignment, Speed
-from rerank.scoring.paths import best_path, straight_gains
-from rerank.scoring.readings import Products, Readings
+from rerank.scoring.matrix import Products, SimilarityMatrix
+from rerank.scoring.paths import straight_gains
+from rerank.scoring.readings import Readings
 from rerank.scoring.sieves import LineSieve, PieceSieve
 from rerank.scoring.similarity import CELL_FRAMES, CELL_STEPS, into_cells, similarity
 from rerank.scoring.verification import Waveform
 
 _AROUND_FRAMES = 62  # a sieve places a piece only to within half of this
 _OVERHANG = CELL_STEPS  # a last cell is rounded up, and so may reach beyond a clip that it ends
-_KEPT_BYTES, _FEWEST_KEPT = 12 << 20, 4  # of products, since one candidate is read several times
+_KEPT_BYTES, _FEWEST_KEPT = 12 << 20, 4  # of matrices, since one candidate is read several times
 
 
 class Window:
@@ -46,7 +48,7 @@ class Window:
         self._background: Profile | None = None
         self._contrasts: dict[float, Floats] = {}
         self._views: dict[object, chance.View] = {}
-        self._latest: dict[object, Products] = {}
+        self._latest: dict[object, SimilarityMatrix] = {}
         self._best_ways: dict[object, tuple[float, int]] = {}
         self._sieves: dict[Speed, PieceSieve] = {}
         self._decoys: dict[tuple[Profile, Speed], Alignment] = {}
@@ -106,7 +108,7 @@ class Window:
         wanted = registers(profile)[: 1 if quickly else None]
         register = max(wanted, key=lambda each: self._best_way(profile, speed, each)[0])
         best = self.readings(profile, speed, register)[self._best_way(profile, speed, register)[1]]
-        pieces = best_path(best.products, best.prices)
+        pieces = best.path()
         strongest = max(pieces, key=lambda piece: piece.gain)
         pieces = [replace(p, gain=p.gain + best.refund) if p is strongest else p for p in pieces]
         return Alignment(profile, speed, pieces, self.cells)
@@ -120,29 +122,47 @@ class Window:
         return Alignment(profile, UNCHANGED, moved, self.cells)
 
     def readings(
-        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
+        self,
+        profile: Profile,
+        speed: Speed,
+        register: Register,
+        spread: float = 0.0,
+        *,
+        through: ArrayLike = (),
     ) -> Readings:
-        products = self._products(profile, speed.pitch, register, spread)
-        return Readings.of(products, profile, speed, register, unbroken=self._is_unbroken)
+        """Return the ways to read the reference. They hold at least the places in `through`."""
+
+        def of(products: Products) -> Readings:
+            return Readings.of(products, profile, speed, register, unbroken=self._is_unbroken)
+
+        matrix = self._matrix(profile, speed.pitch, register, spread)
+        return of(matrix.excerpt(speed.tempo, lambda passage: of(passage).best()[0], through))
 
     def lines(self, profile: Profile, register: Register) -> tuple[Floats, int]:
         """How well the whole window fits at each lag, in half frames, and the first lag."""
-        products, centre, unit = self._products(profile, 1.0, register, 0.0)
-        gains = straight_gains(products, np.reciprocal(unit), -centre / unit, CELL_STEPS)
-        return gains, -1 - CELL_STEPS * (self.cells - 1)
+        matrix = self._matrix(profile, 1.0, register, 0.0)
+        scale, shift = np.reciprocal(matrix.unit), -matrix.centre / matrix.unit
+        overhang = CELL_STEPS * (self.cells - 1)
+        gains = np.zeros(matrix.width + overhang, np.float32)
+        for first, strip in matrix.strips():
+            own = straight_gains(strip, scale, shift, CELL_STEPS)
+            gains[first : first + len(own)] += own
+        return gains, -1 - overhang
 
     def slid(self, alignment: Alignment) -> tuple[Floats, int]:
         """How well its solid pieces fit when all are moved alike, and the first such move."""
-        products, centre, unit = self._products(
-            alignment.profile, alignment.speed.pitch, "whole", 0.0
-        )
+        matrix = self._matrix(alignment.profile, alignment.speed.pitch, "whole", 0.0)
         cells = np.concatenate([p.first + np.arange(len(p.places)) for p in alignment.solid])
         places = np.concatenate([piece.places for piece in alignment.solid])
-        moves = range(-_OVERHANG - places.min(), products.shape[1] + _OVERHANG - places.max())
+        moves = range(-_OVERHANG - places.min(), matrix.width + _OVERHANG - places.max())
         gains = np.zeros(len(moves), np.float32)
-        for cell, first in zip(cells, places - places.min(), strict=True):
-            fits = np.pad((products[cell] - centre[cell]) / unit[cell], _OVERHANG)
-            gains += fits[first : first + len(moves)]
+        for first, strip in matrix.strips():
+            # `lead` is the number of the move that puts the cell on the strip's first column.
+            for cell, lead in zip(cells, (first - places - moves.start).tolist(), strict=True):
+                fits = strip[cell, max(0, -lead) : max(0, len(moves) - lead)]
+                gains[max(0, lead) :][: len(fits)] += (fits - matrix.centre[cell]) / matrix.unit[
+                    cell
+                ]
         return gains, moves.start
 
     def decoy(self, candidate: Alignment) -> Alignment:
@@ -192,9 +212,9 @@ class Window:
             self._as_references[pitch] = weights
         return self._as_references[pitch]
 
-    def _products(
+    def _matrix(
         self, profile: Profile, pitch: float, register: Register, spread: float
-    ) -> Products:
+    ) -> SimilarityMatrix:
         is_bands = profile.kind == "bands"
         key = (pitch, register) if is_bands else (pitch, spread, replace(profile.grid, wrap_s=0))
         if known := self._latest.get((profile, key)):
@@ -209,13 +229,12 @@ class Window:
                 features = self.landmark_features(profile.grid, pitch, spread)
                 self._views[key] = chance.View(into_cells(features, self.cells), None)
         heard = profile.thinned(row=bands.FIRST_TREBLE_BAND) if register == "treble" else profile
-        products = similarity(self._views[key].cells, heard)
-        found = Products(products, *chance.standard(self._views[key], products))
+        found = SimilarityMatrix(self._views[key], heard)
         with self._lock:
             if self._latest.setdefault((profile, key), found) is found:
-                self._kept += products.nbytes
+                self._kept += found.kept_bytes
             while self._kept > _KEPT_BYTES and len(self._latest) > _FEWEST_KEPT:
-                self._kept -= self._latest.pop(next(iter(self._latest))).values.nbytes
+                self._kept -= self._latest.pop(next(iter(self._latest))).kept_bytes
         return found
 
     @cached_property
