@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.library.neighbours import Effort, Voter
-from rerank.library.patches import STRIDE, TRACK_SHIFT, reference_patches
+from rerank.library.patches import STRIDE, TRACK_SHIFT, patch_blocks
 from rerank.profiles.profile import Profile
 
 # Frames between probes. An odd number meets the index's patches at every phase.
@@ -21,8 +21,9 @@ _MOST_OFFSETS = 32
 def leads(profile: Profile, own: int, voter: Voter) -> dict[int, NDArray[np.int64]]:
     """For other tracks, by their numbers in the index: their frames less this track's, roughly."""
     spacing = min(_SPACING, profile.frames // _FEWEST_PROBES | 1)
-    probes = reference_patches(profile, stride=spacing)
-    likeness, ids = voter.nearest(probes, _EFFORT, centred=True)
+    blocks = patch_blocks(profile, stride=spacing)
+    nearest = [voter.nearest(probes, _EFFORT, centred=True) for probes in blocks]
+    likeness, ids = map(np.vstack, zip(*nearest, strict=True))
     is_vote = (ids >= 0) & (ids >> TRACK_SHIFT != own) & (likeness >= _LEAST_LIKENESS)
     # Where the track would end in the other: unlike where it would start, that is never negative.
     ends = ids[is_vote] + profile.frames - np.nonzero(is_vote)[0] * spacing
