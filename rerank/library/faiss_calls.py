@@ -31,10 +31,11 @@ def _faiss() -> Any:
     """It is slow to load, and says how at a level that audfprint2 makes the root logger print."""
     # Its OpenBLAS ends the process if it cannot reserve its buffers. This raises MemoryError first.
     np.empty(_RESERVED_BYTES, np.uint8)
-    loader = logging.getLogger("faiss.loader")
-    was_disabled, loader.disabled = loader.disabled, True
+    log = logging.getLogger("faiss")
+    level = log.level
+    log.setLevel(logging.ERROR)
     try:
         import faiss
     finally:
-        loader.disabled = was_disabled
+        log.setLevel(level)
     return faiss

@@ -65,7 +65,7 @@ def page(browser, client):
     page, faults, asked = browser.new_page(), [], []
     page.set_default_timeout(PATIENCE_S * 1000)
     page.add_init_script(EARS)
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
     page.on("request", lambda request: asked.append(request.url.removeprefix("blob:")))
     page.goto(client.url)
