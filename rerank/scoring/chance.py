@@ -1,7 +1,7 @@
 """What a cell of the query gets from unrelated music, which sets its zero and its unit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,19 +33,31 @@ class View:
     chance: tuple[Floats, Floats] | None
 
 
-def standard(view: View, products: Floats) -> tuple[Floats, Floats]:
-    """Each cell's zero and unit of similarity."""
+def standard(view: View, products: Floats, strips: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """Return each cell's zero and unit of similarity with one reference.
+
+    `products` is its (cells, places) similarity matrix, or a fair sample of the columns. `strips`
+    yields all of it, and is read only for landmarks: a few places make up most of their mean odds.
+    """
     mean, deviation = moments(products)
     if view.chance is None:
         unit = np.maximum(view.cells.scales, deviation / _WIDEST_NATS)
-        nats = np.minimum(products[:, ::5] / unit[:, None], _MOST_NATS)
         own = _OWN_ODDS_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
-        return own * np.log(np.exp(nats).mean(axis=1) + math.exp(-_MOST_NATS)) * unit, unit
+        return own * np.log(_mean_odds(strips, unit) + math.exp(-_MOST_NATS)) * unit, unit
     own = OWN_SHARE * min(1.0, products.shape[1] / _FEWEST_OWN_PLACES)
     centre = own * mean + (1 - own) * view.chance[0]
     unit = own * deviation + (1 - own) * view.chance[1]
     widest = _WIDEST_COSINE * CELL_FRAMES * bands.TYPICAL_NORM * view.cells.scales
     return centre, np.maximum(np.minimum(unit, widest), _FINEST_UNIT)
+
+
+def _mean_odds(strips: Iterable[Floats], unit: Floats) -> Floats:
+    totals, count = np.zeros_like(unit), 0
+    for strip in strips:
+        nats = np.minimum(strip[:, ::5] / unit[:, None], _MOST_NATS)
+        totals += np.exp(nats).sum(axis=1)
+        count += nats.shape[1]
+    return totals / np.float32(count)
 
 
 def background(tracks: Sequence[Profile]) -> Profile:

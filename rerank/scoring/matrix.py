@@ -18,7 +18,7 @@ from rerank.scoring import chance
 from rerank.scoring.paths import LONGEST_STEP, Integers
 from rerank.scoring.similarity import CELL_FRAMES, similarity
 
-_PASSAGE_FRAMES, _MOST_PASSAGES = 1024, 16
+_PASSAGE_FRAMES, _MOST_PASSAGES = 1000, 16
 # A long reference's own chance level is taken from this many stretches of this many frames.
 _SAMPLES, _SAMPLE_FRAMES = 64, 64
 # The columns between two passages lie this many units under chance, so no piece runs across them.
@@ -47,20 +47,21 @@ class SimilarityMatrix:
         self._best_passages: dict[float, list[int]] = {}
         is_long = reference.frames > _MOST_PASSAGES * _PASSAGE_FRAMES
         values = similarity(view.cells, _sampled(reference) if is_long else reference)
-        self.centre, self.unit = chance.standard(view, values)
-        self._whole = None if is_long else self._as_products(values, 0)
+        self._whole = None if is_long else values
+        strips = (strip for _, strip in self.strips())
+        self.centre, self.unit = chance.standard(view, values, strips)
 
     @property
     def kept_bytes(self) -> int:
-        return self._whole.values.nbytes if self._whole else 0
+        return 0 if self._whole is None else self._whole.nbytes
 
     def strips(self) -> Iterator[tuple[int, Floats]]:
         """Yield the whole matrix from left to right, each strip with its first place."""
-        if self._whole:
-            yield 0, self._whole.values
+        if self._whole is not None:
+            yield 0, self._whole
             return
         for first in range(0, self._reference.frames, _PASSAGE_FRAMES):
-            yield 2 * first, self._between(first, first + _PASSAGE_FRAMES).values
+            yield 2 * first, self._columns(first, first + _PASSAGE_FRAMES)
 
     def excerpt(
         self, tempo: float, evidence: Callable[[Products], float], through: ArrayLike = ()
@@ -70,25 +71,27 @@ class SimilarityMatrix:
         `evidence` rates a passage, and is asked once for each tempo. The places in `through` are
         among the columns however their passages are rated.
         """
-        if self._whole:
-            return self._whole
+        if self._whole is not None:
+            return self._as_products(self._whole, 0)
         # Passages overlap by as much as the window can span, so that each piece lies whole in one.
         length = _PASSAGE_FRAMES + math.ceil(self._cells.count * (CELL_FRAMES * tempo + 1))
         if tempo not in self._best_passages:
             firsts = range(0, self._reference.frames, _PASSAGE_FRAMES)
-            rated = sorted(firsts, key=lambda at: -evidence(self._between(at, at + length)))
+            rated = sorted(firsts, key=lambda at: -evidence(self._passage(at, at + length)))
             self._best_passages[tempo] = rated[:_MOST_PASSAGES]
         frames = np.asarray(through, int).clip(0, self.width - 1) // 2
         wanted = {*self._best_passages[tempo], *(frames - frames % _PASSAGE_FRAMES).tolist()}
-        return self._joined([self._between(*span) for span in _merged(sorted(wanted), length)])
+        return self._joined([self._passage(*span) for span in _merged(sorted(wanted), length)])
 
-    def _between(self, first: int, stop: int) -> Products:
+    def _columns(self, first: int, stop: int) -> Floats:
         """Compute the columns of these frames, as far as the reference has them."""
         stop = min(stop, self._reference.frames)
         # A cell that starts in the last frame also meets the next few.
         passage = self._reference.taken(np.arange(first, stop + CELL_FRAMES - 1))
-        values = similarity(self._cells, passage)[:, : 2 * (stop - first)]
-        return self._as_products(np.ascontiguousarray(values), 2 * first)
+        return np.ascontiguousarray(similarity(self._cells, passage)[:, : 2 * (stop - first)])
+
+    def _passage(self, first: int, stop: int) -> Products:
+        return self._as_products(self._columns(first, stop), 2 * first)
 
     def _as_products(self, values: Floats, first_place: int) -> Products:
         places = np.arange(first_place, first_place + values.shape[1], dtype=np.int32)

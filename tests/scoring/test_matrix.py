@@ -44,7 +44,7 @@ def highest(products):
 
 
 @settings(max_examples=15)
-@given(st.integers(16_000, 40_000), st.integers(1, 20), st.lists(st.floats(0, 1), max_size=3))
+@given(st.integers(15_000, 40_000), st.integers(1, 20), st.lists(st.floats(0, 1), max_size=3))
 def test_strips_and_excerpts_are_columns_of_the_whole_matrix(frames, cells, shares):
     reference, seen = chaff(frames, frames), view(cells)
     whole, matrix = similarity(seen.cells, reference), SimilarityMatrix(seen, reference)
@@ -58,6 +58,16 @@ def test_strips_and_excerpts_are_columns_of_the_whole_matrix(frames, cells, shar
     assert np.array_equal(excerpt.values[:, columns], whole[:, places])
     assert set(through) <= set(places.tolist())
     assert highest(excerpt) == whole.max()
+
+
+def test_the_zero_of_landmarks_comes_from_the_odds_of_the_whole_reference():
+    cells = view(6).cells
+    seen = chance.View(replace(cells, scales=50 * cells.scales), None)  # so that a nat is the unit
+    reference = chaff(HOUR)
+    whole = similarity(cells, reference)
+    matrix = SimilarityMatrix(seen, reference)
+    odds = np.exp(whole[:, ::5] / seen.cells.scales[:, None]).mean(axis=1)
+    np.testing.assert_allclose(matrix.centre / matrix.unit, np.log(odds) / 2, atol=0.001)
 
 
 @pytest.mark.parametrize("tempo", [0.55, 1.0, 1.8])
@@ -128,7 +138,7 @@ def test_the_lines_are_those_of_the_whole_matrix(track):
 def test_no_piece_runs_from_one_passage_into_a_distant_one():
     reference, seen = chaff(HOUR), view(4)
     matrix = SimilarityMatrix(seen, reference)
-    excerpt = matrix.excerpt(1.0, lambda passage: -float(passage.places[0] % 4096))
+    excerpt = matrix.excerpt(1.0, lambda passage: -float(passage.places[0] % 4000))
     is_far_under_chance = (excerpt.values < (matrix.centre - 1000 * matrix.unit)[:, None]).all(0)
     seams = np.flatnonzero(np.diff(excerpt.places) > 1)
     longest_step = round(CELL_STEPS * 1.8) + 3
