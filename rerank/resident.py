@@ -33,7 +33,6 @@ class Resident:
         self._stamps = self._stamps_now()  # first, so that a change during opening is noticed
         self._pipeline = self._open()
         self._lock, self._next_look = threading.Lock(), 0.0
-        self._notices: tuple[str, ...] = ()
 
     @property
     def tracks(self) -> int:
@@ -64,25 +63,25 @@ class Resident:
                 self._follow()
             finally:
                 self._lock.release()
-        return replace(self._pipeline, notices=self._notices)
+        return self._pipeline
 
     def _follow(self) -> None:
         """Open the databases again if their files have changed, or if that failed last time."""
         began, stamps, ended = time.monotonic(), self._stamps_now(), time.monotonic()
         self._next_look = ended + _REST * (ended - began)
-        if stamps == self._stamps and not self._notices:
+        if stamps == self._stamps and not self._pipeline.notices:
             return
         try:
             self._pipeline = self._open()
         except Exception as error:
             notice = f"{described(error)}; until then the tracks that were last opened are searched"
-            if notice not in self._notices:
+            if notice not in self._pipeline.notices:
                 _log.warning("%s", notice)
-            self._notices = (notice,)
+            self._pipeline = replace(self._pipeline, notices=(notice,))
             now = time.monotonic()
             self._next_look = max(self._next_look, now + (now - ended))
         else:
-            self._stamps, self._notices = stamps, ()
+            self._stamps = stamps
         # A library refers to itself through its caches, and is few objects for its size. So the
         # collector would leave hundreds of the old ones in memory.
         gc.collect()

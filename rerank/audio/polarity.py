@@ -37,10 +37,11 @@ class Polarity:
 
         The first channel is always positive, so that stereo keeps the polarity of its left side.
         """
-        self._follow_usual_signs(sparse.astype(np.float64))
+        samples = sparse.astype(np.float64)
+        self._follow_usual_signs(samples)
         cells = max(1, min(len(sparse), round(len(sparse) * self._sample_s / _CELL_S)))
         size = len(sparse) // cells
-        by_cell = sparse[: cells * size].reshape(cells, size, -1).astype(np.float64)
+        by_cell = samples[: cells * size].reshape(cells, size, -1)
         products = by_cell.transpose(0, 2, 1) @ by_cell
         start = decided = 0
         while decided < cells and (turn := self._turn(products[decided:], size * self._sample_s)):

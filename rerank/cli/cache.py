@@ -67,7 +67,7 @@ def _show(cache: "Cache") -> None:
 def _prune(cache: "Cache", is_all_agreed: bool) -> None:
     agreed = set() if is_all_agreed else _agreed(cache)  # first, since others wait for a pruning
     count, size, found = cache.prune(lambda file: is_all_agreed or file in agreed)
-    print(f"freed {size / 1e6:,.1f} MB in {counted(count, 'file')}")
+    print(f"freed {_megabytes(size)} in {counted(count, 'file')}")
     if not (is_all_agreed or agreed.issuperset(found.last_copies)):
         print(f"kept {_last_copies(found)}; --yes drops them too")
 
@@ -101,4 +101,8 @@ def _last_copies(pruning: "Pruning") -> str:
 def _size(files: list[Path]) -> str:
     from rerank.cache import size_of
 
-    return f"{size_of(files) / 1e6:,.1f} MB"
+    return _megabytes(size_of(files))
+
+
+def _megabytes(size: int) -> str:
+    return f"{size / 1e6:,.1f} MB"

@@ -59,10 +59,10 @@ def waveform_likeness(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> Float
 def _features(profile: Profile, frames: range) -> Floats:
     """Return (frames, BANDS) weights, each frame at unit length, or at none in silence."""
     reach = _SMOOTHED_FRAMES // 2 + _HELD_FRAMES // 2
-    around = np.arange(max(0, frames.start - reach), min(profile.frames, frames.stop + reach))
-    weights = mean_over_time(profile.taken(around).dense(BANDS), _SMOOTHED_FRAMES)
+    weights, own = profile.dense_around(frames, reach, BANDS)
+    weights = mean_over_time(weights, _SMOOTHED_FRAMES)
     weights -= mean_over_time(weights, _HELD_FRAMES)
-    weights = weights[min(frames.start, reach) :][: len(frames)]
+    weights = weights[own]
     return weights / (np.linalg.norm(weights, axis=1, keepdims=True) + np.float32(1e-2))
 
 

@@ -110,7 +110,7 @@ class Curator:
             rival = old if old and old.digest != outcome.digest else None
             best = rival and fit_of(rival.profile, marks, rival.gaps)
             if fit.flaw or (best and not best.flaw and fit.weight < best.weight):
-                subjects = [str(outcome.origin), str(outcome.digest), f"times {outcome.origin}"]
+                subjects = [str(outcome.origin), str(outcome.digest), _times_of(outcome.origin)]
                 self._remember(name, subjects, fit.flaw or _FITS)
                 return False
         outcome = replace(outcome, is_vetted=marks is not None)
@@ -147,10 +147,10 @@ class Curator:
         if stored is None or stored.gaps is not None:
             return False
         origin = _stamp(file)
-        if origin in self._unreadable or self._recalled(name, f"times {origin}") is not None:
+        if origin in self._unreadable or self._recalled(name, _times_of(origin)) is not None:
             return False
         if not (is_outdated := may_have_other_times(stored, file)):
-            self._remember(name, [f"times {origin}"], _FITS)
+            self._remember(name, [_times_of(origin)], _FITS)
         return is_outdated
 
     def _may_be(self, name: str, file: Path, stored: Stored | None) -> bool:
@@ -188,6 +188,11 @@ class Curator:
         """A flaw holds only for the peaks that showed it: a wrong --samplerate moves them all."""
         marks = self._marks(name)
         return str(marks and zlib.crc32(marks.times_s.tobytes()))
+
+
+def _times_of(origin: object) -> str:
+    """Return the subject of a sighting which says that this file's times need no further look."""
+    return f"times {origin}"
 
 
 def _stamp(file: Path) -> str:

@@ -30,7 +30,7 @@ def follow(location: Path, intake: Intake, options: Options) -> Listing:
     place, cache_dir = location.absolute(), intake.cache_dir
     skipped: list[str] = []
     stamps = stamps_at(place, skipped.append)
-    known = Listing.read(place, cache_dir) or Listing(place, not place.is_dir(), {})
+    known = _last_listing(place, cache_dir)
     if not stamps:
         if not known.tracks:
             raise DatabaseError(f"{location}: holds no audio files; name a folder of music")
@@ -59,19 +59,24 @@ def follow(location: Path, intake: Intake, options: Options) -> Listing:
     return known
 
 
+def _last_listing(place: Path, cache_dir: Path) -> Listing:
+    """Return the stored listing, or an empty one for a place that has none."""
+    return Listing.read(place, cache_dir) or Listing(place, not place.is_dir(), {})
+
+
 def _updated(location: Path, stamps: dict[str, Stamp], intake: Intake, options: Options) -> Listing:
     """Return the new listing, after storing it and its index."""
     place, cache_dir = location.absolute(), intake.cache_dir
     with updating(place, cache_dir):
-        old = Listing.read(place, cache_dir) or Listing(place, not place.is_dir(), {})
+        old = _last_listing(place, cache_dir)
         if len(names := _to_read(old, stamps, intake)) > 1:
             _log.debug("profiling %s new or changed files of %s", f"{len(names):,}", location)
         new = _next(old, stamps, intake, options)
-        index_file = _index_file(new, cache_dir)
-        is_same = new.signatures == old.signatures and _entries(new) == _entries(old)
+        index_file, entries = _index_file(new, cache_dir), _entries(new)
+        is_same = new.signatures == old.signatures and entries == _entries(old)
         if new.tracks and not (is_same and index_file.find()):
             with _executor(options) as executor:
-                index_file.update(intake.store, _entries(new), executor)
+                index_file.update(intake.store, entries, executor)
         new.write(cache_dir)  # last, so that a listing never promises what is not there
     return new
 

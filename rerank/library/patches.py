@@ -24,11 +24,9 @@ def patch_blocks(profile: Profile, *, stride: int = STRIDE) -> Iterator[Floats]:
     span, reach = 2 * _CELL_FRAMES, _HELD_FRAMES // 2
     step = stride * -(-_BLOCK_FRAMES // stride)
     for first in range(0, max(1, profile.frames - span + 1), step):
-        end = first + step - 1 + span
-        around = np.arange(max(0, first - reach), min(profile.frames, end + reach))
-        weights = profile.taken(around).dense(BANDS)
+        weights, own = profile.dense_around(range(first, first + step - 1 + span), reach, BANDS)
         weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
-        yield patches_of(weights[min(first, reach) :][: end - first], stride)
+        yield patches_of(weights[own], stride)
 
 
 def patches_of(frames: Floats, stride: int) -> Floats:

@@ -93,6 +93,16 @@ class Profile:
         weights[frames, self.peaks >> WEIGHT_BITS] = self.peaks & MAX_WEIGHT
         return weights
 
+    def dense_around(self, frames: range, reach: int, rows: int) -> tuple[Floats, slice]:
+        """Return the dense weights of some frames and their neighbours, and the frames' own slice.
+
+        A filter over time that reaches no further than `reach` frames gives the same in that slice
+        as it would on the whole profile.
+        """
+        first, stop = max(0, frames.start - reach), min(self.frames, frames.stop + reach)
+        own = slice(frames.start - first, frames.stop - first)
+        return self.taken(np.arange(first, stop)).dense(rows), own
+
 
 @kernel
 def _taken(

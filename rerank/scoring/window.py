@@ -159,10 +159,9 @@ class Window:
         for first, strip in matrix.strips():
             # `lead` is the number of the move that puts the cell on the strip's first column.
             for cell, lead in zip(cells, (first - places - moves.start).tolist(), strict=True):
-                fits = strip[cell, max(0, -lead) : max(0, len(moves) - lead)]
-                gains[max(0, lead) :][: len(fits)] += (fits - matrix.centre[cell]) / matrix.unit[
-                    cell
-                ]
+                heard = strip[cell, max(0, -lead) : max(0, len(moves) - lead)]
+                fits = (heard - matrix.centre[cell]) / matrix.unit[cell]
+                gains[max(0, lead) :][: len(fits)] += fits
         return gains, moves.start
 
     def decoy(self, candidate: Alignment) -> Alignment:
