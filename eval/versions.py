@@ -1,7 +1,7 @@
 """Accuracy among rearrangements, in a database of four versions of each track."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import soundfile
 
 from rerank.audio import Samples, read_audio
 from rerank.corpus import degrade, versions
-from rerank.corpus.acoustics import RATE_HZ, pink_noise
+from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise
 from rerank.corpus.track import Track
 from rerank.eval.accuracy import Trial
 from rerank.eval.conditions import Plan, seeds, trials_of
@@ -37,7 +37,7 @@ def run(
     order = np.random.default_rng(plan.seed).permutation(len(asked))[:queries]
     folder = plan.testbed.database.parent / f"versions-{plan.seed}"
     sources = [(asked[number], folder, plan.seed) for number in order]
-    written = zip(sources, executor.map(_write, sources, "rearranging"), strict=True)
+    written = zip(sources, executor.map(write_family, sources, "rearranging"), strict=True)
     families = [(source, own) for (source, _, _), own in written if own]
     if not families:
         return []
@@ -63,7 +63,8 @@ def _arranged(track: Track, seed: int) -> tuple[Samples, dict[str, versions.Arra
     return source, versions.arrangements(seconds, random) if seconds >= versions.SHORTEST_S else {}
 
 
-def _write(task: tuple[Track, Path, int]) -> dict[str, Track]:
+def write_family(task: tuple[Track, Path, int]) -> dict[str, Track]:
+    """Write the versions of a track to a folder, for a seed, and return them by their kinds."""
     track, folder, seed = task
     source, arranged = _arranged(track, seed)
     (folder / "music").mkdir(parents=True, exist_ok=True)
@@ -79,15 +80,17 @@ def _write(task: tuple[Track, Path, int]) -> dict[str, Track]:
     return written
 
 
-def _trials(task: tuple[Plan, Track, dict[str, Track], int]) -> list[dict[str, Any]]:
-    plan, track, family, take = task
-    source, arranged = _arranged(track, plan.seed)
+def queries_of(
+    track: Track, conditions: Iterable[str], acoustics: Acoustics, seed: int, take: int
+) -> dict[str, Samples]:
+    """Return a query for each condition that only one version fits best. Takes go round them."""
+    source, arranged = _arranged(track, seed)
     kind = list(arranged)[take % len(arranged)]
     others = [each for other, each in arranged.items() if other != kind]
-    degraded = degrade.chain(degrade.room(plan.acoustics), degrade.under(pink_noise, _RATIO_DB))
+    degraded = degrade.chain(degrade.room(acoustics), degrade.under(pink_noise, _RATIO_DB))
     queries = {}
-    for name in plan.conditions:
-        random = np.random.default_rng(seeds(track, plan.seed, take, len(name)))
+    for name in conditions:
+        random = np.random.default_rng(seeds(track, seed, take, len(name)))
         draws = (versions.QUERIES[name][1](arranged[kind], random) for _ in range(_MOST_DRAWS))
         telling = (
             pieces
@@ -96,4 +99,10 @@ def _trials(task: tuple[Plan, Track, dict[str, Track], int]) -> list[dict[str, A
         )
         if pieces := next(telling, None):
             queries[name] = degraded(versions.played(source, np.concatenate(pieces)), random)
-    return trials_of(plan, family[kind], queries, take)
+    return queries
+
+
+def _trials(task: tuple[Plan, Track, dict[str, Track], int]) -> list[dict[str, Any]]:
+    plan, track, family, take = task
+    queries = queries_of(track, plan.conditions, plan.acoustics, plan.seed, take)
+    return trials_of(plan, list(family.values())[take % len(family)], queries, take)

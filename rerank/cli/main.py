@@ -25,6 +25,7 @@ _COMMANDS = {
     "demo": "build a database, degrade some queries, and compare with Audfprint",
     "solve": "solve LFCSP instance files",
     "eval corpus": "download a corpus to test on, from Debian's music packages",
+    "eval quick": "measure a little of everything in a few minutes, beside an earlier run",
     "eval conditions": "measure accuracy under each kind of degradation",
     "eval sweep": "repeat the paper's sweep of removed seconds",
     "eval batch": "evaluate your own queries against a truth file",

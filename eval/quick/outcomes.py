@@ -1,0 +1,85 @@
+"""What the product makes of each recording of the mix, through its public interface alone."""
+
+import functools
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from rerank.corpus.acoustics import RATE_HZ
+from rerank.eval import plays
+from rerank.eval.journal import Journal
+from rerank.eval.quick.mix import Item
+from rerank.eval.testbed import Testbed
+from rerank.reranker import Reranker
+from rerank.runtime.executor import Executor
+
+_WARM_UP_S = 3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of the `total` tracks or plays in one recording, how many came `first` and were `right`.
+
+    `wrong` counts the matches or plays of tracks that it does not hold. `seconds` is processor
+    time, and `confidence` is that of a query's first candidate.
+    """
+
+    part: str
+    recording: str
+    total: int
+    first: int
+    right: int
+    wrong: int
+    seconds: float
+    confidence: float | None = None
+
+
+def run(
+    testbed: Testbed, items: Sequence[Item], executor: Executor, journal: Journal
+) -> list[Outcome]:
+    """Return the outcome of each item, in order. The longest are started first."""
+    tasks = {f"quick {testbed} {item}": (testbed, item) for item in reversed(items)}
+    return [Outcome(**row) for row in journal.run(executor, _outcome, tasks, "measuring")][::-1]
+
+
+def _outcome(task: tuple[Testbed, Item]) -> dict[str, Any]:
+    testbed, item = task
+    reranker = _warm(testbed, "landmarks" if item.part == "no-audio" else None)
+    began = time.process_time()
+    counts = (_monitored if item.part.startswith("radio") else _identified)(reranker, item)
+    seconds = round(time.process_time() - began, 4)
+    return asdict(Outcome(item.part, item.path, seconds=seconds, **counts))
+
+
+def _identified(reranker: Reranker, item: Item) -> dict[str, Any]:
+    [result], truths = reranker.identify_many([item.path]), set(item.truths)
+    leading = {candidate.name for candidate in result.candidates[: len(truths)]}
+    return {
+        "total": len(truths),
+        "first": len(truths & leading),
+        "right": len(truths.intersection(result.matches)),
+        "wrong": len(set(result.matches) - truths),
+        "confidence": result.confidence,
+    }
+
+
+def _monitored(reranker: Reranker, item: Item) -> dict[str, Any]:
+    """A play comes first if it has the right name, and is right if it has both its ends too."""
+    found = reranker.monitor(item.path)
+    logged = [plays.Logged(play.name, play.query_start, play.query_end) for play in found]
+    score = plays.score(item.airings, logged, 0)
+    named = min(score.plays, score.found + score.misplaced)
+    return {"total": score.plays, "first": named, "right": score.found, "wrong": score.false}
+
+
+@functools.lru_cache(maxsize=2)
+def _warm(testbed: Testbed, scorer: str | None) -> Reranker:
+    """Open the database and load all that a search needs, so that no recording is timed for it."""
+    reranker = Reranker.open(testbed.database, **dict(testbed.keywords), scorer=scorer)
+    noise = np.random.default_rng(0).normal(0, 0.1, _WARM_UP_S * RATE_HZ), RATE_HZ
+    reranker.identify(noise)
+    list(reranker.monitor(noise))
+    return reranker
