@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.errors import RerankError
-from rerank.library.references import Catalogue
+from rerank.library.library import Database
 from rerank.scoring.hits import Hit
 
 __all__ = ["Fingerprinter", "Hit"]
 
 
-class Fingerprinter(Catalogue, Protocol):
+class Fingerprinter(Database, Protocol):
     """A database that can be asked for the tracks most like a piece of audio."""
 
     @property

@@ -31,8 +31,8 @@ def distractor(
     firsts = random.integers(source.frames, size=count)
     frames = (firsts[section] + tempos[section] * step).astype(int) % source.frames
     rows = _transposed(source.peaks.reshape(source.frames, -1)[frames], pitch)
-    sketch = None if source.sketch is None else source.sketch[frames]
-    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), sketch)
+    phases = None if source.phases is None else source.phases[frames]
+    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), phases)
     return profile, _hashes(hashes, frames, pitch, tempos[section])
 
 

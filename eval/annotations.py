@@ -7,7 +7,7 @@ from pathlib import Path
 from rerank.corpus.programmes import Airing
 from rerank.errors import RerankError
 from rerank.eval.truth import read_truth
-from rerank.library.locating import likest, stem_of
+from rerank.library.paths import likest, stem_of
 from rerank.runtime.text import Row, read_table
 
 _COLUMNS = ("reference_id", "query_id", "query_begin", "query_end")

@@ -19,17 +19,17 @@ from rerank.corpus import acoustics
 from rerank.corpus.track import Track
 from rerank.errors import AudioError, RerankError
 from rerank.eval.journal import do_not_keep
-from rerank.library.places import digest
+from rerank.library.indexing import build_index
+from rerank.library.library import Library
 from rerank.library.profile_store import origin_of
-from rerank.library.references import Library
-from rerank.library.update import build_index
 from rerank.options import Options
+from rerank.pipeline import Pipeline
 from rerank.profiles.spectra import FRAME_S
 from rerank.reranker import open_fingerprinter, pipeline_of, portable
 from rerank.results import Result
+from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import Format, read_record, stamp, write_record
-from rerank.search.pipeline import Pipeline
 
 _HASHES, _CONTENTS = Format("track hashes", 1), Format("database contents", 1)
 
@@ -50,6 +50,11 @@ class Testbed:
     @property
     def engine(self) -> str:
         return dict(self.keywords).get("engine", "audfprint")
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Testbed":
+        """Return the same database with some of the method's parameters changed."""
+        keywords = dict(self.keywords) | {"config": self.options().config.changed(settings)}
+        return replace(self, keywords=tuple(sorted(keywords.items())))
 
     def fingerprinter(self, **changes: Any) -> Fingerprinter:
         return _opened(self, tuple(changes.items()))[0]
@@ -149,7 +154,7 @@ def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
 
 def _origin(library: Library, name: str) -> list[object] | None:
     with suppress(AudioError):
-        if audio := library.curator.survey(name).audio:
+        if audio := library.resolver.resolve(name).audio:
             return origin_of(audio)
     return None
 

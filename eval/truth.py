@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.errors import AudioError, RerankError
-from rerank.library.locating import AudioFinder, lie_apart, likest, stem_of
+from rerank.library.paths import AudioFinder, lie_apart, likest, stem_of
 from rerank.results import Result
 from rerank.runtime.text import Row, find_file, has_header, parse_table, read_text
 

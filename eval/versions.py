@@ -42,7 +42,7 @@ def run(
     if not families:
         return []
     tracks = [track for _, own in families for track in own.values()]
-    testbed, _ = prepare(tracks, folder, executor, **_engine(plan))
+    testbed, _ = prepare(tracks, folder, executor, **_keywords(plan))
     plan = replace(plan, testbed=testbed, parts=tuple(p for p in plan.parts if p in _PARTS))
     tasks = {
         f"versions {plan} {plan.sounds()} {take}": (plan, *families[take % len(families)], take)
@@ -53,8 +53,10 @@ def run(
     return [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
 
 
-def _engine(plan: Plan) -> dict[str, Any]:
-    return {k: v for k, v in plan.testbed.keywords if k in ("engine", "panako", "strategy")}
+def _keywords(plan: Plan) -> dict[str, Any]:
+    return {
+        k: v for k, v in plan.testbed.keywords if k in ("engine", "panako", "strategy", "config")
+    }
 
 
 def _arranged(track: Track, seed: int) -> tuple[Samples, dict[str, versions.Arrangement]]:

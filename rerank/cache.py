@@ -6,156 +6,163 @@ and what cannot, which is dropped only if the user says so.
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from rerank.errors import AudioError, RerankError
+from rerank.index.manifest import keys_in
 from rerank.library import locks
-from rerank.library.claims import Claim, read_claim
-from rerank.library.index import IndexFile, keys_in
-from rerank.library.listing import Listing
-from rerank.library.places import tracks_key
-from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin_of
+from rerank.library.catalog import Catalog
+from rerank.library.catalog_rows import DatabaseRow
+from rerank.library.profile_store import ProfileStore, Stored, digest_of, origin_of, unwritable
+from rerank.library.stored_index import StoredIndex
 
-_OF_TRACKS = ("profiles", "fingerprints", "tags", "sightings")
-_OF_DATABASES = ("indexes", "audfprint", "folders", "databases")
+_OF_TRACKS, _OF_DATABASES = ("profiles", "fingerprints"), ("indexes", "audfprint")
 # A file of any other name is not ours, and a lock may be in use.
 _OURS = re.compile(
-    r"[0-9a-f]{30,32}(\.(index|alias|table|([0-9]+\.)?peaks|listing|claim|ledger|[0-9a-f]{32}\.(codebook|part)))?"
+    r"[0-9a-f]{30,32}(\.(index|table|([0-9]+\.)?peaks|[0-9a-f]{32}\.(codebook|part)))?"
 )
 
 
 @dataclass(frozen=True)
+class Holdings:
+    """Some of a cache: files, and the catalogue's rows for these databases and these tracks."""
+
+    files: frozenset[Path] = frozenset()
+    places: frozenset[str] = frozenset()
+    tracks: frozenset[str] = frozenset()
+
+    def __bool__(self) -> bool:
+        return bool(self.files or self.places or self.tracks)
+
+    def __sub__(self, other: "Holdings") -> "Holdings":
+        return Holdings(
+            self.files - other.files, self.places - other.places, self.tracks - other.tracks
+        )
+
+
+@dataclass(frozen=True)
 class Pruning:
-    spare: list[Path]
-    """Files that no database uses, and that the audio could make again."""
-    last_copies: list[Path]
-    """Unused profiles whose audio is gone, and all that offline databases and folders need."""
+    unused: Holdings
+    """All that no database which is there uses."""
+    last_copies: Holdings
+    """The part of that which cannot be made again: what offline databases and folders need."""
     lost_audio: list[str]
     """Where the audio of those profiles was."""
     absent_folders: list[str]
 
+    @property
+    def spare(self) -> Holdings:
+        return self.unused - self.last_copies
+
 
 class Cache:
-    """A cache folder, as it is when it is first looked at."""
+    """A cache folder, as it is when it is first looked at. Looking changes nothing."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, catalog: Catalog | None = None) -> None:
         if folder.exists() and not folder.is_dir():
             raise RerankError(f"{folder}: is not a folder; check --cache-dir")
-        self.folder = folder
+        self.folder, self._catalog = folder, catalog or Catalog(folder, read_only=True)
 
     @cached_property
     def parts(self) -> dict[str, list[Path]]:
-        """The files of each subfolder."""
-        found = {
-            part: (self.folder / part).glob("??/*" if part == "profiles" else "*")
-            for part in (*_OF_TRACKS, *_OF_DATABASES)
-        }
-        return {part: sorted(f for f in found[part] if _OURS.fullmatch(f.name)) for part in found}
+        """The files of each subfolder, and the catalogue's."""
+        parts = {}
+        for part in (*_OF_TRACKS, *_OF_DATABASES):
+            files = (self.folder / part).glob("??/*" if part == "profiles" else "*")
+            parts[part] = sorted(file for file in files if _OURS.fullmatch(file.name))
+        return parts | {"catalogue": [self._catalog.path] if self._catalog.path.exists() else []}
 
     @cached_property
-    def claims(self) -> dict[str, Claim]:
-        """The databases that have used it, by the key of their place.
-
-        A folder's listing says what it holds. Its claim is written later, if at all.
-        """
-        claims = {
-            file.stem: claim for file in self.parts["databases"] if (claim := read_claim(file))
-        }
-        for file in self.parts["folders"]:
-            claim = claims.get(file.stem)
-            if claim and not claim.is_audio:  # a database has taken the place of that folder
-                continue
-            if listing := Listing.in_file(file, claim.location if claim else None):
-                keys = np.array([track.digest for track in listing.tracks.values()], "S32")
-                claims[file.stem] = Claim(
-                    listing.location, True, tracks_key(listing.signatures), keys
-                )
-        return claims
+    def databases(self) -> dict[str, DatabaseRow]:
+        """The databases that have used it, by the key of their place."""
+        return self._catalog.databases()
 
     @cached_property
-    def unclaimed_indexes(self) -> list[Path]:
-        """Those of databases that only an earlier release has opened. They count as in use."""
-        claimed = set(map(self._index_of, self.claims.values()))
+    def ownerless_indexes(self) -> list[Path]:
+        """The indexes of databases that the catalogue does not know. They count as in use."""
+        owned = set(map(self._index_of, self.databases))
         indexes = (file for file in self.parts["indexes"] if file.suffix == ".index")
-        return [file for file in indexes if file not in claimed and file.stem not in self.claims]
+        return [file for file in indexes if file not in owned]
 
     def pruning(self) -> Pruning:
-        there = {place for place, claim in self.claims.items() if claim.is_there}
+        """Work out what a pruning would drop, and what it would ask about."""
+        there = {place for place, row in self.databases.items() if row.is_there}
         used, store = self._keys_of(there), ProfileStore(self.folder / "profiles")
-        unused = (key for key in map(_key_of, self.parts["profiles"]) if key not in used)
+        unused_keys = (key for key in map(_key_of, self.parts["profiles"]) if key not in used)
         lost = {
             key: str(stored.origin[0])
-            for key in unused
+            for key in unused_keys
             if (stored := store.read(key)) and not _can_be_made_again(stored)
         }
         # A folder that is not there still answers from the cache, wherever else its files lie.
-        folders = {place for place in self.claims.keys() - there if self.claims[place].is_audio}
-        offline = folders | {p for p, claim in self.claims.items() if lost.keys() & claim.keys}
-        spare = self._needless(there | offline, used | self._keys_of(offline) | lost.keys())
-        last_copies = sorted(set(self._needless(there, used)) - set(spare))
-        absent = sorted(str(self.claims[place].location) for place in folders)
-        return Pruning(spare, last_copies, sorted(lost.values()), absent)
+        folders = {
+            place for place in self.databases.keys() - there if self.databases[place].is_audio
+        }
+        offline = folders | {p for p, row in self.databases.items() if lost.keys() & row.key_set}
+        unused = self._unneeded(there, used)
+        spare = self._unneeded(there | offline, used | self._keys_of(offline) | lost.keys())
+        absent = sorted(str(self.databases[place].location) for place in folders)
+        return Pruning(unused, unused - spare, sorted(lost.values()), absent)
 
-    def prune(self, is_agreed: Callable[[Path], bool]) -> tuple[int, int, Pruning]:
-        """Delete the spare files and the last copies that are agreed to, as the cache is now.
+    def prune(self, agreed: Holdings | None) -> tuple[int, int, Pruning]:
+        """Delete what is spare now, and the last copies that are `agreed` to: with None, all.
 
         Return the number of files that went, their bytes, and what was found.
         """
         with locks.pruning(self.folder):
-            pruning = Cache(self.folder).pruning()
-            files = [*pruning.spare, *filter(is_agreed, pruning.last_copies)]
-            size = size_of(files)
-            for file in files:
+            catalog = Catalog(self.folder)
+            pruning = Cache(self.folder, catalog).pruning()
+            going = (
+                pruning.unused
+                if agreed is None
+                else pruning.unused - (pruning.last_copies - agreed)
+            )
+            size = size_of(going.files)
+            for file in going.files:  # first, since they may be what fills the disk
                 file.unlink(missing_ok=True)
-        return len(files), size, pruning
+            if going:
+                indexes = {file.stem for file in going.files if file.suffix == ".index"}
+                try:
+                    catalog.forget(going.places, going.tracks, indexes)
+                except OSError as error:
+                    raise unwritable(self.folder, error) from None
+        return len(going.files), size, pruning
 
     def _keys_of(self, places: set[str]) -> set[str]:
-        claimed = {key for place in places for key in self.claims[place].keys}
-        own = (file for file in self.parts["indexes"] if file.stem in places)
-        indexes = [*(file for file in own if file.suffix == ".index"), *self.unclaimed_indexes]
-        return claimed.union(*map(keys_in, indexes))
-
-    def _needless(self, places: set[str], keys: set[str]) -> list[Path]:
-        """The files that neither these databases nor these tracks need."""
-        claims = [self.claims[place] for place in places]
-        indexes = {*map(self._index_of, claims), *self.unclaimed_indexes}
-        stems = {*places, *(claim.tracks_key for claim in claims)}
-        stems |= {index.stem for index in indexes if index}
-        stems |= {
-            file.stem
+        """Return the tracks of these databases, of their own indexes, and of the ownerless ones."""
+        listed = {key for place in places for key in self.databases[place].key_set}
+        own = (
+            file
             for file in self.parts["indexes"]
-            if IndexFile(file.parent, None, file.stem).find() in self.unclaimed_indexes
-        }
-        # A database that has moved may still use the index of its old place, but not its claim.
-        stale = [
-            file for file in self.parts["databases"] if file.stem in self.claims.keys() - places
+            if file.suffix == ".index" and file.stem in places
+        )
+        return listed.union(*map(keys_in, [*own, *self.ownerless_indexes]))
+
+    def _unneeded(self, places: set[str], keys: set[str]) -> Holdings:
+        """Return all that neither these databases nor these tracks need."""
+        # A database that has moved may still use the index of its old place.
+        indexes = [*filter(None, map(self._index_of, places)), *self.ownerless_indexes]
+        stems = places | {index.stem for index in indexes}
+        files = [f for part in _OF_TRACKS for f in self.parts[part] if _key_of(f) not in keys]
+        files += [
+            file
+            for part in _OF_DATABASES
+            for file in self.parts[part]
+            if file.name.partition(".")[0] not in stems
         ]
-        return [
-            *(
-                file
-                for part in _OF_TRACKS
-                for file in self.parts[part]
-                if _key_of(file) not in keys
-            ),
-            *(
-                f
-                for part in _OF_DATABASES
-                for f in self.parts[part]
-                if f.name.partition(".")[0] not in stems or f in stale
-            ),
-        ]
+        rows = self.databases.keys() - places, self._catalog.tracks() - keys
+        return Holdings(frozenset(files), *map(frozenset, rows))
 
-    def _index_of(self, claim: Claim) -> Path | None:
-        return IndexFile(self.folder / "indexes", claim.location, claim.tracks_key).find()
+    def _index_of(self, place: str) -> Path | None:
+        return StoredIndex(self._catalog, place, self.databases[place].tracks_key).find()
 
 
-def size_of(files: list[Path]) -> int:
+def size_of(files: Iterable[Path]) -> int:
+    """Return the bytes of those of these files that are still there."""
     total = 0
     for file in files:
         with suppress(FileNotFoundError):
@@ -164,12 +171,12 @@ def size_of(files: list[Path]) -> int:
 
 
 def _key_of(file: Path) -> str:
-    """A profile's key starts with the name of its folder."""
+    """Return a file's track. A profile's key starts with the name of its folder."""
     return (file.parent.name + file.name)[-32:]
 
 
 def _can_be_made_again(stored: Stored) -> bool:
-    """Whether the very file that it was made from is still there."""
+    """Return whether the very file that it was made from is still there."""
     audio = Path(str(stored.origin[0]))
     try:
         return origin_of(audio) == stored.origin or digest_of(audio) == stored.digest

@@ -14,11 +14,12 @@ from rerank.adapters.protocol import Fingerprinter
 from rerank.audio import duration_s
 from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.errors import AudioError, RerankError
+from rerank.library.catalog import Catalog
 from rerank.library.joined import JoinedLibrary
-from rerank.library.listing import listing_path
-from rerank.library.references import Library
+from rerank.library.library import Library
+from rerank.library.sync import stored_listing
 from rerank.options import AnyPath, Databases, Options, cache_folder, databases_of
-from rerank.search.pipeline import Pipeline
+from rerank.pipeline import Pipeline
 
 # How the files of Audfprint start: gzip, a bare pickle, HDF5, Matlab, and one track's hashes.
 _AUDFPRINT_MAGIC = (b"\x1f\x8b", b"\x80", b"\x89HDF", b"MATLAB", b"audfprint")
@@ -40,7 +41,7 @@ def open_fingerprinters(
     strategy: str | None = None,
     **settings: Any,
 ) -> tuple[dict[str, Fingerprinter], Options]:
-    """What `Reranker.open`'s arguments describe: each database as it was given, and the options.
+    """Return what `Reranker.open`'s arguments describe: each database as given, and the options.
 
     Relative paths start from `folder`, by default the working directory.
     """
@@ -75,7 +76,7 @@ def open_fingerprinters(
 
 
 def open_fingerprinter(db: Databases, **keywords: Any) -> tuple[Fingerprinter, Options]:
-    """The same, for work that can have only one database."""
+    """Return the same, for work that can have only one database."""
     if len(databases_of(db)) > 1:
         raise RerankError("this command takes one database; give --db once")
     fingerprinters, options = open_fingerprinters(db, **keywords)
@@ -87,12 +88,12 @@ def pipeline_of(
     options: Options,
     folder: Path | None = None,
 ) -> Pipeline:
-    """Relative names start from `folder`, by default the working directory."""
+    """Wire databases to their libraries. Relative names start from `folder`, by default here."""
     if not isinstance(fingerprinters, dict):
         fingerprinters = {str(fingerprinters.location): fingerprinters}
     members = [Library(each, options, folder, given) for given, each in fingerprinters.items()]
     for member in members:
-        member.stake()
+        member.register()
     library = members[0]
     engine: Fingerprinter | Joined = next(iter(fingerprinters.values()))
     if len(members) > 1:
@@ -103,7 +104,7 @@ def pipeline_of(
     pipeline = Pipeline(
         library,
         options,
-        lambda blocks: engine.shortlists(blocks, options.top),
+        lambda clips: engine.shortlists(clips, options.top),
         engine.rate_hz,
         engine.batch_size,
     )
@@ -128,7 +129,7 @@ def _is_panakos(path: Path) -> bool:
 
 
 def _is_audio(path: Path, cache_dir: Path) -> bool:
-    """Whether it is a folder or an audio file, or was one before it went offline.
+    """Return whether it is a folder or an audio file, or was one before it went offline.
 
     All else is taken for Audfprint's, whose reader says best what is wrong with it.
     """
@@ -136,7 +137,7 @@ def _is_audio(path: Path, cache_dir: Path) -> bool:
         if path.is_dir():
             return True
         if not path.is_file():
-            return listing_path(path, cache_dir).exists()
+            return stored_listing(path, Catalog(cache_dir)) is not None
         with path.open("rb") as file:
             if file.read(16).startswith(_AUDFPRINT_MAGIC):
                 return False

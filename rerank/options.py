@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from rerank.config import Config
 from rerank.errors import RerankError
 
 AnyPath: TypeAlias = str | os.PathLike[str]
@@ -36,6 +37,8 @@ class Options:
     """Whether to show a progress bar while a folder's new files are read."""
     stream: int | None = None
     """Which audio stream of a query's container is heard, from 1."""
+    config: Config = field(default_factory=Config, repr=False)
+    """The method's own parameters. They are for experiments, and may change between releases."""
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -43,7 +46,7 @@ class Options:
         given = dict(keywords)
         if given.pop("no_rescue", False):
             given["rescue"] = False
-        if unknown := given.keys() - {field.name for field in fields(cls)}:
+        if unknown := given.keys() - {each.name for each in fields(cls)}:
             raise TypeError(f"{min(unknown)!r} is no option; they are named as rerank's flags are")
         return cls(**given)
 

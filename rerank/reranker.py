@@ -10,15 +10,15 @@ from rerank.adapters.protocol import Hit
 from rerank.audio import Source
 from rerank.duplicates.groups import Group
 from rerank.errors import DatabaseError, RerankError
-from rerank.library.showing import shown, shown_play
-from rerank.library.update import IndexSummary, build_index
+from rerank.library.indexing import IndexSummary, build_index
+from rerank.library.presentation import shown, shown_play
 from rerank.opening import open_fingerprinter, open_fingerprinters, pipeline_of
 from rerank.options import AnyPath, Databases, Options, cache_folder
+from rerank.pipeline import Pipeline
 from rerank.profiles.profile import Profile
 from rerank.results import Play, Result
 from rerank.runtime.executor import Executor
 from rerank.runtime.threads import available_cores
-from rerank.search.pipeline import Pipeline
 
 __all__ = ["Reranker", "open_fingerprinter", "pipeline_of", "portable", "profile_named"]
 
@@ -43,11 +43,14 @@ class Reranker:
         return cls(pipeline_of(*open_fingerprinters(db, **options)))
 
     def identify(self, query: Source) -> Result:
-        """Raises a RerankError if the query cannot be read or the fingerprinter fails."""
+        """Return which tracks a query holds, where, and how sure that is.
+
+        Raises a RerankError if the query cannot be read or the fingerprinter fails.
+        """
         return shown(self._pipeline.result(query), self._pipeline.library)
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
-        """Results in order. A bad query gets a result with an `error`, and the others go on."""
+        """Yield the results in order. A bad query gets an `error`, and the others go on."""
         if isinstance(queries, str | Path):
             raise RerankError(f"{queries}: queries are a list; put it in brackets, or use identify")
         return (shown(each, self._pipeline.library) for each in self._pipeline.results(queries))
@@ -60,23 +63,21 @@ class Reranker:
         given = dict.fromkeys(map(str, shortlist))
         names = [Hit(name, 0) for each in given for name in library.names_of(each) or [each]]
         options = dataclasses.replace(self._pipeline.options, rescue=False, top=max(1, len(names)))
-        pipeline = Pipeline(library, options, lambda blocks: [names] * len(blocks), tops_up=False)
+        pipeline = Pipeline(library, options, lambda clips: [names] * len(clips), tops_up=False)
         return shown(pipeline.result(query), library)
 
     def monitor(
         self, source: Source | None = None, *, url: str | None = None, progress: bool = False
     ) -> Iterator[Play]:
-        """Each play once it has ended; from a pipe or a radio's `url`, also as soon as it is sure.
+        """Yield each play once it has ended; from a pipe or a `url`, also as soon as it is sure.
 
         On Ctrl-C it ends and yields the open plays, and then lets the KeyboardInterrupt through.
         """
-        from rerank.monitor.listening import plays
-
-        found = plays(self._pipeline, source, url=url, progress=progress)
+        found = self._pipeline.plays(source, url=url, progress=progress)
         return (shown_play(play, self._pipeline.library) for play in found)
 
     def duplicates(self, *, progress: bool = False) -> list[Group]:
-        """The groups of tracks that share a recording. The index is brought up to date first."""
+        """Return the groups of tracks that share a recording, after updating the index."""
         from rerank.duplicates.grouping import duplicates
 
         library, options = self._pipeline.library, self._pipeline.options
@@ -87,24 +88,26 @@ class Reranker:
             if not summary.tracks:
                 raise DatabaseError(f"no track can be compared; {problem}")
             more = len(summary.problems) - 1
-            others = f" (and {more:,} more, which `rerank index` lists)" * bool(more)
+            others = f" (and {more:,} more, which `rerank index` lists)" if more else ""
             _log.warning("left out: %s%s", problem, others)
-        return duplicates(library, options.jobs or available_cores(), progress=progress)
+        return duplicates(
+            library, options.config, options.jobs or available_cores(), progress=progress
+        )
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
-        """What `rerank index` does. It starts processes only if `jobs` or `scheduler` was given."""
+        """Do what `rerank index` does, with processes only if `jobs` or `scheduler` was given."""
         options = self._pipeline.options
         with Executor(options.jobs or 1, options.scheduler, progress=progress) as executor:
             return build_index(self._pipeline.library, executor)
 
 
 def portable(keywords: Mapping[str, Any], options: Options) -> dict[str, Any]:
-    """The same keywords for a worker, which has one core and perhaps another home and folder."""
+    """Return the keywords for a worker, which has one core and perhaps another home and folder."""
     places = {"cache_dir": cache_folder(options.cache_dir), "audio_root": (*options.audio_roots,)}
     kept = {name: value for name, value in keywords.items() if name != "progress"}
     return {**kept, **places, "jobs": 1, "scheduler": None}
 
 
 def profile_named(name: str, db: Databases, keywords: Mapping[str, Any]) -> Profile | None:
-    """The profile that a track is scored from, for a picture of it."""
+    """Return the profile that a track is scored from, for a picture of it."""
     return pipeline_of(*open_fingerprinters(db, **keywords)).library.reference(name).profile

@@ -15,9 +15,9 @@ from rerank.errors import described
 from rerank.library.listing import stamps_at
 from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.options import Databases, absolute, databases_of
+from rerank.pipeline import Pipeline
 from rerank.profiles.spectra import RATE_HZ
 from rerank.reranker import Reranker
-from rerank.search.pipeline import Pipeline
 
 _REST = 20  # after a look at the files, this many times as long passes before the next
 _REHEARSAL_S = 5

@@ -16,6 +16,12 @@ class Segment:
     filled: bool = False
     """True if it was placed from M, out of order; false if it was matched in order, from B."""
 
+    def rounded(self) -> "Segment":
+        """Return it with its times to a millisecond."""
+        times = self.query_start, self.query_end, self.reference_start, self.reference_end
+        start, end, reference_start, reference_end = (round(time, 3) + 0.0 for time in times)
+        return Segment(start, end, reference_start, reference_end, self.filled)
+
 
 @dataclass(frozen=True)
 class Bounds:

@@ -8,7 +8,6 @@ from music import RATE, cut, noisy, piece, save
 from rerank import AudioError, RerankError
 from rerank.corpus import degrade
 from rerank.options import SOLVERS
-from rerank.search import stages
 
 NAME = "music/07.wav"
 
@@ -51,15 +50,6 @@ def test_a_change_of_speed_is_found_and_reported(collection, track, pitch, tempo
     assert result.match == NAME
     assert (first.pitch, first.tempo) == pytest.approx((pitch, tempo), abs=0.012)
     assert first.offset_s == pytest.approx(10, abs=0.3)
-
-
-def test_an_easy_query_pays_for_no_later_stage(collection, track, monkeypatch):
-    reached, each = [], stages.stages
-    monkeypatch.setattr(stages, "stages", lambda *given: map(reached.append, each(*given)))
-    collection.identify(cut(track, 5, 10))
-    assert reached == ["shortlist"]
-    collection.identify(piece(999, 10))
-    assert reached[1:] == ["shortlist", "votes", "sweep", "scan", "speed"]
 
 
 def test_a_track_that_the_shortlist_misses_is_rescued(collection, track):

@@ -8,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
+from aligning import configured
 from music import RATE, Collection, cut, noisy, piece, pieces, save
 
 from rerank import AudioError
@@ -15,7 +16,6 @@ from rerank.adapters.audfprint import build_database, hashes_of
 from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import pink_noise, voice
-from rerank.search import pipeline
 
 ADVERT = piece(100, 20)
 
@@ -158,9 +158,9 @@ def test_a_broadcast_gets_the_segments_of_each_track(collection):
     }
 
 
-def test_a_long_query_is_never_held_whole(small, tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline, "BLOCK_S", 20)
-    reranker, path, repeats = small.open(), tmp_path / "long.wav", 60
+def test_a_long_query_is_never_held_whole(small, tmp_path):
+    reranker = small.open(config=configured(search={"long_query_s": 30}, tracker={"history_s": 30}))
+    path, repeats = tmp_path / "long.wav", 60
     with soundfile.SoundFile(path, "w", RATE, 1) as file:
         for _ in range(repeats):
             file.write(small.tracks["music/01.wav"])

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.inversion import invert, peak_table, restricted
 from rerank.adapters.audfprint.table import PackedTable, Table
 from rerank.errors import DatabaseError
-from rerank.library.places import place_key
 from rerank.profiles.peaks import HOP, PeakTable
+from rerank.runtime.digests import place_key
 from rerank.runtime.records import (
     Format,
     Record,

@@ -14,9 +14,9 @@ from rerank.adapters.audfprint.cache import CachedCopy
 from rerank.adapters.audfprint.fingerprinter import Audfprint
 from rerank.adapters.audfprint.landmarks import hashes_of_spool
 from rerank.adapters.audfprint.table import LANDMARK_BITS, PackedTable, Verbatim
-from rerank.library.folder import follow
-from rerank.library.intake import Intake
+from rerank.library.ingest import Ingester
 from rerank.library.listing import Listing
+from rerank.library.sync import sync
 from rerank.options import Options, cache_folder
 from rerank.profiles.spectra import RATE_HZ
 
@@ -29,9 +29,9 @@ class AudioFolder(Audfprint):
     """Tracks are analysed as `audfprint new` does by default, but no hash is dropped or wrapped."""
 
     def __init__(self, location: Path, options: Options, analysis: Analysis) -> None:
-        intake = Intake(cache_folder(options.cache_dir), hashes_of_spool)
-        self.listing = follow(location, intake, options)
-        self._contents = _Contents(self.listing, intake)
+        ingester = Ingester(cache_folder(options.cache_dir), hashes_of_spool)
+        self.listing = sync(location, ingester, options)
+        self._contents = _Contents(self.listing, ingester)
         table = replace(self._contents.table(), names=list(map(Verbatim, self._contents.names)))
         analysis = replace(analysis, samplerate=None)
         super().__init__(lambda: table, analysis, self.listing.location, self._contents)
@@ -48,17 +48,17 @@ class AudioFolder(Audfprint):
 class _Contents(CachedCopy):
     """Tracks are numbered in the order of their digests, so renaming leaves the table as it is."""
 
-    def __init__(self, listing: Listing, intake: Intake) -> None:
-        self._listing, self._intake = listing, intake
+    def __init__(self, listing: Listing, ingester: Ingester) -> None:
+        self._listing, self._ingester = listing, ingester
         self.names = sorted(listing.tracks, key=lambda name: listing.tracks[name].digest)
-        super().__init__(listing.location, intake.cache_dir)
+        super().__init__(listing.location, ingester.cache_dir)
 
     def hashes(self, name: str) -> NDArray[np.int32]:
         """Damaged ones are made again. Failing that, only the index can find the track."""
         digest = self._listing.tracks[name].digest
-        if (rows := self._intake.hashes(digest)) is None:
-            self._intake.take((self._listing.root / name, None))
-            rows = self._intake.hashes(digest)
+        if (rows := self._ingester.hashes(digest)) is None:
+            self._ingester.ingest((self._listing.root / name, None))
+            rows = self._ingester.hashes(digest)
         return np.empty((0, 2), np.int32) if rows is None else rows
 
     def _stamp_now(self) -> object:

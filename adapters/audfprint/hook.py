@@ -10,12 +10,12 @@ from rerank.adapters.audfprint.fingerprinter import Audfprint
 from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
-from rerank.library.references import Library
-from rerank.library.showing import shown
+from rerank.library.library import Library
+from rerank.library.presentation import shown
 from rerank.options import Options
+from rerank.pipeline import Pipeline
 from rerank.results import Result
-from rerank.search.identification import INDEX_WOULD_HELP
-from rerank.search.pipeline import Pipeline
+from rerank.search.notices import INDEX_WOULD_HELP
 
 
 def rerank_matches(

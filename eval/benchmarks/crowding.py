@@ -15,10 +15,10 @@ from rerank.corpus.distractors import distractor
 from rerank.corpus.track import Track
 from rerank.duplicates.grouping import duplicates
 from rerank.eval.testbed import Testbed, stored_hashes
-from rerank.library.places import digest
 from rerank.library.profile_store import Stored, track_key
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
+from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
 from rerank.runtime.threads import available_cores
 
@@ -66,7 +66,7 @@ class Crowd:
     def _has_profiles(self, testbed: Testbed) -> bool:
         """The cache may have been emptied since."""
         library = testbed.library()
-        return library.curator.stored(list(library.signatures)[-1]) is not None
+        return library.resolver.stored(list(library.signatures)[-1]) is not None
 
     def _made(self, numbers: range) -> list[tuple[str, NDArray[np.int32]]]:
         store, sources, tracks = self.testbed.library().store, _material(self), []
@@ -83,7 +83,7 @@ class Crowd:
 @functools.lru_cache(maxsize=1)
 def copies_in(testbed: Testbed) -> dict[str, set[str]]:
     """For each stored name that shares a recording with another, its whole group."""
-    groups = duplicates(testbed.library(), available_cores())
+    groups = duplicates(testbed.library(), testbed.options().config, available_cores())
     return {name: set(group.names) for group in groups for name in group.names}
 
 
@@ -100,7 +100,7 @@ def _material(crowd: Crowd) -> list[tuple[Profile, NDArray[np.int32]]]:
     sources = [
         (stored.profile, hashes)
         for name, hashes in stored_hashes(folder, crowd.sources)
-        if (stored := library.curator.stored(name))
+        if (stored := library.resolver.stored(name))
     ]
     minutes = [math.ceil(profile.frames * FRAME_S / 60 - 0.1) or 1 for profile, _ in sources]
     order = np.random.default_rng(0).permutation(np.repeat(np.arange(len(sources)), minutes))

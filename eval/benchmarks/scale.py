@@ -67,7 +67,7 @@ class Study:
         """Among the real tracks, and with all that are not queried swapped for as many hours."""
         queried = with_copies(conditions.shares(self.asked, self.queries, self.seed), self.copies)
         kept = [track for track in self.tracks if str(track.path) in queried]
-        stored = map(crowd.testbed.library().curator.stored, queried)
+        stored = map(crowd.testbed.library().resolver.stored, queried)
         kept_s = sum(each.profile.frames for each in stored if each) * FRAME_S
         count = round((crowd.testbed.hours() * 3600 - kept_s) / crowd.seconds)
         swapped = crowd.around(kept, count, self.executor)

@@ -105,7 +105,7 @@ def _unknown(
         build_database(database, stored_hashes(testbed.folder, stored))
         library, store = testbed.library(), ProfileStore(Path(folder, "profiles"))
         for name in (str(track.path) for track in stored):  # spares decoding them again
-            if profile := library.curator.stored(name):
+            if profile := library.resolver.stored(name):
                 store.write(library.key(name), profile)
         where = ("--db", database, "--cache-dir", folder)
         measure_rerank("index", *where)

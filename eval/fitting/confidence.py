@@ -1,4 +1,4 @@
-"""Fit the confidence: a logistic regression with a rising, piecewise linear curve for each clue."""
+"""Fit the confidence: a logistic regression with a rising, piecewise linear curve for each feature."""
 
 import itertools
 from collections import defaultdict
@@ -15,20 +15,20 @@ from rerank.eval.fitting.leaders import Row, examples
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed
 from rerank.runtime.executor import Executor
-from rerank.scoring.confidence import waveform_clues
+from rerank.scoring.confidence import waveform_features
 
-_KNOTS = (0, 0.25, 0.5, 0.7, 0.85, 1)  # quantiles of a clue
+_KNOTS = (0, 0.25, 0.5, 0.7, 0.85, 1)  # quantiles of a feature
 # Most waveforms are either nothing or overwhelming, so quantiles would miss where doubt ends.
 _OWN_KNOTS = {
     "waveform": np.array(
-        [waveform_clues(n, [])["waveform"] for n in (0, 3, 6, 9, 13, 20, 50, 200)]
+        [waveform_features(n, [])["waveform"] for n in (0, 3, 6, 9, 13, 20, 50, 200)]
     ),
     "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
 }
-_BENDING, _STEEPNESS = 0.3, 0.02  # penalties on slopes, per standard deviation of a clue
+_BENDING, _STEEPNESS = 0.3, 0.02  # penalties on slopes, per standard deviation of a feature
 # Most answers that are in doubt come from the last stage.
 _EARLY_WEIGHT = 0.15
-_NO_SKETCH_WEIGHT = 0.15
+_NO_PHASES_WEIGHT = 0.15
 _MOST_TRACKS = 1e6
 
 Model = dict[str, NDArray[Any]]
@@ -52,11 +52,11 @@ def fit(
 def model_of(rows: Sequence[Row]) -> Model:
     kinds = defaultdict(list)
     for row, weight in _weighted(rows):
-        kinds[row["kind"]].append((row["clues"], row["leader"] == row["truth"], weight))
+        kinds[row["kind"]].append((row["features"], row["leader"] == row["truth"], weight))
     model: Model = {}
     for kind, own in sorted(kinds.items()):
-        clues, labels, weights = zip(*own, strict=True)
-        columns = {name: np.array([each[name] for each in clues]) for name in clues[0]}
+        features, labels, weights = zip(*own, strict=True)
+        columns = {name: np.array([each[name] for each in features]) for name in features[0]}
         curves = rising_curves(columns, np.array(labels), np.array(weights))
         model |= {f"{kind} {name}": _extended(name, curve) for name, curve in curves.items()}
     return model
@@ -101,14 +101,14 @@ def rising_curves(
 
 
 def _weighted(rows: Sequence[Row]) -> Iterator[tuple[Row, float]]:
-    """Each row; and again as it would be from a profile that was stored without a sketch."""
+    """Each row; and again as it would be from a profile that was stored without phases."""
     last = {(row["truth"], row["search"]): row for row in rows}
     for row in rows:
         weight = 1 if last[row["truth"], row["search"]] is row else _EARLY_WEIGHT
         yield row, weight
         if row["kind"] == "bands":
-            clues = row["clues"] | waveform_clues(None, [])
-            yield row | {"clues": clues}, weight * _NO_SKETCH_WEIGHT
+            features = row["features"] | waveform_features(None, [])
+            yield row | {"features": features}, weight * _NO_PHASES_WEIGHT
 
 
 def _extended(name: str, curve: NDArray[Any]) -> NDArray[Any]:

@@ -7,24 +7,26 @@ import numpy as np
 from numpy.random import Generator
 
 from rerank.audio import Samples, read_audio, resample
+from rerank.config import Config
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise, voice
 from rerank.corpus.conditions import conditions
 from rerank.corpus.track import Track
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.testbed import Testbed, shortlists
-from rerank.library.references import HASHES_ONLY, Library
-from rerank.options import TOP
+from rerank.library.library import HASHES_ONLY, Library
+from rerank.options import TOP, Options
 from rerank.profiles import spectra
 from rerank.scoring import confidence
+from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import from_hashes
+from rerank.scoring.fusion import from_hashes
 from rerank.scoring.hits import Hit
-from rerank.scoring.likeness import share_a_recording
-from rerank.scoring.window import Window
-from rerank.search.contenders import Contenders
-from rerank.search.scope import Scope
-from rerank.search.stages import stages
+from rerank.scoring.near_duplicates import are_copies
+from rerank.scoring.normalization import cohort_of
+from rerank.scoring.query import QueryFeatures
+from rerank.search.cascade import empty_candidates, run_stages
+from rerank.search.context import Context
 
 _QUERIES_A_TRACK, _LONGEST_S = 5, 30
 # The doubtful answers, which teach most, come from these.
@@ -39,41 +41,43 @@ Row = dict[str, Any]
 
 
 def examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[Row]:
-    """Rows of clues from one track's queries. Those of one search share a number."""
+    """Rows of features from one track's queries. Those of one search share a number."""
     testbed, track, acoustics, seed = task
     random, truth = np.random.default_rng(seed), str(track.path)
     samples, library = read_audio(track.path, RATE_HZ), testbed.library()
     # Every track gets its hit, as it would in a small database.
     fingerprinter = testbed.fingerprinter(search_depth=len(library.signatures))
     [hits] = shortlists(fingerprinter, [samples[: _LONGEST_S * RATE_HZ]], TOP)
-    copies = _copies(_window(samples), library, hits, truth)
+    copies = _copies(_features(samples), library, hits, truth)
     others = [name for name in library.signatures if name != truth and name not in copies]
     searches = []
     for _ in range(_QUERIES_A_TRACK):
         condition, query = _query(samples, acoustics, random)
         [hits] = shortlists(fingerprinter, [query[: _LONGEST_S * RATE_HZ]], len(others) + 1)
-        rivals, window = _rivals(others, seed, random), _window(query)
+        rivals, features = _rivals(others, seed, random), _features(query)
         scorers = [None, "landmarks"][: 1 + (random.random() < _LANDMARKS_SHARE)]
         for names in [[truth, *rivals[1:]], rivals][condition == "no music" :]:
             own = [name for name in dict.fromkeys([*hits, *names]) if name in names][:TOP]
             listed = {name: hits.get(name, Hit(name, 0)) for name in own}
-            found = [_searched(window, testbed.library(s).only(names), listed) for s in scorers]
-            found.append(_by_hashes(window, listed, len(names)))
+            found = [_searched(features, testbed.library(s).only(names), listed) for s in scorers]
+            found.append(_by_hashes(features, listed, len(names)))
             facts = {"truth": truth, "condition": condition, "is_known": truth in names}
             searches += [[row | facts for row in rows] for rows in found]
     return [row | {"search": number} for number, rows in enumerate(searches) for row in rows]
 
 
-def _window(query: Samples) -> Window:
-    return Window(resample(query[: _LONGEST_S * RATE_HZ], RATE_HZ, spectra.RATE_HZ))
+def _features(query: Samples) -> QueryFeatures:
+    return QueryFeatures(resample(query[: _LONGEST_S * RATE_HZ], RATE_HZ, spectra.RATE_HZ))
 
 
-def _copies(window: Window, library: Library, hits: Mapping[str, Hit], truth: str) -> set[str]:
-    """Remasters, which are neither right nor wrong."""
+def _copies(
+    query: QueryFeatures, library: Library, hits: Mapping[str, Hit], truth: str
+) -> set[str]:
+    """Return the true track's remasters, which are neither right nor wrong."""
     profiles = {name: p for name in [truth, *hits] if (p := library.reference(name).profile)}
-    window.calibrate(list(profiles.values()))
-    aligned = {name: window.align(profile, quickly=True) for name, profile in profiles.items()}
-    return {name for name, each in aligned.items() if share_a_recording(aligned[truth], each)}
+    aligner = Aligner(query, cohort_of(profiles.values()), Config())
+    aligned = {name: aligner.align(each, register="whole") for name, each in profiles.items()}
+    return {name for name, each in aligned.items() if are_copies(aligned[truth], each)}
 
 
 def _query(track: Samples, acoustics: Acoustics, random: Generator) -> tuple[str, Samples]:
@@ -101,27 +105,29 @@ def _rivals(others: Sequence[str], place: int, random: Generator) -> list[str]:
     return [others[number] for number in np.argsort(near)[:count]]
 
 
-def _searched(window: Window, library: Library, hits: Mapping[str, Hit]) -> Iterator[Row]:
-    """The leader after each stage, since a search may stop at any of them."""
-    contenders = Contenders(window, library, hits)
-    for stage in stages(Scope(window, library, list(hits)), contenders):
-        row = _row(window, contenders.alignments, len(library.signatures))
+def _searched(query: QueryFeatures, library: Library, hits: Mapping[str, Hit]) -> Iterator[Row]:
+    """Yield the leader after each stage, since a search may stop at any of them."""
+    context = Context(library, Options())
+    candidates = empty_candidates(query, hits, context)
+    for stage in run_stages(candidates, list(context.config.search.stages)):
+        row = _row(candidates.aligner, candidates.alignments, context.tracks)
         yield row | {"stage": stage}
-        if row["clues"]["lead"] > _CLEAR_LEAD:
+        if row["features"].get("lead", 0) > _CLEAR_LEAD:
             return
 
 
-def _by_hashes(window: Window, hits: Mapping[str, Hit], tracks: int) -> Iterator[Row]:
+def _by_hashes(query: QueryFeatures, hits: Mapping[str, Hit], tracks: int) -> Iterator[Row]:
+    aligner = Aligner(query, None, Config())
     aligned = {
-        n: each for n, hit in hits.items() if (each := from_hashes(window, HASHES_ONLY, hit))
+        n: each for n, hit in hits.items() if (each := from_hashes(aligner, HASHES_ONLY, hit))
     }
     if aligned:
-        yield _row(window, aligned, tracks) | {"stage": "shortlist"}
+        yield _row(aligner, aligned, tracks) | {"stage": "shortlist"}
 
 
-def _row(window: Window, alignments: Mapping[str, Alignment], tracks: int) -> Row:
+def _row(aligner: Aligner, alignments: Mapping[str, Alignment], tracks: int) -> Row:
     name = max(alignments, key=lambda name: alignments[name].score)
     others = [each for other, each in alignments.items() if other != name]
-    clues = confidence.clues(window, alignments[name], others, tracks)
-    rounded = {clue: round(float(value), 4) for clue, value in clues.items()}
-    return {"leader": name, "kind": alignments[name].profile.kind, "clues": rounded}
+    features = confidence.features(aligner, alignments[name], others, tracks)
+    rounded = {feature: round(float(value), 4) for feature, value in features.items()}
+    return {"leader": name, "kind": alignments[name].profile.kind, "features": rounded}

@@ -18,7 +18,7 @@ from rerank.eval import versions
 from rerank.eval.conditions import seeds
 from rerank.eval.programmes import composed
 from rerank.eval.truth import Labelled
-from rerank.library.places import digest
+from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import Format, atomic_write, read_record, stamp, write_record
 
@@ -155,7 +155,7 @@ def _pair(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:
     random = np.random.default_rng([recipe.seed, number])
     names = [str(recipe.known[n].path) for n in random.permutation(len(recipe.known))[:2]]
     passages = [programmes.passage(read_audio(name, RATE_HZ), _PAIR_S, random) for name in names]
-    yield Item("pairs", "pair", tuple(names)), passages[0] + passages[-1] / 2
+    yield Item("pairs", "pair", tuple(names)), passages[0] + passages[-1] / np.float32(2)
 
 
 def _among_versions(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:

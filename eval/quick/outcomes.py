@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rerank.audio import read_audio
 from rerank.corpus.acoustics import RATE_HZ
 from rerank.eval import plays
 from rerank.eval.journal import Journal
@@ -16,7 +17,7 @@ from rerank.eval.testbed import Testbed
 from rerank.reranker import Reranker
 from rerank.runtime.executor import Executor
 
-_WARM_UP_S = 3
+_WARM_UP_S = 15
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ def _warm(testbed: Testbed, scorer: str | None) -> Reranker:
     """Open the database and load all that a search needs, so that no recording is timed for it."""
     reranker = Reranker.open(testbed.database, **dict(testbed.keywords), scorer=scorer)
     noise = np.random.default_rng(0).normal(0, 0.1, _WARM_UP_S * RATE_HZ), RATE_HZ
-    reranker.identify(noise)
-    list(reranker.monitor(noise))
+    music = read_audio(testbed.fingerprinter().names()[0], RATE_HZ)[: _WARM_UP_S * RATE_HZ], RATE_HZ
+    for clip in (noise, music):
+        reranker.identify(clip)
+        list(reranker.monitor(clip))
     return reranker

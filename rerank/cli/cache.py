@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,9 +13,10 @@ from rerank.options import cache_folder
 from rerank.runtime.text import printable
 
 if TYPE_CHECKING:
-    from rerank.cache import Cache, Pruning
+    from rerank.cache import Cache, Holdings, Pruning
 
 _FILES_SHOWN = 10
+_UNKNOWN = "not opened since an earlier release"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,13 +47,13 @@ def _show(cache: "Cache") -> None:
     parts = [(part, f"{len(fs):,}", _size(fs)) for part, fs in cache.parts.items() if fs]
     databases = [
         (
-            f"{len(claim.keys):,}",
-            "audio" if claim.is_audio else "fingerprints",
-            printable(str(claim.location)) + ("" if claim.is_there else " (not there)"),
+            f"{len(row.keys):,}",
+            "audio" if row.is_audio else "fingerprints",
+            printable(str(row.location or _UNKNOWN)) + ("" if row.is_there else " (not there)"),
         )
-        for claim in sorted(cache.claims.values(), key=lambda claim: claim.location)
+        for row in sorted(cache.databases.values(), key=lambda row: row.location or Path())
     ]
-    databases += [("?", "?", "not opened since an earlier release")] * len(cache.unclaimed_indexes)
+    databases += [("?", "?", _UNKNOWN)] * len(cache.ownerless_indexes)
     for header, rows, left in (
         (("part", "files", "size"), parts, [0]),
         (("tracks", "made of", "database"), databases, [1, 2]),
@@ -59,23 +61,25 @@ def _show(cache: "Cache") -> None:
         if rows:
             print("", *(f"  {line}" for line in aligned([header, *rows], left)), sep="\n")
     pruning = cache.pruning()
-    if pruning.spare or pruning.last_copies:
-        print(f"\n`rerank cache prune` would free {_size(pruning.spare)}", end="")
+    if pruning.spare.files or pruning.last_copies:
+        print(f"\n`rerank cache prune` would free {_size(pruning.spare.files)}", end="")
         print(f", and ask about {_last_copies(pruning)}" if pruning.last_copies else "")
 
 
 def _prune(cache: "Cache", is_all_agreed: bool) -> None:
-    agreed = set() if is_all_agreed else _agreed(cache)  # first, since others wait for a pruning
-    count, size, found = cache.prune(lambda file: is_all_agreed or file in agreed)
+    agreed = None if is_all_agreed else _agreed(cache)  # first, since others wait for a pruning
+    count, size, found = cache.prune(agreed)
     print(f"freed {_megabytes(size)} in {counted(count, 'file')}")
-    if not (is_all_agreed or agreed.issuperset(found.last_copies)):
+    if agreed is not None and found.last_copies - agreed:
         print(f"kept {_last_copies(found)}; --yes drops them too")
 
 
-def _agreed(cache: "Cache") -> set[Path]:
+def _agreed(cache: "Cache") -> "Holdings":
     """Return the last copies that the user gives up. With no one there to ask, that is none."""
+    from rerank.cache import Holdings
+
     if not (sys.stdin and sys.stdin.isatty() and (pruning := cache.pruning()).last_copies):
-        return set()
+        return Holdings()
     paths = [*pruning.absent_folders, *pruning.lost_audio]
     lines = [f"The cache holds {_last_copies(pruning)}:"]
     lines += [f"  {printable(path)}" for path in paths[:_FILES_SHOWN]]
@@ -83,7 +87,7 @@ def _agreed(cache: "Cache") -> set[Path]:
     lines += ["They cannot be searched again without their audio. Drop them? [y/N] "]
     print("\n".join(lines), end="", file=sys.stderr, flush=True)
     is_yes = sys.stdin.readline().strip().lower() in ("y", "yes")
-    return set(pruning.last_copies) if is_yes else set()
+    return pruning.last_copies if is_yes else Holdings()
 
 
 def _last_copies(pruning: "Pruning") -> str:
@@ -95,10 +99,10 @@ def _last_copies(pruning: "Pruning") -> str:
         )
         if paths
     ]
-    return f"{' and '.join(kinds)} ({_size(pruning.last_copies)})"
+    return f"{' and '.join(kinds)} ({_size(pruning.last_copies.files)})"
 
 
-def _size(files: list[Path]) -> str:
+def _size(files: Iterable[Path]) -> str:
     from rerank.cache import size_of
 
     return _megabytes(size_of(files))

@@ -1,12 +1,15 @@
 """Flags and value types that several commands share."""
 
 import argparse
+import ast
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from rerank.config import Config
+from rerank.errors import RerankError
 from rerank.options import SCORERS, SOLVERS, THRESHOLD, TIME_LIMIT_S, TOP, Options
 
 
@@ -161,6 +164,31 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("Audfprint's settings, which its database does not store")
     for flag, (kind, text) in _ANALYSIS.items():
         group.add_argument(f"--{flag}", type=kind, metavar="N", help=text)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """`--set`, with which an evaluation changes the method's parameters."""
+    parser.add_argument(
+        "--set",
+        action=_SetParameter,
+        dest="config",
+        metavar="NAME=VALUE",
+        help="change a parameter of rerank/config/, such as alignment.warp_cost=3; may be repeated",
+    )
+
+
+class _SetParameter(argparse.Action):
+    def __call__(
+        self, _parser: Any, args: argparse.Namespace, given: Any, _flag: Any = None
+    ) -> None:
+        name, _, text = given.partition("=")
+        try:
+            value = math.inf if text == "inf" else ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            raise RerankError(
+                f"--set {given}: not NAME=VALUE; write the value as in Python, such as 3 or (1, 2)"
+            ) from None
+        args.config = (args.config or Config()).changed({name: value})
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from rerank.library.references import Library
+from rerank.library.library import Library
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def one_name_a_file(library: Library, names: Container[str]) -> list[str]:
             if track.content not in known:
                 by_file[track.content, track.inode_date].append(track)
     if missing:
-        others = f" (and {len(missing) - 1:,} more)" * (len(missing) > 1)
+        others = f" (and {len(missing) - 1:,} more)" if missing[1:] else ""
         _log.warning("left out: %s%s: its file is not there to be a copy", missing[0].name, others)
     return [(min(alike, key=_links) if alike[1:] else alike[0]).name for alike in by_file.values()]
 
@@ -62,7 +62,7 @@ def _tracks_of(library: Library, member: Library, names: Container[str]) -> list
     tracks, listing = [], member.listing
     for own in member.signatures:
         name = library.name_of(member, own)
-        if name not in names or (stored := member.curator.stored(own)) is None:
+        if name not in names or (stored := member.resolver.stored(own)) is None:
             continue
         file = listing.root / own if listing else member.audio(own)
         stamp = listing.tracks[own].stamp if listing else stored.origin[1:]

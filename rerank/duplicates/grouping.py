@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
+from rerank.config import Config
 from rerank.duplicates import relations
 from rerank.duplicates.files import one_name_a_file
 from rerank.duplicates.groups import Group, Member, Overlap
-from rerank.duplicates.leads import leads
 from rerank.duplicates.relations import Finding
-from rerank.library.references import Library
+from rerank.duplicates.retrieval import likely_offsets
+from rerank.library.library import Library
 from rerank.profiles.profile import Profile
 from rerank.runtime.executor import progress_bar
 from rerank.runtime.threads import threaded_map
@@ -23,15 +24,17 @@ _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
 
-def duplicates(library: Library, threads: int, *, progress: bool = False) -> list[Group]:
-    """Among the tracks that are in the index, in the order of the groups' first names."""
+def duplicates(
+    library: Library, config: Config, threads: int, *, progress: bool = False
+) -> list[Group]:
+    """Return the groups among the indexed tracks, in the order of their first names."""
     if (index := library.index()) is None:
         return []
 
     def profile(name: str) -> Profile:
-        stored = library.curator.stored(name)
+        stored = library.cached_profile(name)
         assert stored is not None
-        return stored.profile
+        return stored
 
     def mapped(
         work: Callable[[_Task], _Outcome], tasks: list[_Task], description: str
@@ -46,11 +49,13 @@ def duplicates(library: Library, threads: int, *, progress: bool = False) -> lis
     indexed = library.indexed(index)
     for name in sorted(one_name_a_file(library, indexed)):
         if names.setdefault(number := indexed[name], name) != name:
-            findings[name, names[number]] = relations.whole(profile(name))
+            findings[name, names[number]] = relations.identical(profile(name))
 
     def search(number: int) -> tuple[int, dict[int, NDArray[np.int64]]]:
+        """Return how many of a track's frames are audible, and its likely partners."""
         own = profile(names[number])
-        return int(relations.audible(own).sum()), leads(own, number, index.neighbours)
+        sound = int(relations.audible(own, config.duplicates).sum())
+        return sound, likely_offsets(own, number, index.ivf, config.duplicates)
 
     searched = dict(mapped(search, list(names), "searching"))
     offsets: dict[_Pair, list[NDArray[np.int64]]] = defaultdict(list)
@@ -63,7 +68,7 @@ def duplicates(library: Library, threads: int, *, progress: bool = False) -> lis
 
     def compare(pair: _Pair) -> Finding | None:
         first, second = map(profile, pair)
-        return relations.relate(first, second, np.unique(np.hstack(offsets[pair])))
+        return relations.relate(first, second, np.unique(np.hstack(offsets[pair])), config)
 
     findings |= {pair: f for pair, f in mapped(compare, sorted(offsets), "comparing") if f}
 

@@ -1,137 +1,143 @@
 """The passages that two band profiles have in common.
 
-Each frame of the first is either unexplained or lies at one of some given offsets in the second.
-The best such path is found by dynamic programming. It may creep to the next offset, as a transfer
-from another tape machine does, and it pays for each jump, so it keeps to one repeat of a loop.
+The aligner is given their similarity by frame and offset, for the few offsets that the index
+suggests. There a run keeps to one column. It may creep to the next, as a transfer from another tape
+machine does, and it pays for each restart, so it keeps to one repeat of a loop.
 """
 
-import functools
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.duplicates.likeness import band_likeness, waveform_likeness
+from rerank.config import Config
+from rerank.config.duplicates import DuplicatesConfig
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
-from rerank.runtime.jit import kernel
+from rerank.scoring.local_alignment import MAX_WARP, Scoring, best_path
+from rerank.scoring.near_duplicates import CONTEXT_FRAMES, Excerpt, phase_similarity
 
-_BLOCK_FRAMES = 4096  # six minutes: most tracks are one block
-_BAR = 0.45  # a frame adds as much to a path as its likeness exceeds this
-_ENOUGH = 0.75  # more gains nothing, or the path would leap to whichever repeat is a little closer
-_JUMP_COST, _CREEP_COST = 4.0, 0.3
-_WAVEFORM_OFFSETS = 3
-_STAY, _FROM_BELOW, _FROM_ABOVE, _JUMP = 0, 1, 2, 3
+_NOTHING = -100.0  # the similarity beyond a track's ends, and between offsets that are not adjacent
+_SCALE = 16  # of all scores, for the aligner's fixed point is made for greater ones
+_SHARED_FRAMES = 8192  # offsets within this range share one reading of the second profile
+_LOOK_AHEAD_FRAMES = 256
 
 
 @dataclass(frozen=True)
-class Run:
-    """Consecutive frames of the first profile, their partners in the second, and how alike."""
+class CommonPassage:
+    """Consecutive frames of the first profile, their partners in the second, and their cosines."""
 
     first: NDArray[np.int64]
     second: NDArray[np.int64]
-    likeness: Floats
+    similarity: Floats
 
 
-def common_runs(
-    first: Profile, second: Profile, offsets: NDArray[np.int64], block_frames: int = _BLOCK_FRAMES
-) -> list[Run]:
-    """In the first's order. `offsets` are the second's frames less the first's, ascending.
+def common_passages(
+    first: Profile, second: Profile, offsets: NDArray[np.int64], config: Config
+) -> list[CommonPassage]:
+    """Return them in the first's order. `offsets` are the second's frames less the first's, rising.
 
-    Memory grows with `block_frames`, and not with the profiles' lengths.
+    The first is aligned a few minutes at a time, each with a look ahead, so memory is bounded.
     """
-    blocks = [
-        range(first.frames)[at:][:block_frames] for at in range(0, first.frames, block_frames)
+    rows, similarity = np.full(first.frames, -1), np.zeros(first.frames, np.float32)
+    size = config.duplicates.passage_frames
+    for start in range(0, first.frames, size):
+        frames = range(start, min(first.frames, start + size + _LOOK_AHEAD_FRAMES))
+        matrix, before = (
+            band_similarity(first, second, frames, offsets),
+            rows[start - 1] if start else -1,
+        )
+        path = _best_offsets(matrix, offsets, before, config.duplicates)
+        if _add_waveform(matrix, path, first, second, frames, offsets, config):
+            path = _best_offsets(matrix, offsets, before, config.duplicates)
+        rows[start : frames.stop] = path
+        similarity[start : frames.stop] = matrix[np.arange(len(frames)), path]
+    own = np.flatnonzero(rows >= 0)
+    partners = own + offsets[rows[own]]
+    breaks = np.flatnonzero((np.diff(own) > 1) | (np.abs(np.diff(partners) - 1) > MAX_WARP)) + 1
+    pairs = zip(np.split(own, breaks), np.split(partners, breaks), strict=True)
+    return [CommonPassage(here, there, similarity[here]) for here, there in pairs if len(here)]
+
+
+def band_similarity(
+    first: Profile, second: Profile, frames: range, offsets: NDArray[np.int64]
+) -> Floats:
+    """Return the (frames, offsets) cosines of the first's frames with their partners."""
+    matrix, one = (
+        np.full((len(offsets), len(frames)), _NOTHING, np.float32),
+        _unit_features(first, frames),
+    )
+    for group in _groups(offsets):
+        lowest, highest = offsets[group[[0, -1]]]
+        met = range(max(0, frames.start + lowest), min(second.frames, frames.stop + highest))
+        other = _unit_features(second, met) if met else one[:0]
+        for number in group:
+            shift = frames.start + offsets[number] - met.start
+            start, stop = max(0, -shift), min(len(one), len(other) - shift)
+            if start < stop:
+                matrix[number, start:stop] = np.vecdot(
+                    one[start:stop], other[start + shift : stop + shift]
+                )
+    return matrix.T
+
+
+def _groups(offsets: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
+    breaks = np.flatnonzero(np.diff((offsets - offsets[0]) // _SHARED_FRAMES)) + 1
+    return iter(np.split(np.arange(len(offsets)), breaks))
+
+
+def _unit_features(profile: Profile, frames: range) -> Floats:
+    """Return (frames, BANDS) features, each at unit length, or at none in silence."""
+    start, stop = (
+        max(0, frames.start - CONTEXT_FRAMES),
+        min(profile.frames, frames.stop + CONTEXT_FRAMES),
+    )
+    features = Excerpt(profile, np.arange(start, stop)).features()[frames.start - start :][
+        : len(frames)
     ]
-    by_bands = functools.lru_cache(1)(functools.partial(band_likeness, first, second, offsets))
-    path, likeness = _best_path(by_bands, blocks, offsets)
-    if (one := first.sketch) is not None and (other := second.sketch) is not None:
-        # A new mix changes the bands far more than it does the waveform of the parts that stay.
-        used = np.bincount(path[path >= 0], minlength=len(offsets))
-        rows = np.argsort(-used, kind="stable")[: min(_WAVEFORM_OFFSETS, np.count_nonzero(used))]
+    return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
 
-        def by_both(block: range) -> Floats:
-            both = by_bands(block).copy()
-            for row in rows:
-                inside = np.flatnonzero(np.isfinite(both[row]))
-                frames = block.start + inside
-                by_waveform = waveform_likeness(one[frames], other[frames + offsets[row]])
-                both[row, inside] = np.maximum(both[row, inside], by_waveform)
-            return both
 
-        path, likeness = _best_path(by_both, blocks, offsets)
-    frames = np.flatnonzero(path >= 0)
-    partners = frames + offsets[path[frames]]
-    breaks = np.flatnonzero((np.diff(frames) > 1) | (np.abs(np.diff(partners) - 1) > 1)) + 1
-    return [
-        Run(here, there, likeness[here])
-        for here, there in zip(np.split(frames, breaks), np.split(partners, breaks), strict=True)
-        if len(here)
+def _best_offsets(
+    matrix: Floats, offsets: NDArray[np.int64], before: int, config: DuplicatesConfig
+) -> NDArray[np.int64]:
+    """Return each frame's number among the offsets, or -1. A run at `before` goes on for nothing."""
+    gaps = np.where(np.diff(offsets, prepend=offsets[0]) > 1, MAX_WARP, 0)
+    columns = np.arange(len(offsets)) + np.cumsum(gaps)
+    spaced = np.full((len(matrix), columns[-1] + 1), _NOTHING, np.float32)
+    spaced[:, columns] = np.minimum(matrix, config.ceiling)
+    if before >= 0:
+        spaced[0, columns[before]] += config.restart_cost
+    scale = np.full(len(matrix), _SCALE, np.float32)
+    costs = _SCALE * config.warp_cost, _SCALE * config.restart_cost
+    path = np.full(len(matrix), -1)
+    for run in best_path(spaced, Scoring(scale, -config.threshold * scale, 0, *costs)):
+        if run.score > 0:
+            path[run.rows] = np.searchsorted(columns, run.positions)
+    return path
+
+
+def _add_waveform(
+    matrix: Floats,
+    path: NDArray[np.int64],
+    first: Profile,
+    second: Profile,
+    frames: range,
+    offsets: NDArray[np.int64],
+    config: Config,
+) -> bool:
+    """Raise the path's most used columns to their waveforms' similarity. Return if any was tried."""
+    if first.phases is None or second.phases is None:
+        return False
+    used = np.bincount(path[path >= 0], minlength=len(offsets))
+    numbers = np.argsort(-used, kind="stable")[
+        : min(config.duplicates.verified_offsets, np.count_nonzero(used))
     ]
-
-
-def _best_path(
-    likeness_of: Callable[[range], Floats], blocks: list[range], offsets: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], Floats]:
-    """Return each frame's row among the offsets, or -1 if it is unexplained, and its likeness.
-
-    Only the totals at the start of each block are kept on the way forward. Each block's table is
-    filled again from them on the way back.
-    """
-    checkpoints = [(np.full(len(offsets), -np.inf), 0.0)]
-    for block in blocks[:-1]:
-        checkpoints.append(_fill(likeness_of(block), offsets, *checkpoints[-1])[:2])
-    frames = sum(map(len, blocks))
-    path, on_path, row = np.empty(frames, np.int64), np.empty(frames, np.float32), -1
-    for number, block in reversed(list(enumerate(blocks))):
-        likeness, own = likeness_of(block), slice(block.start, block.stop)
-        *_, moves, ends = _fill(likeness, offsets, *checkpoints[number])
-        row = _trace(moves, ends, row, path[own])
-        on_path[own] = likeness[path[own], np.arange(len(block))]
-    return path, on_path
-
-
-@kernel
-def _fill(
-    likeness: Floats, offsets: NDArray[np.int64], start: NDArray[np.float64], best: float
-) -> tuple[NDArray[np.float64], float, NDArray[np.uint8], NDArray[np.int64]]:
-    """Carry each row's total, and the best total so far, across a block.
-
-    Also return the (frames, rows) moves, and for each frame the row in which a new best path ends
-    there, or -1.
-    """
-    count, frames = likeness.shape
-    moves, ends = np.empty((frames, count), np.uint8), np.full(frames, -1, np.int64)
-    totals, before = start.copy(), start.copy()
-    for frame in range(frames):
-        totals, before = before, totals
-        fresh = best - _JUMP_COST
-        for n in range(count):
-            total, move = before[n], _STAY
-            if n > 0 and offsets[n] - offsets[n - 1] == 1 and before[n - 1] - _CREEP_COST > total:
-                total, move = before[n - 1] - _CREEP_COST, _FROM_BELOW
-            is_next = n + 1 < count and offsets[n + 1] - offsets[n] == 1
-            if is_next and before[n + 1] - _CREEP_COST > total:
-                total, move = before[n + 1] - _CREEP_COST, _FROM_ABOVE
-            if fresh > total:
-                total, move = fresh, _JUMP
-            totals[n], moves[frame, n] = total + min(likeness[n, frame], _ENOUGH) - _BAR, move
-            if totals[n] > best:
-                best, ends[frame] = totals[n], n
-    return totals, best, moves, ends
-
-
-@kernel
-def _trace(
-    moves: NDArray[np.uint8], ends: NDArray[np.int64], row: int, path: NDArray[np.int64]
-) -> int:
-    """Fill in a block's path backwards from this row, or from none, and return where it leads."""
-    for frame in range(len(path) - 1, -1, -1):
-        if row < 0:
-            row = ends[frame]
-        path[frame] = row
-        if row >= 0:
-            move = moves[frame, row]
-            row = -1 if move == _JUMP else row - (move == _FROM_BELOW) + (move == _FROM_ABOVE)
-    return row
+    for number in numbers:
+        inside = np.flatnonzero(matrix[:, number] > _NOTHING)
+        own = frames.start + inside
+        found = phase_similarity(first.phases[own], second.phases[own + offsets[number]])
+        found = np.minimum(config.duplicates.waveform_gain * found, 1)
+        matrix[inside, number] = np.maximum(matrix[inside, number], found)
+    return bool(len(numbers))

@@ -6,75 +6,84 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.config import Config
+from rerank.config.duplicates import DuplicatesConfig
 from rerank.duplicates.groups import Passage, Relation
-from rerank.duplicates.passages import Run, common_runs
+from rerank.duplicates.passages import CommonPassage, common_passages
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
-
-# Opus at 16 kb/s keeps 0.76 or more. Tracks that are built on the same loops reach 0.65.
-_LEAST_LIKENESS = 0.7
-_LEAST_S: dict[Relation, float] = {"same": 2, "inside": 5, "shared": 10}
-# What may be left unexplained of a track that counts as whole: a fade, or a click at either end.
-_SLACK_S, _SLACK_SHARE, _MOST_SLACK_SHARE = 2.0, 0.03, 0.25
-_QUIET = 0.03  # 30 dB under the track's loud seconds, where a transcode keeps little
-_STEP_FRAMES = 3  # a smaller change of offset is no cut
 
 
 @dataclass(frozen=True)
 class Finding:
+    """What a pair of tracks has in common."""
+
     relation: Relation
     passages: tuple[Passage, ...]
 
 
-def audible(profile: Profile) -> NDArray[np.bool_]:
-    """For each frame."""
+def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
+    """Return for each frame whether it is loud enough to count."""
     if not len(levels := profile.loudness):
         return np.zeros(profile.frames, bool)
     seconds = (np.arange(profile.frames) * FRAME_S).astype(int)
-    return levels.take(seconds, mode="clip") > _QUIET * np.quantile(levels, 0.95)
+    return levels.take(seconds, mode="clip") > config.quiet_share * np.quantile(levels, 0.95)
 
 
-def relate(first: Profile, second: Profile, offsets: NDArray[np.int64]) -> Finding | None:
-    """The first is the one with less sound. None if they have too little in common."""
-    if not (runs := common_runs(first, second, offsets)):
+def relate(
+    first: Profile, second: Profile, offsets: NDArray[np.int64], config: Config
+) -> Finding | None:
+    """Return what two tracks share, or None if too little. The first has less sound."""
+    if not (passages := common_passages(first, second, offsets, config)):
         return None
-    heard = audible(first)
-    relation: Relation = "shared"
-    if _is_whole(heard, [run.first for run in runs]) and _likeness(runs) >= _LEAST_LIKENESS:
-        is_same = _is_whole(audible(second), [run.second for run in runs]) and _is_uncut(runs)
-        relation = "same" if is_same else "inside"
+    own = config.duplicates
+    relation: Relation
+    if _is_whole(first, [each.first for each in passages], own) and _are_alike(passages, own):
+        is_same = _is_whole(second, [each.second for each in passages], own) and _is_uncut(
+            passages, own
+        )
+        relation, least_s = ("same", own.min_same_s) if is_same else ("inside", own.min_inside_s)
     else:
-        runs = [run for run in runs if _likeness([run]) >= _LEAST_LIKENESS]
-    if not any(heard[run.first].sum() * FRAME_S >= _LEAST_S[relation] for run in runs):
+        relation, least_s = "shared", own.min_shared_s
+        passages = [each for each in passages if _are_alike([each], own)]
+    is_audible = audible(first, own)
+    if not any(is_audible[each.first].sum() * FRAME_S >= least_s for each in passages):
         return None
-    return Finding(relation, tuple(map(_passage, runs)))
+    return Finding(relation, tuple(_in_seconds(each.first, each.second) for each in passages))
 
 
-def whole(profile: Profile) -> Finding:
-    """Of two files with the same bytes."""
+def identical(profile: Profile) -> Finding:
+    """Return the finding for two files with the same bytes."""
     frames = np.arange(profile.frames)
-    return Finding("same", (_passage(Run(frames, frames, np.ones(len(frames), np.float32))),))
+    return Finding("same", (_in_seconds(frames, frames),))
 
 
 def seconds_of(frame: int) -> float:
     return round(float(frame) * FRAME_S, 1)
 
 
-def _likeness(runs: list[Run]) -> float:
-    return float(np.hstack([run.likeness for run in runs]).mean())
+def _are_alike(passages: list[CommonPassage], config: DuplicatesConfig) -> bool:
+    return bool(np.hstack([each.similarity for each in passages]).mean() >= config.min_similarity)
 
 
-def _is_whole(heard: NDArray[np.bool_], explained: list[NDArray[np.int64]]) -> bool:
-    total_s, left_s = heard.sum() * FRAME_S, np.delete(heard, np.hstack(explained)).sum() * FRAME_S
-    return bool(left_s <= min(_SLACK_S + _SLACK_SHARE * total_s, _MOST_SLACK_SHARE * total_s))
+def _is_whole(
+    profile: Profile, explained: list[NDArray[np.int64]], config: DuplicatesConfig
+) -> bool:
+    """Return whether these frames are nearly all that can be heard of a track."""
+    is_audible = audible(profile, config)
+    total_s = is_audible.sum() * FRAME_S
+    left_s = np.delete(is_audible, np.hstack(explained)).sum() * FRAME_S
+    slack_s = min(config.slack_s + config.slack_share * total_s, config.max_slack_share * total_s)
+    return bool(left_s <= slack_s)
 
 
-def _is_uncut(runs: list[Run]) -> bool:
-    return all(
-        abs((after.second[0] - run.second[-1]) - (after.first[0] - run.first[-1])) <= _STEP_FRAMES
-        for run, after in itertools.pairwise(runs)
+def _is_uncut(passages: list[CommonPassage], config: DuplicatesConfig) -> bool:
+    steps = (
+        (later.second[0] - later.first[0]) - (earlier.second[-1] - earlier.first[-1])
+        for earlier, later in itertools.pairwise(passages)
     )
+    return all(abs(step) <= config.max_step_frames for step in steps)
 
 
-def _passage(run: Run) -> Passage:
-    return Passage(*map(seconds_of, (run.first[0], run.first[-1], run.second[0], run.second[-1])))
+def _in_seconds(first: NDArray[np.int64], second: NDArray[np.int64]) -> Passage:
+    return Passage(*map(seconds_of, (first[0], first[-1], second[0], second[-1])))

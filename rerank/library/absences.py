@@ -84,7 +84,7 @@ def _cause_at(listing: Listing, name: str) -> _Cause | None:
 
 def _notice(tracks_by_cause: Counter[_Cause]) -> str:
     (first, *others), count = tracks_by_cause, tracks_by_cause.total()
-    subject = f"{first.path}: {first.state}" + f" (and {len(others):,} more)" * bool(others)
+    subject = f"{first.path}: {first.state}" + (f" (and {len(others):,} more)" if others else "")
     tracks = "its track is" if count == 1 else f"{count:,} tracks are"
     if first.is_passing:
         return f"{subject}, so {tracks} searched from the cache; restore it, or remove it for good"

@@ -4,15 +4,12 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
-from rerank.library.curation import Curator
-from rerank.library.index import Index
-from rerank.library.neighbours import JoinedNeighbours
-from rerank.library.profile_store import Stored
-from rerank.library.references import Library, Reference, Track
+from rerank.index.ivf import JoinedIndexes
+from rerank.index.manifest import Index
+from rerank.library.library import Library, Reference, Track
 from rerank.profiles.profile import Profile
 
 
@@ -41,8 +38,6 @@ class JoinedLibrary(Library):
         self._names = {owner: name for name, owner in self._owners.items()}
         self.signatures = {name: m.signatures[own] for name, (m, own) in self._owners.items()}
         self.kind = members[0].kind
-        self.landmarks = self._landmarks
-        self.curator = cast(Curator, self)  # all that a search asks of a curator is `stored`
         self._may_use_index = True
         self._last_index: _JoinedIndex | None = None
 
@@ -65,9 +60,13 @@ class JoinedLibrary(Library):
         member, stored = self._owner(name)
         return member.reference(stored)
 
-    def stored(self, name: str) -> Stored | None:
+    def cached_profile(self, name: str) -> Profile | None:
         member, stored = self._owner(name)
-        return member.curator.stored(stored)
+        return member.cached_profile(stored)
+
+    def landmarks(self, name: str) -> Profile | None:
+        member, stored = self._owner(name)
+        return member.landmarks(stored)
 
     @property
     def has_index(self) -> bool:
@@ -80,7 +79,7 @@ class JoinedLibrary(Library):
         if self._last_index is None or self._last_index.members != indexes:
             self._last_index = _JoinedIndex(
                 np.concatenate([index.rows for index in found]),
-                JoinedNeighbours([(index.neighbours, len(index.rows)) for index in found]),
+                JoinedIndexes([(index.ivf, len(index.rows)) for index in found]),
                 members=indexes,
             )
         return self._last_index
@@ -95,10 +94,6 @@ class JoinedLibrary(Library):
             for stored, number in member.indexed(own).items()
             if (name := self.name_of(member, stored)) in self.signatures
         }
-
-    def _landmarks(self, name: str) -> Profile | None:
-        member, stored = self._owner(name)
-        return member.landmarks(stored)
 
     def _owner(self, name: str) -> tuple[Library, str]:
         """A name that none holds may be a file's path, which any member can profile."""

@@ -2,21 +2,18 @@
 
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
 
 from rerank.audio import audio_files
-from rerank.library.places import place_key
-from rerank.runtime.records import Format, Record, read_record, write_record
-
-# Format 1 does not say where its folder is, nor which subfolders held the files.
-_FORMAT = Format(
-    "folder listing", 2, {1: lambda old: Record({**old.meta, "location": None, "folders": {}}, {})}
-)
+from rerank.library.catalog_rows import DatabaseRow
+from rerank.runtime.digests import order_key, tracks_key
 
 Stamp: TypeAlias = list[int]
 Identity: TypeAlias = list[int]  # of a folder: its device and its inode
@@ -68,44 +65,28 @@ class Listing:
         return {name: int(track.digest, 16) for name, track in self.tracks.items()}
 
     @classmethod
-    def read(cls, location: Path, cache_dir: Path) -> Self | None:
-        """None if this place has not been used as a database, or the record is damaged."""
-        record = read_record(listing_path(location, cache_dir), _FORMAT)
-        return cls._of(record, location) if record else None
-
-    @classmethod
-    def in_file(cls, path: Path, location: Path | None) -> Self | None:
-        """Return a stored listing. One of format 1 is None unless its `location` is given."""
-        record = read_record(path, _FORMAT)
-        place = record and (record.meta["location"] or location)
-        return cls._of(record, Path(place)) if record and place else None
-
-    @classmethod
-    def _of(cls, record: Record, location: Path) -> Self:
+    def of_stored(cls, stored: Mapping[str, Any], location: Path) -> Self:
+        """Make the listing of a place from the `listing` of its row in the catalogue."""
         files: dict[str, Held | Refused] = {
             name: (Refused if len(fields) == len(Refused._fields) else Held)(*fields)
-            for name, fields in record.meta["files"].items()
+            for name, fields in stored["files"].items()
         }
-        return cls(location, record.meta["is_one_file"], files, record.meta["folders"])
+        return cls(location, stored["is_one_file"], files, stored["folders"])
 
-    def write(self, cache_dir: Path) -> None:
-        meta = {
-            "location": os.path.realpath(self.location),
-            "is_one_file": self.is_one_file,
-            "files": self.files,
-            "folders": self.folders,
-        }
-        write_record(listing_path(self.location, cache_dir), _FORMAT, meta, {})
-
-
-def listing_path(location: Path, cache_dir: Path) -> Path:
-    return cache_dir / "folders" / f"{place_key(location)}.listing"
+    def row(self, location: Path | None) -> DatabaseRow:
+        """Return its row for the catalogue, with this as its real path."""
+        keys = np.array([track.digest for track in self.tracks.values()], "S32")
+        stored = {"is_one_file": self.is_one_file, "files": self.files, "folders": self.folders}
+        signatures = self.signatures
+        return DatabaseRow(
+            location, True, tracks_key(signatures), order_key(signatures), keys, stored
+        )
 
 
 def stamps_at(
     location: Path, notify: Callable[[str], object] = lambda notice: None
 ) -> dict[str, Stamp]:
-    """The audio that is there now, by name. A pipe or a link to nothing is passed over."""
+    """Return the stamp of each audio file that is there now. A pipe or a dead link is not."""
     is_folder = os.path.isdir(location)  # noqa: PTH112 (this one never raises)
     prefix = len(os.path.join(location if is_folder else location.parent, ""))  # noqa: PTH118
     stamps = {}

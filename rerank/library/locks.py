@@ -10,8 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from rerank.errors import RerankError
-from rerank.library.listing import listing_path
-from rerank.runtime.records import remove_abandoned
+from rerank.runtime.digests import place_key
 
 _PRUNING = "pruning.lock"
 
@@ -21,11 +20,11 @@ def updating(location: Path, cache_dir: Path) -> Iterator[None]:
     """Wait for any pruning, and for another process that is updating the same folder."""
     from filelock import FileLock
 
-    lock = listing_path(location, cache_dir).with_suffix(".lock")
+    lock = cache_dir / "folders" / f"{place_key(location)}.lock"
     lock.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(lock):
         with FileLock(cache_dir / _PRUNING):
-            remove_abandoned(lock.parent)
+            pass  # a pruning that began before this folder had a lock has now ended
         yield
 
 

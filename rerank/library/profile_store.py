@@ -37,7 +37,7 @@ _FORMAT = Format(
     "band profile",
     PROFILE_VERSION,
     {
-        # Format 1 has no sketch and no digest, and was never checked against a database.
+        # Format 1 has no phases and no digest, and was never checked against a database.
         1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays),
         # Format 2 counted samples, and so left out any time that passed without sound.
         2: lambda old: Record({**old.meta, "gaps": None}, old.arrays),
@@ -82,13 +82,13 @@ def origin_of(audio: Path) -> list[object]:
 
 
 def digest_of(audio: Path) -> str:
-    """Of the file's bytes, which takes a small part of the time that decoding them does."""
+    """Return the digest of a file's bytes, which is far quicker than decoding them."""
     with _reading(audio), audio.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
 def profile_of(audio: Path) -> Stored | str:
-    """A new profile, or what is wrong with the audio."""
+    """Return a new profile, or what is wrong with the audio."""
     try:
         # These come first, so that a change during decoding is noticed next time.
         return read_profile(audio, origin_of(audio), digest_of(audio))
@@ -145,7 +145,7 @@ class ProfileStore:
     folder: Path
 
     def read(self, key: str) -> Stored | None:
-        """None if there is no such profile, or it is damaged."""
+        """Return the profile under a key, or None if it is missing or damaged."""
         record = read_record(self._path(key), _FORMAT)
         if record is None:
             return None
@@ -154,18 +154,23 @@ class ProfileStore:
         profile = bands.from_rows(arrays["peaks"], arrays["loudness"], arrays.get("sketch"))
         return Stored(profile, **record.meta)
 
+    def profile(self, key: str) -> Profile | None:
+        """Return the same without what is known of its audio."""
+        stored = self.read(key)
+        return stored.profile if stored else None
+
     def write(self, key: str, stored: Stored) -> None:
         """Raises OSError on a full or read-only disk."""
         profile = stored.profile
         peaks = profile.peaks.reshape(-1, bands.PEAKS_PER_FRAME)
         arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": profile.loudness}
-        if profile.sketch is not None:
-            arrays["sketch"] = profile.sketch
+        if profile.phases is not None:
+            arrays["sketch"] = profile.phases
         meta = {name: value for name, value in vars(stored).items() if name != "profile"}
         write_record(self._path(key), _FORMAT, meta, arrays)
 
     def stamp(self, key: str) -> list[int] | None:
-        """None if there is no such profile."""
+        """Return the stamp of a profile's file, or None if there is none."""
         try:
             return stamp(f"{self.folder}/{_relative(key)}")  # a Path takes longer than the look
         except OSError:

@@ -3,16 +3,15 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from rerank.audio.containers import open_container
+from rerank.library.catalog import Catalog
+from rerank.library.catalog_rows import Fact, Topic
 from rerank.library.tag_text import decoded
-from rerank.runtime.records import Format, Record, read_record, stamp, write_record
+from rerank.runtime.records import stamp
 
-# Format 1 took Latin-1 at its word. With no stamp, the file is read again when it is at hand.
-_FORMAT = Format("track tags", 2, {1: lambda old: Record({**old.meta, "stamp": None}, {})})
 _ID3_FRAMES = {"title": "TIT2", "artist": "TPE1", "album": "TALB"}
 _NAMES = tuple(_ID3_FRAMES)
 _FORMATS_OF_ID3 = ("mp3", "aac", "wav", "aiff")
@@ -23,21 +22,18 @@ _LONGEST = 500  # characters
 _Raw: TypeAlias = Mapping[str, str | bytes]
 
 
-@dataclass(frozen=True)
-class TagStore:
-    """One record a track, under the key of its profile."""
+def tags_of(catalog: Catalog, key: str, audio: Path | None) -> dict[str, str]:
+    """Return the tags of a track's audio as it is now; without it, those that were last read."""
+    fact = catalog.fact(Topic(key, "tags"))
+    with suppress(OSError):  # the audio has just gone
+        if audio and not (fact and fact.holds(lambda: str(stamp(audio)))):
+            catalog.record(Topic(key, "tags"), fact := stamped_tags(audio))
+    return fact.value if fact else {}
 
-    folder: Path
 
-    def of(self, key: str, audio: Path | None) -> dict[str, str]:
-        """The tags of the track's audio as it is now; without it, those that were last read."""
-        record = read_record(self.folder / key, _FORMAT)
-        tags = record.meta["tags"] if record else {}
-        with suppress(OSError):  # the audio has just gone, or the cache cannot be written
-            if audio and (now := stamp(audio)) != (record and record.meta["stamp"]):
-                tags = read_tags(audio)
-                write_record(self.folder / key, _FORMAT, {"stamp": now, "tags": tags}, {})
-        return tags
+def stamped_tags(audio: Path) -> Fact:
+    """Return a file's tags as a fact for the catalogue. Raises OSError if it cannot be opened."""
+    return Fact(str(stamp(audio)), read_tags(audio))
 
 
 def read_tags(audio: Path) -> dict[str, str]:

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles import sketch
+from rerank.profiles import phases
 from rerank.profiles.profile import MAX_FRAME_WEIGHT, MAX_WEIGHT, WEIGHT_BITS, Profile
 from rerank.profiles.spectra import (
     BAND_BINS,
@@ -45,8 +45,8 @@ _BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
 
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
 _QUERY_CEILING = 2.5
-_QUERY_HELD_STEPS, _QUERY_HELD_SHARE = 21, 0.8
-_LOOK_UP_HELD_STEPS, _LOOK_UP_HELD_SHARE, _HUMP_BANDS, _HUMP_SHARE = 61, 0.7, 9, 0.4
+_QUERY_HELD_HALF_HOPS, _QUERY_HELD_SHARE = 21, 0.8
+_INDEX_HELD_HALF_HOPS, _INDEX_HELD_SHARE, _HUMP_BANDS, _HUMP_SHARE = 61, 0.7, 9, 0.4
 # Wide bands fluctuate less, so they weigh more. A small loudspeaker leaves only the treble of the
 # music, and then the bass would add nothing but chance.
 FIRST_TREBLE_BAND = int(np.searchsorted(BAND_HZ, 500))
@@ -60,7 +60,7 @@ _TINY = np.float32(1e-30)
 
 
 def reference_profile(pieces: Iterable[Floats]) -> Profile:
-    """The profile of mono audio at `RATE_HZ`, given in consecutive pieces of any size."""
+    """Return the profile of mono audio at `RATE_HZ`, given in consecutive pieces of any size."""
     margin = np.zeros(WINDOW // 2, np.float32)  # so that frames are centred
     padded = itertools.chain([margin], pieces, [margin])
     peaks, energies, signs = [], [], []
@@ -68,16 +68,16 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
         powers = []
         for spectra in short_time_spectra(block, WINDOW, HOP, centred=False):
             powers.append(power_of(spectra))
-            signs.append(sketch.reference_signs(spectra))
+            signs.append(phases.quantised(spectra))
         power = np.concatenate(powers)
         peaks.append(_strongest(band_energies(power) * _REFERENCE_TILT))
         energies.append(power.sum(axis=1))
-    levels = _loudness(np.concatenate(energies))
+    levels = loudness_by_second(np.concatenate(energies))
     return from_rows(np.concatenate(peaks), levels, np.concatenate(signs))
 
 
 def spectra_profile(power: Floats, pitch: float) -> Profile:
-    """What a reference with these power spectra would store, with a `pitch` undone."""
+    """Return the profile that a reference with these power spectra would have, with a `pitch` undone."""
     peaks = _strongest(band_energies(power, pitch) * _REFERENCE_TILT)
     return from_rows(peaks, np.empty(0, np.float32))
 
@@ -85,40 +85,42 @@ def spectra_profile(power: Floats, pitch: float) -> Profile:
 def from_rows(
     peaks: NDArray[np.uint16], levels: Floats, signs: NDArray[np.uint8] | None = None
 ) -> Profile:
-    """A profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
+    """Return a profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
     starts = np.arange(len(peaks) + 1, dtype=np.int32) * PEAKS_PER_FRAME
     return Profile("bands", peaks.ravel(), starts, levels, signs)
 
 
-def query_contrasts(power: Floats, pitch: float, steps: float = 1) -> Floats:
-    """(spectra, BANDS) contrasts from spectra that many half frames apart, with a `pitch` undone.
+def query_contrasts(power: Floats, pitch: float, half_hops: float = 1) -> Floats:
+    """Return (spectra, BANDS) contrasts of spectra that many half hops apart, less a `pitch`.
 
     Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
     those are loud too, so the music is read in the bands and moments that are left to it.
     """
     features = np.ascontiguousarray(_heights(power, pitch))
-    return features - _QUERY_HELD_SHARE * mean_over_time(features, round(_QUERY_HELD_STEPS / steps))
+    held = mean_over_time(features, round(_QUERY_HELD_HALF_HOPS / half_hops))
+    return features - _QUERY_HELD_SHARE * held
 
 
-def look_up_contrasts(power: Floats, pitch: float, steps: float) -> Floats:
-    """The same for the index, whose patches are too short to be told apart by their onsets alone.
+def index_contrasts(power: Floats, pitch: float, half_hops: float) -> Floats:
+    """Return (spectra, BANDS) contrasts for the index, from spectra that many half hops apart.
 
-    More of a held note is kept, and less of a broad hump such as a vowel's.
+    Shingles are too short to be told apart by their onsets alone. So more of a held note is kept
+    than for an alignment, and less of a broad hump such as a vowel's.
     """
     features = _heights(power, pitch)
     features -= _HUMP_SHARE * mean_over_bands(features, _HUMP_BANDS)
-    held = mean_over_time(features, round(_LOOK_UP_HELD_STEPS / steps))
-    return features - _LOOK_UP_HELD_SHARE * held
+    held = mean_over_time(features, round(_INDEX_HELD_HALF_HOPS / half_hops))
+    return features - _INDEX_HELD_SHARE * held
 
 
 def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
-    """One register of the contrasts, with every step at unit length."""
+    """Return one register of the contrasts, with every row at unit length."""
     features = contrasts * REGISTERS[register]
     return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
 
 
 def clarity(power: Floats) -> float:
-    """From frames' spectra: how much of the query is notes, which outlast syllables but do end.
+    """Return how much of (frames, bins) power is notes, which outlast syllables but do end.
 
     It is the cosine of frames 0.28 s apart: about 0 for noise, 0.1 for talk and 0.3 for music.
     """
@@ -131,8 +133,13 @@ def clarity(power: Floats) -> float:
 
 
 def loudness_of(samples: Floats) -> Floats:
-    """The paper's profile of a query: the root mean square of each whole second."""
-    return _loudness(power_spectra(samples, WINDOW, HOP).sum(axis=1))
+    """Return the paper's profile of a query: the root mean square of each whole second."""
+    return loudness_by_second(frame_energies(samples))
+
+
+def frame_energies(samples: Floats) -> Floats:
+    """Return the energy of each frame."""
+    return power_spectra(samples, WINDOW, HOP).sum(axis=1)
 
 
 def _heights(power: Floats, pitch: float) -> Floats:
@@ -142,7 +149,8 @@ def _heights(power: Floats, pitch: float) -> Floats:
     return np.minimum(_contrast(energies + typical), _QUERY_CEILING)
 
 
-def _loudness(energies: Floats) -> Floats:
+def loudness_by_second(energies: Floats) -> Floats:
+    """Return the root of the frames' mean energy in each whole second."""
     seconds = np.arange(len(energies)) * HOP // RATE_HZ
     means = np.bincount(seconds, energies) / np.bincount(seconds)
     return np.sqrt(means[: len(energies) * HOP // RATE_HZ]).astype(np.float32)

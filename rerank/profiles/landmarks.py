@@ -20,13 +20,14 @@ from rerank.profiles.spectra import RATE_HZ, Floats, mean_over_bands, mean_over_
 BINS = peaks.WINDOW // 2
 # A frame of a profile spans several of the fingerprinter's. A row is `tick * BINS + bin`.
 TICKS = spectra.HOP // peaks.HOP
+ROWS = TICKS * BINS
 _LARGEST_LOG_RATIO = 5
 # The share of peaks that say nothing: those at a splice, or from a later lap of a wrapped track.
 _STRAY = 0.15
 
 
 def reference_profile(table: PeakTable, track: int) -> Profile | None:
-    """A track's peaks on our grid, whatever the database's sample rate; None if it has none."""
+    """Return a track's peaks on our grid, whatever the database's sample rate; None if it has none."""
     marks = table.marks(track)
     ticks = np.rint(marks.times_s * (RATE_HZ / peaks.HOP)).astype(np.int64)
     grid, bin_hz = Grid(marks.wrap_s), RATE_HZ / peaks.WINDOW
@@ -41,7 +42,7 @@ def reference_profile(table: PeakTable, track: int) -> Profile | None:
 
 
 def log_ratios(samples: Floats) -> Floats:
-    """(ticks, BINS) evidence, in nats, for a reference that has a peak there."""
+    """Return (ticks, BINS) evidence, in nats, for a reference that has a peak there."""
     model, evidence = fitted.load("landmarks"), cues(samples)
     ratios = np.empty(evidence.shape[1:], np.float32)
     for start in range(0, len(ratios), 16):  # a few ticks at a time stay in the processor's cache
@@ -53,16 +54,16 @@ def log_ratios(samples: Floats) -> Floats:
 
 
 def query_features(ratios: Floats, grid: Grid, pitch: float, spread: float = 0.0) -> Floats:
-    """(steps, TICKS * BINS) ratios with a `pitch` undone, which may be out by `spread` of it."""
+    """Return (half hops, ROWS) ratios with a `pitch` undone, which may be out by `spread` of it."""
     if pitch != 1 or grid.fold_bins:
         odds = np.pad(np.exp(ratios), ((0, 0), (0, 1)), constant_values=1)  # above the top bin
-        ratios = np.log(np.maximum(odds @ _reading(pitch, spread, grid), _STRAY))
+        ratios = np.log(np.maximum(odds @ _bin_weights(pitch, spread, grid), _STRAY))
     padded = np.pad(ratios, ((0, TICKS), (0, 0)))
     return np.hstack([padded[tick : len(ratios) + tick : TICKS // 2] for tick in range(TICKS)])
 
 
 def cues(samples: Floats) -> Floats:
-    """(cues, ticks, BINS) inputs of the network. None depends on the gain; spans are in ticks."""
+    """Return the network's (cues, ticks, BINS) inputs. None depends on the gain."""
     sharp = power_spectra(samples, peaks.WINDOW, peaks.HOP)[:, :BINS]
     fine = power_spectra(samples, 2 * peaks.WINDOW, peaks.HOP)
     fine = 2 * fine[:, :-1:2] + 1.4 * (fine[:, 1::2] + _moved(fine.T, -1).T[:, :-1:2])
@@ -95,8 +96,8 @@ def _moved(values: Floats, rows: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=64)
-def _reading(pitch: float, spread: float, grid: Grid) -> Floats:
-    """The matrix that gives each stored bin the mean odds of the query's bins that it could be."""
+def _bin_weights(pitch: float, spread: float, grid: Grid) -> Floats:
+    """Return the matrix that gives each stored bin the mean odds of the query's bins near it."""
     pitches = pitch * (1 + spread * np.array([-2 / 3, 0, 2 / 3] if spread else [0]))
     stored = np.arange(round(BINS / grid.bin_width))
     wanted = np.minimum(np.multiply.outer(pitches * grid.bin_width, stored), BINS)

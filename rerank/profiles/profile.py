@@ -10,12 +10,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles.spectra import Floats
+from rerank.profiles.spectra import FRAME_S, Floats
 from rerank.runtime.jit import kernel
 
 Kind: TypeAlias = Literal["bands", "landmarks", "hashes"]
@@ -23,6 +23,7 @@ Kind: TypeAlias = Literal["bands", "landmarks", "hashes"]
 WEIGHT_BITS = 6
 MAX_WEIGHT = (1 << WEIGHT_BITS) - 1
 MAX_FRAME_WEIGHT = 256
+_NEARLY_WRAPPED = 0.98  # of the time, which the last peak falls a little short of
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,22 @@ class Grid:
     fold_bins: int | None = None
     bin_width: float = 1.0
 
+    @property
+    def unwrapped(self) -> "Grid":
+        """The same bins without the wrap in time: all that a query's features depend on."""
+        return Grid(math.inf, self.fold_bins, self.bin_width)
+
+    def wrapped(self, frames: NDArray[Any]) -> NDArray[Any]:
+        """Return where the table keeps these frames of a track."""
+        return frames % round(self.wrap_s / FRAME_S) if math.isfinite(self.wrap_s) else frames
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Frame `t` owns `peaks[starts[t]:starts[t + 1]]`, each `row << WEIGHT_BITS | weight`.
 
     A frame's weights add up to at most `MAX_FRAME_WEIGHT`. `loudness` is the paper's profile, the
-    root mean square of each second. Only bands have that, and a `sketch` of the waveform, which
+    root mean square of each second. Only bands have that, and the `phases` of the STFT, which
     those of format 1 lack. Only landmarks have a `grid`.
     """
 
@@ -50,18 +60,18 @@ class Profile:
     peaks: NDArray[np.uint16]
     starts: NDArray[np.int32]
     loudness: Floats = field(default_factory=lambda: np.empty(0, np.float32))
-    sketch: NDArray[np.uint8] | None = None
+    phases: NDArray[np.uint8] | None = None
     grid: Grid = field(default_factory=Grid)
 
     @classmethod
     def of_counts(cls, kind: Kind, peaks: NDArray[np.integer], counts: NDArray[np.integer]) -> Self:
-        """From the number of peaks in each frame."""
+        """Make a profile from its peaks, and the number of them in each frame."""
         starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
         return cls(kind, peaks.astype(np.uint16), starts)
 
     @classmethod
     def joined(cls, profiles: Sequence["Profile"]) -> Self:
-        """Profiles of one kind, end to end."""
+        """Join profiles of one kind end to end."""
         peaks = np.concatenate([profile.peaks for profile in profiles])
         counts = np.concatenate([np.diff(profile.starts) for profile in profiles])
         return cls.of_counts(profiles[0].kind, peaks, counts)
@@ -70,13 +80,18 @@ class Profile:
     def frames(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def wraps(self) -> bool:
+        """Whether the track seems longer than its table's time, so that its end lies on its start."""
+        return self.frames * FRAME_S >= _NEARLY_WRAPPED * self.grid.wrap_s
+
     def taken(self, frames: NDArray[np.integer]) -> Self:
-        """These frames, in this order. Those beyond either end are empty."""
+        """Return these frames, in this order. Those beyond either end are empty."""
         peaks, starts = _taken(self.peaks, self.starts, np.ascontiguousarray(frames, np.int64))
         return type(self)(self.kind, peaks, starts, grid=self.grid)
 
     def thinned(self, *, row: int = 0, weight: int = 0) -> "Profile":
-        """Only the peaks from this row up that weigh at least this much. The result is kept."""
+        """Return the peaks from this row up that weigh at least this much. The result is kept."""
         if (row, weight) not in self._thinned:
             peaks, starts = _thinned(self.peaks, self.starts, row, weight)
             self._thinned[row, weight] = Profile(self.kind, peaks, starts, grid=self.grid)
@@ -87,7 +102,7 @@ class Profile:
         return {}
 
     def dense(self, rows: int) -> Floats:
-        """The (frames, rows) weights."""
+        """Return the (frames, rows) weights."""
         weights = np.zeros((self.frames, rows), np.float32)
         frames = np.repeat(np.arange(self.frames), np.diff(self.starts))
         weights[frames, self.peaks >> WEIGHT_BITS] = self.peaks & MAX_WEIGHT

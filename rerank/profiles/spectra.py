@@ -1,4 +1,4 @@
-"""Short-time spectra, and the bands that profiles are made of."""
+"""The short-time Fourier transform (STFT), and the bands that profiles are made of."""
 
 import functools
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ BANDS = len(BAND_HZ)
 def short_time_spectra(
     samples: Floats, window: int, hop: int, *, centred: bool = True
 ) -> Iterator[Spectra]:
-    """(frames, bins) under a Hann window, a few frames at a time.
+    """Yield the (frames, bins) STFT under a Hann window, a few frames at a time.
 
     Centred frame `t` lies on sample `t * hop`.
     """
@@ -59,12 +59,12 @@ def power_of(spectra: Spectra) -> Floats:
 
 
 def power_spectra(samples: Floats, window: int, hop: int) -> Floats:
-    """The (frames, bins) power of centred frames."""
+    """Return the (frames, bins) power of centred frames."""
     return np.concatenate(list(map(power_of, short_time_spectra(samples, window, hop))))
 
 
 def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
-    """(frames, BANDS) energy per octave, so that pink noise is flat, with a `pitch` undone."""
+    """Return (frames, BANDS) energy per octave, in which pink noise is flat, with a pitch undone."""
     return np.hstack([power[:, bins] @ weights for bins, weights in _filter_bank(pitch)])
 
 
@@ -87,14 +87,14 @@ def _filter_bank(pitch: float) -> list[tuple[slice, Floats]]:
 
 
 def mean_over_time(values: Floats, width: int) -> Floats:
-    """The moving mean down each column, over `width` rows or as many of them as there are."""
+    """Return the moving mean down each column, over `width` rows or as many as there are."""
     means = np.empty(values.shape, np.float32)
     _moving_mean(np.ascontiguousarray(values, np.float32), width // 2, means)
     return means
 
 
 def mean_over_bands(values: Floats, width: int) -> Floats:
-    """The moving mean along each row."""
+    """Return the moving mean along each row."""
     return mean_over_time(values.T, width).T
 
 

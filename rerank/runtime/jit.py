@@ -11,7 +11,7 @@ import numpy as np
 
 from rerank.runtime.code_digests import digest_of_module
 
-__all__ = ["intrinsic", "kernel", "numba", "ones", "overload"]
+__all__ = ["intrinsic", "kernel", "numba", "overload"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -66,24 +66,6 @@ def _digest_for(function: Any) -> str:
         libraries = f"{llvmlite.__version__}-{np.__version__}".replace(".", "_")
         namespace["__kernel_digest__"] = f"{digest_of_module(namespace)}-{libraries}"
     return namespace["__kernel_digest__"]
-
-
-def ones(word: Any) -> int:
-    """How many bits of a word are set. In a kernel, this is one instruction."""
-    return int(word).bit_count()
-
-
-@intrinsic
-def _count_ones(_context: Any, word: Any) -> Any:
-    return numba.int64(word), lambda _, builder, _signature, arguments: builder.ctpop(*arguments)
-
-
-@overload(ones)
-def _ones_in_a_kernel(word: Any) -> Any:
-    def count(word: Any) -> Any:
-        return _count_ones(word)  # type: ignore[call-arg]
-
-    return count
 
 
 class _Notice(event.Listener):

@@ -1,1 +1,15 @@
-"""From profiles to LFCSP instances, and from their solutions to a ranking."""
+"""One query against given references: align, verify, order, decide. No audio is read here.
+
+| step | modules |
+|---|---|
+| features | `query`, and `hits` from the fingerprinter |
+| align | `aligner`, on `similarity`, `normalization`, `matrix`, `trellis` and `local_alignment`; |
+| | `prefilter` is its fast twin, `speed` refines it, and `diagonals` sums along fixed paths |
+| verify | `phase_correlation` with its `phase_kernels`; `fusion` adds that to an `alignment` |
+| order | `ranking`, through `lfcsp_encoding`; `near_duplicates`, `versions` and `overlap` |
+| | tell rivals from copies, edits and tracks that play at once |
+| decide | `confidence`; `repeats` lists a match's other places |
+
+`paper` is the paper's own scorer. Time is counted in *frames* of 93 ms, in *half hops* of 46 ms,
+and in *blocks* of four frames: see `similarity`.
+"""

@@ -1,129 +1,155 @@
-"""One reference, aligned with one window of the query."""
+"""One reference, aligned with one query: its runs, and what confirms them."""
 
 import math
 import statistics
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.config import Config
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.results import Segment
 from rerank.scoring.hits import Hit
-from rerank.scoring.paths import Piece
-from rerank.scoring.similarity import CELL_S, CELL_STEPS, STEP_S
-from rerank.scoring.symbols import Spelling, spell
-
-# What it costs to start a piece in a track of ordinary length: about what chance alone can earn.
-JUMP = 12.0
-# A piece this much weaker than the others is more likely a resemblance than a part of the track.
-_SOLID_SHARE = 0.5
-# Pieces that drift by fewer places than this are taken to keep the reference's tempo.
-_LEAST_DRIFT = 2.5
-_CHANCE_NATS, _PER_NAT, _CHANCE_MOMENTS, _PER_MOMENT = 5.0, 2.5, 2, 4.0
-# More than chance earns from profiles. Versions of a track all reach it, so their order decides.
-_MOST_SUPPORT = 40.0
-
-
-class Speed(NamedTuple):
-    """The query's frequencies and tempo over the reference's."""
-
-    pitch: float = 1.0
-    tempo: float = 1.0
-
-
-UNCHANGED = Speed()
+from rerank.scoring.local_alignment import Run
+from rerank.scoring.query import Speed
+from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The `pieces` of a window of `cells` cells. Their gains add up to the evidence.
+    """The `runs` of a query of `blocks` blocks, in the query's order.
 
-    `speed` is the one at which the query was read; `tempo` is what the pieces then showed.
+    `speed` is the one at which the query was read, and `tempo` is what the runs then showed.
     """
 
     profile: Profile
     speed: Speed
-    pieces: list[Piece]
-    cells: int
+    runs: Sequence[Run]
+    blocks: int
+    config: Config = field(repr=False)
     landmarks: Callable[[], Profile | None] = lambda: None
-    """The same track's landmarks, on which it can be compared with one that has no audio."""
-    waveform: float | None = None
-    """The strength with which the waveform confirms it; None if that could not be tried."""
+    """Fetches the track's landmarks, on which it can be compared with one that has no audio."""
+    waveform_nats: float | None = None
+    """The log-likelihood ratio of the phase correlation; None if that was not tried."""
     hit: Hit | None = None
-    """The fingerprinter's hashes, if they agree with it."""
+    """The fingerprinter's hashes, if they agree with a run."""
 
     @cached_property
     def evidence(self) -> float:
-        return sum(piece.gain for piece in self.pieces)
+        """The score of the runs, which comes from the profile alone."""
+        return sum(run.score for run in self.runs)
 
     @cached_property
     def support(self) -> float:
-        """What the waveform or the hashes add to the evidence in the score."""
-        nats = (self.waveform or 0) - _CHANCE_NATS
-        moments = (self.hit.moments if self.hit else 0) - _CHANCE_MOMENTS
-        return min(max(0, _PER_NAT * nats, _PER_MOMENT * moments), _MOST_SUPPORT)
+        """What the waveform or the hashes add to the evidence, whichever adds more."""
+        fusion = self.config.fusion
+        by_waveform = fusion.score_per_nat * (
+            (self.waveform_nats or 0) - fusion.waveform_floor_nats
+        )
+        by_hashes = fusion.score_per_moment * (self.moments - fusion.hash_floor_moments)
+        return min(max(0, by_waveform, by_hashes), fusion.max_support)
 
     @property
     def score(self) -> float:
         return self.evidence + self.support
 
-    @cached_property
-    def spelling(self) -> Spelling:
-        gains = np.maximum([piece.gain for piece in self.pieces], 1e-3)
-        extras = (self.support * gains / gains.sum()).tolist()
-        pairs = zip(self.pieces, extras, strict=True)
-        return spell([replace(piece, gain=piece.gain + extra) for piece, extra in pairs])
+    @property
+    def moments(self) -> int:
+        """At how many moments the fingerprinter's hashes agree with it."""
+        return self.hit.moments if self.hit else 0
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether the query holds the reference's very waveform."""
+        return (self.waveform_nats or 0) >= self.config.verification.verified_nats
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the waveform bears it out, or else the hashes. A profile also fits a lookalike."""
+        if self.waveform_nats is not None:
+            return self.is_verified
+        return self.moments >= self.config.fusion.binding_moments
 
     @cached_property
-    def by_cell(self) -> NDArray[np.float64]:
-        """The evidence, spread evenly over each piece."""
-        gains = np.zeros(self.cells)
-        for piece in self.pieces:
-            gains[piece.cells] = max(0, piece.gain) / len(piece.places)
-        return gains
+    def block_scores(self) -> NDArray[np.float64]:
+        """The (blocks,) evidence, spread evenly over each run, and 0 between them."""
+        scores = np.zeros(self.blocks)
+        for run in self.runs:
+            scores[run.first : run.stop] = max(0, run.score) / len(run)
+        return scores
 
     @cached_property
-    def solid(self) -> list[Piece]:
-        """The pieces that are not much weaker, cell for cell, than the bulk of the evidence."""
-        gains = np.array([max(1e-3, piece.gain) for piece in self.pieces])
-        strengths = (gains + JUMP * (gains < gains.max())) / [len(p.places) for p in self.pieces]
-        least = _SOLID_SHARE * (strengths @ gains) / gains.sum()
-        return [piece for piece, each in zip(self.pieces, strengths, strict=True) if each >= least]
+    def solid_runs(self) -> list[Run]:
+        """The runs that are not much weaker, block for block, than the bulk of the evidence."""
+        config = self.config.alignment
+        scores = np.array([max(1e-3, run.score) for run in self.runs])
+        # All but the strongest have paid for their start.
+        gross = np.where(scores < scores.max(), scores + config.restart_cost, scores)
+        densities = gross / [len(run) for run in self.runs]
+        least = config.solid_share * (densities @ scores) / scores.sum()
+        return [run for run, density in zip(self.runs, densities, strict=True) if density >= least]
+
+    @cached_property
+    def solid_path(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+        """The blocks of the solid runs, and their positions."""
+        blocks = np.concatenate([run.rows for run in self.solid_runs])
+        return blocks, np.concatenate([run.positions for run in self.solid_runs])
 
     @cached_property
     def tempo(self) -> float:
-        """The common slope of the solid pieces."""
-        spread = rise = 0.0
-        for piece in self.solid:
-            centred = np.arange(len(piece.places)) - (len(piece.places) - 1) / 2
-            spread += float(centred @ centred)
-            rise += float(centred @ piece.places)
-        drift = rise / spread - CELL_STEPS if spread else 0.0
-        is_clear = abs(drift) * (12 * spread) ** (1 / 3) >= _LEAST_DRIFT
-        return 1 + drift / CELL_STEPS if is_clear else 1.0
+        """The query's tempo over the reference's, from the solid runs."""
+        return tempo_of(self.solid_runs, self.config.alignment.min_drift_positions)
 
-    def segment(self, piece: Piece, window_s: float, *, filled: bool) -> Segment:
-        """A piece in seconds, cut to what the window and the reference both hold."""
-        step = self.tempo * CELL_STEPS
-        start = statistics.median(x - step * cell for cell, x in enumerate(piece.places.tolist()))
-        query_s, reference_s = piece.first * CELL_S, (start - 1) * STEP_S
-        if piece.offset_s is not None and self.tempo == 1:
-            reference_s = query_s + piece.offset_s
-        before = max(0.0, -reference_s / self.tempo)
+    def segment(self, run: Run, query_s: float, *, filled: bool) -> Segment:
+        """Return a run in seconds, cut to what a query of that length and the reference hold."""
+        stride = self.tempo * BLOCK_STRIDE
+        first = statistics.median(x - stride * n for n, x in enumerate(run.positions.tolist()))
+        start_s, reference_s = run.first * BLOCK_S, (first - 1) * HALF_HOP_S
+        if run.offset_s is not None and self.tempo == 1:
+            reference_s = start_s + run.offset_s
+        before_s = max(0.0, -reference_s / self.tempo)
         # Landmarks end with the last peak, where the track may not.
         end_s = self.profile.frames * FRAME_S if self.profile.kind == "bands" else math.inf
-        remaining_s = (end_s - reference_s) / self.tempo
-        is_last = piece.cells.stop == self.cells
-        length = min(window_s - query_s if is_last else len(piece.places) * CELL_S, remaining_s)
+        own_s = query_s - start_s if run.stop == self.blocks else len(run) * BLOCK_S
+        length_s = min(own_s, (end_s - reference_s) / self.tempo)
         return Segment(
-            query_s + before,
-            query_s + length,
-            reference_s + before * self.tempo,
-            reference_s + length * self.tempo,
+            start_s + before_s,
+            start_s + length_s,
+            reference_s + before_s * self.tempo,
+            reference_s + length_s * self.tempo,
             filled,
         )
+
+
+def tempo_of(runs: Sequence[Run], min_drift_positions: float) -> float:
+    """Return the runs' common least-squares slope as a tempo, or 1 if they drift less than that."""
+    spread = rise = 0.0
+    for run in runs:
+        centred = np.arange(len(run)) - (len(run) - 1) / 2
+        spread += float(centred @ centred)
+        rise += float(centred @ run.positions)
+    drift = rise / spread - BLOCK_STRIDE if spread else 0.0
+    blocks = (12 * spread) ** (1 / 3)  # the length of one run with this spread
+    return 1 + drift / BLOCK_STRIDE if abs(drift) * blocks >= min_drift_positions else 1.0
+
+
+def lags_of(run: Run) -> NDArray[np.int64]:
+    """Return the lag of each of a run's blocks, in half hops."""
+    return run.positions - 1 - BLOCK_STRIDE * run.rows
+
+
+def median_lag(run: Run) -> int:
+    return int(np.sort(lags_of(run))[len(run) // 2])
+
+
+def positions_at(lag: int, blocks: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the position of each of these blocks on the diagonal of one lag."""
+    return lag + 1 + BLOCK_STRIDE * blocks
+
+
+def half_hops_of(run: Run) -> range:
+    return range(run.first * BLOCK_STRIDE, run.stop * BLOCK_STRIDE)

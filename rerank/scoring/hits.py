@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
-_MOMENT_S = 0.1
+_MOMENT_S = 0.1  # hashes this close in time count as one
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,13 @@ class Hit:
     wrap_s: float = field(default=math.inf, compare=False, repr=False)
     """The offset is known only modulo this."""
 
-    @property
+    @cached_property
     def moments(self) -> int:
         """At how many moments hashes agree. Those of one moment share a peak, so count as one."""
         return len({round(time / _MOMENT_S) for time in self.times_s})
 
     def within(self, start_s: float, end_s: float) -> Self:
-        """The hit of that part of the query."""
+        """Return the hit of that part of the query, with times that count from `start_s`."""
         if self.offset_s is None:
             return self
         times_s = tuple(time - start_s for time in self.times_s if start_s <= time < end_s)

@@ -8,24 +8,24 @@ from rerank.lfcsp import Instance, Solution, solve
 from rerank.options import TIME_LIMIT_S, Options
 from rerank.results import Bounds, Segment
 from rerank.runtime.threads import Mapper
-from rerank.scoring import company, confidence, symbols
+from rerank.scoring import lfcsp_encoding
+from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.levelling import levelled
-from rerank.scoring.likeness import share_a_recording, sound_alike_throughout
+from rerank.scoring.lfcsp_encoding import Encoding, encode
+from rerank.scoring.near_duplicates import are_copies, are_identical
+from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.repeats import repeats_s
-from rerank.scoring.window import Window
+from rerank.scoring.versions import versions_of
 
 Solver: TypeAlias = Callable[[Instance], Solution]
 
-# Two encodings of one recording differ by less than this; a version with a changed passage by more.
-_TIE_SHARE = {"bands": 0.93, "landmarks": 0.8, "hashes": 0.8}
-_NOTICEABLE = 2  # units between levelled versions; rounding makes less
-
 
 @dataclass(frozen=True)
-class Verdict:
-    """A candidate in one window. Only the winner and its ties have `log_odds`, and any track
-    that `is_under` it, playing at the same time.
+class WindowResult:
+    """One candidate in one window.
+
+    Only the winner and its ties have `log_odds`, and any track that `is_simultaneous` with it.
+    `kind` is that of the profile, and `repeats_s` is as in `Candidate`.
     """
 
     name: str
@@ -36,127 +36,133 @@ class Verdict:
     pitch: float
     tempo: float
     log_odds: float | None = None
-    is_under: bool = False
+    is_simultaneous: bool = False
     repeats_s: tuple[float, ...] = ()
 
 
 def solver_of(options: Options) -> Solver:
+    """Return the solver that the options name, with their time limit and seed."""
     limit_s = options.time_limit or TIME_LIMIT_S
     return lambda instance: solve(instance, options.solver, time_limit_s=limit_s, seed=options.seed)
 
 
 def rank(
-    window: Window,
+    aligner: Aligner,
     alignments: Mapping[str, Alignment],
     tracks: int,
     solver: Solver,
     mapper: Mapper = map,
-) -> list[Verdict]:
-    """By objective, then by graded evidence, then in the order given.
+) -> list[WindowResult]:
+    """Return the candidates by objective, then by evidence, and then in the order given.
 
-    The winner's copies share its score, so that the fingerprinter chooses among them. `tracks`
-    is the size of the collection.
+    The winner's copies share its score, so that the fingerprinter chooses among them. `tracks` is
+    the size of the collection.
     """
     if not alignments:
         return []
-    solutions = dict(zip(alignments, mapper(solver, _instances(alignments, {})), strict=True))
-    verdicts = [_verdict(name, alignments[name], solutions[name], window) for name in alignments]
-    if versions := _versions(window, alignments, min(verdicts, key=_standing).name):
-        again = zip(verdicts, mapper(solver, _instances(alignments, versions)), strict=True)
-        verdicts = [replace(verdict, bounds=_bounds(solution)) for verdict, solution in again]
-    first, *rest = sorted(verdicts, key=_standing)
-    winner = alignments[first.name]
-    under = company.under(window, alignments, first.name, tracks)
-    rivals = [alignments[each.name] for each in rest if each.name not in under]
-    odds = confidence.log_odds(window, winner, rivals, tracks)
-    for number, other in enumerate(rest):
-        is_close = other.evidence >= _TIE_SHARE[first.kind] * first.evidence
-        if other.name in under:
-            rest[number] = replace(other, log_odds=under[other.name], is_under=True)
-        elif _is_rearranged(first, other, versions):
-            continue
-        elif sound_alike_throughout(winner, alignments[other.name]):
-            rest[number] = replace(
-                other, bounds=first.bounds, evidence=first.evidence, log_odds=odds
-            )
-        # Across kinds, there is no telling which of two copies is closer.
-        elif (is_close or other.kind != first.kind) and share_a_recording(
-            winner, alignments[other.name]
-        ):
-            rest[number] = replace(other, log_odds=odds)
+    encodings = _encoded(alignments)
+    solutions = mapper(solver, _instances(aligner, encodings, {}))
+    results = [
+        _result(aligner, name, alignments[name], encodings[name], solution)
+        for name, solution in zip(alignments, solutions, strict=True)
+    ]
+    if versions := versions_of(aligner, alignments, min(results, key=_standing).name):
+        again = zip(results, mapper(solver, _instances(aligner, encodings, versions)), strict=True)
+        results = [replace(result, bounds=bounds_of(solution)) for result, solution in again]
+    winner, *others = sorted(results, key=_standing)
+    log_odds, simultaneous = leader_and_simultaneous(aligner, alignments, winner.name, tracks)
+    ranked = [winner := replace(winner, log_odds=log_odds)]
+    for other in others:
+        if other.name in simultaneous:
+            other = replace(other, log_odds=simultaneous[other.name], is_simultaneous=True)
+        elif not _is_rearranged(winner, other, versions):
+            other = _tied_if_copy(winner, other, alignments)
+        ranked.append(other)
     return [
-        replace(each, repeats_s=repeats_s(window, alignments[each.name]))
+        replace(each, repeats_s=repeats_s(aligner, alignments[each.name]))
         if (each.log_odds or 0) > 0
         else each
-        for each in (replace(first, log_odds=odds), *rest)
+        for each in ranked
     ]
 
 
-def instances(window: Window, alignments: Mapping[str, Alignment]) -> list[Instance]:
-    """Those whose objectives decide the ranking."""
+def instances(aligner: Aligner, alignments: Mapping[str, Alignment]) -> list[Instance]:
+    """Return the instances whose objectives decide the ranking, one for each alignment."""
     leader = max(alignments, key=lambda name: alignments[name].score)
-    return _instances(alignments, _versions(window, alignments, leader))
+    return _instances(aligner, _encoded(alignments), versions_of(aligner, alignments, leader))
 
 
-def _instances(
-    alignments: Mapping[str, Alignment], versions: Mapping[str, Alignment]
-) -> list[Instance]:
-    spellings = [versions.get(name, each).spelling for name, each in alignments.items()]
-    cells = next(iter(alignments.values())).cells
-    b, m = symbols.split_by_level(spellings) if versions else symbols.split(spellings, cells)
-    return [Instance(spelling.a, b, m) for spelling in spellings]
-
-
-def _standing(verdict: Verdict) -> tuple[int, float]:
-    return -verdict.bounds.objective, -verdict.evidence
-
-
-def _versions(
-    window: Window, alignments: Mapping[str, Alignment], leader: str
-) -> dict[str, Alignment]:
-    """The leader and the tracks that hold much of its sound, levelled; nothing if it is alone."""
-    best = alignments[leader]
-    names = [leader] + [
-        name
-        for name, other in alignments.items()
-        if other is not best
-        and other.profile.kind == best.profile.kind == "bands"
-        and share_a_recording(best, other)
-    ]
-    if len(names) == 1:
-        return {}
-    return dict(zip(names, levelled(window, [alignments[name] for name in names]), strict=True))
-
-
-def _is_rearranged(first: Verdict, other: Verdict, versions: Mapping[str, Alignment]) -> bool:
-    """Whether it takes more cuts than the winner, or loses more to the query's order."""
-    if first.name not in versions or other.name not in versions:
-        return False
-    cuts, lost = zip(
-        *(
-            (len(versions[each.name].pieces), versions[each.name].score - each.bounds.objective)
-            for each in (first, other)
-        ),
-        strict=True,
-    )
-    is_behind = other.bounds.objective < first.bounds.objective - _NOTICEABLE
-    return is_behind and (cuts[1] > cuts[0] or lost[1] > lost[0] + _NOTICEABLE)
-
-
-def _bounds(solution: Solution) -> Bounds:
+def bounds_of(solution: Solution) -> Bounds:
     return Bounds(solution.objective, solution.upper_bound)
 
 
-def _verdict(name: str, alignment: Alignment, solution: Solution, window: Window) -> Verdict:
-    solid = {piece.first for piece in alignment.solid}
+def _encoded(alignments: Mapping[str, Alignment]) -> dict[str, Encoding]:
+    return {name: encode(each.runs, each.support) for name, each in alignments.items()}
+
+
+def _instances(
+    aligner: Aligner, encodings: Mapping[str, Encoding], versions: Mapping[str, Alignment]
+) -> list[Instance]:
+    own = list({**encodings, **_encoded(versions)}.values())
+    if versions:
+        b, m = lfcsp_encoding.split_by_unit(own)
+    else:
+        fill_weight = aligner.config.ranking.fill_weight
+        b, m = lfcsp_encoding.split_by_order(own, aligner.query.blocks, fill_weight)
+    return [Instance(each.a, b, m) for each in own]
+
+
+def _standing(result: WindowResult) -> tuple[int, float]:
+    return -result.bounds.objective, -result.evidence
+
+
+def _is_rearranged(
+    winner: WindowResult, other: WindowResult, versions: Mapping[str, Alignment]
+) -> bool:
+    """Return whether a version is behind for needing more cuts, or for the order of its runs."""
+    if winner.name not in versions or other.name not in versions:
+        return False
+    first, second = versions[winner.name], versions[other.name]
+    margin, behind = (
+        first.config.ranking.version_margin,
+        winner.bounds.objective - other.bounds.objective,
+    )
+    lost_to_order = behind - (first.score - second.score)
+    return behind > margin and (len(second.runs) > len(first.runs) or lost_to_order > margin)
+
+
+def _tied_if_copy(
+    winner: WindowResult, other: WindowResult, alignments: Mapping[str, Alignment]
+) -> WindowResult:
+    """Give a copy the winner's log odds, and its score too if nothing tells the two apart."""
+    first, second = alignments[winner.name], alignments[other.name]
+    if are_identical(first, second):
+        return replace(
+            other, bounds=winner.bounds, evidence=winner.evidence, log_odds=winner.log_odds
+        )
+    config = first.config.ranking
+    share = config.tie_share if winner.kind == "bands" else config.landmark_tie_share
+    # Across kinds, there is no telling which of two copies is closer.
+    is_close = other.evidence >= share * winner.evidence or other.kind != winner.kind
+    return (
+        replace(other, log_odds=winner.log_odds)
+        if is_close and are_copies(first, second)
+        else other
+    )
+
+
+def _result(
+    aligner: Aligner, name: str, alignment: Alignment, encoding: Encoding, solution: Solution
+) -> WindowResult:
+    solid = {run.first for run in alignment.solid_runs}
     segments = [
-        alignment.segment(piece, window.duration_s, filled=filled)
-        for piece, filled in symbols.placed(alignment.spelling, solution)
-        if piece.first in solid
+        alignment.segment(run, aligner.query.duration_s, filled=is_filled)
+        for run, is_filled in lfcsp_encoding.decode(encoding, solution)
+        if run.first in solid
     ]
-    return Verdict(
+    return WindowResult(
         name,
-        _bounds(solution),
+        bounds_of(solution),
         float(alignment.evidence),
         tuple(segment for segment in segments if segment.query_end > segment.query_start),
         alignment.profile.kind,

@@ -2,36 +2,42 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from rerank.scoring.alignment import Alignment
-from rerank.scoring.corroboration import lag_of
-from rerank.scoring.similarity import CELL_STEPS, STEP_S
-from rerank.scoring.verification import HEARD
-from rerank.scoring.window import Window
-
-# Each airing leaves the fingerprinter with other peaks, so their fits differ more.
-_AS_WELL = {"bands": 0.8, "landmarks": 0.55}
-_MOST = 500
+from rerank.scoring.aligner import Aligner
+from rerank.scoring.alignment import Alignment, half_hops_of, median_lag
+from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
 
 
-def repeats_s(window: Window, alignment: Alignment) -> tuple[float, ...]:
-    """How far each lies from the alignment. If the waveform is heard, it must be there too."""
+def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
+    """Return how many seconds after the alignment each other place lies, in rising order.
+
+    If the alignment's waveform is verified, it must be so there too.
+    """
     if alignment.profile.kind == "hashes":
         return ()
-    gains, first = window.slid(alignment)
-    tops = sliding_window_view(np.pad(gains, CELL_STEPS), 2 * CELL_STEPS + 1).max(axis=1)
-    least = _AS_WELL[alignment.profile.kind] * tops[-first]
-    peaks = np.flatnonzero((gains == tops) & (gains >= least) & (gains > 0))
-    moves = first + peaks[np.argsort(-gains[peaks], kind="stable")[:_MOST]]
-    moves = moves[np.abs(moves) > CELL_STEPS]
-    piece, sketch = max(alignment.solid, key=lambda p: len(p.places)), alignment.profile.sketch
-    if sketch is None or piece.offset_s is None or not len(moves):
-        return tuple(sorted((moves * STEP_S).tolist()))
-    steps = window.waveform.steps[piece.first * CELL_STEPS : piece.cells.stop * CELL_STEPS]
-    found = []
-    for move in (0, *moves):
-        echoes = window.waveform.echoes(sketch, lag_of(piece) + move + np.arange(-1, 2), steps)
-        offset_s = float(echoes.offsets_s[echoes.energies.argmax()])
-        found.append((float(echoes.strengths.max()), offset_s - piece.offset_s))
-    least = max(HEARD, found[0][0] / 2)
-    return tuple(sorted(apart_s for strength, apart_s in found[1:] if strength >= least))
+    shifts = _shifts(aligner, alignment)
+    run, phases = max(alignment.solid_runs, key=len), alignment.profile.phases
+    if phases is None or run.offset_s is None or not len(shifts):
+        return tuple(sorted((shifts * HALF_HOP_S).tolist()))
+    lags = median_lag(run) + np.array([0, *shifts])
+    own, *others = (aligner.correlator.verify(phases, lag, half_hops_of(run)) for lag in lags)
+    least = max(aligner.config.verification.verified_nats, own.nats / 2)
+    return tuple(sorted(each.offset_s - run.offset_s for each in others if each.nats >= least))
+
+
+def _shifts(aligner: Aligner, alignment: Alignment) -> NDArray[np.int64]:
+    """Return the shifts of the whole path, in positions, at which the profile fits nearly as well."""
+    config, profile = aligner.config.ranking, alignment.profile
+    matrix, (blocks, positions) = (
+        aligner.matrix(profile, alignment.speed.pitch, "whole"),
+        alignment.solid_path,
+    )
+    # A last block is rounded up, and so may reach beyond a reference that ends with the query.
+    tried = range(-BLOCK_STRIDE - positions.min(), matrix.width + BLOCK_STRIDE - positions.max())
+    scores = matrix.path_sums(blocks, positions, tried)
+    tops = sliding_window_view(np.pad(scores, BLOCK_STRIDE), 2 * BLOCK_STRIDE + 1).max(axis=1)
+    share = config.repeat_share if profile.kind == "bands" else config.landmark_repeat_share
+    peaks = np.flatnonzero((scores == tops) & (scores >= share * tops[-tried.start]) & (scores > 0))
+    shifts = tried.start + peaks[np.argsort(-scores[peaks], kind="stable")[: config.max_repeats]]
+    return shifts[np.abs(shifts) > BLOCK_STRIDE]

@@ -1,156 +1,182 @@
-"""One query's way from blocks of audio and their shortlists to a result.
+"""One query's way from its audio and its shortlist to a result.
 
-A block, of up to six minutes, has one shortlist. It is scored in windows of up to half a minute,
-each with one winner. What a winner leaves unexplained is searched again, for another track. Only
-verdicts are kept, so memory does not grow with the audio.
+It is searched in windows of up to half a minute, each with one winner. What a winner leaves
+unexplained is searched again, for another track.
 """
 
-import itertools
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rerank.errors import AudioError
-from rerank.library.references import Library
-from rerank.options import Options
+from rerank.library.library import HASHES_ONLY
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ, Floats
-from rerank.results import Bounds, Candidate, Result, Segment
-from rerank.runtime.threads import Mapper
-from rerank.scoring import paper, ranking
+from rerank.results import Candidate, Result, Segment
+from rerank.scoring import paper
+from rerank.scoring.aligner import Aligner
+from rerank.scoring.fusion import from_hashes
 from rerank.scoring.hits import Hit
-from rerank.scoring.window import Window
-from rerank.search.contenders import Contenders
-from rerank.search.fingerprints import wrap_notices
-from rerank.search.scope import Scope
-from rerank.search.stages import search
-from rerank.search.tally import Tally
+from rerank.scoring.query import QueryFeatures
+from rerank.scoring.ranking import WindowResult, bounds_of, rank, solver_of
+from rerank.search import notices
+from rerank.search.aggregation import Aggregator
+from rerank.search.cascade import search
+from rerank.search.context import Context
 
-_WINDOW_S = 30
-_SHORTEST_S = 0.9
-_SHORTEST_UNEXPLAINED_S = 4
-_QUIET_SHARE = 1e-4  # of the window's power: a pause, and not another track
-# Later stages might still find a better track, so stopping early takes more than matching does.
-_SURE_LOG_ODDS = 4.5
-INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
-_INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
-_SEVERAL_PLAYS = "holds several plays; `rerank monitor` lists each with its times"
-_HEARD_TWICE_S = 2.5
-
-_log = logging.getLogger(__name__)
+_HASH_S = 1.0  # a hash reaches about this far beyond its time
 
 
-class Identification:
-    """Give it each block in turn with `hear`, then take the `result`."""
+@dataclass(frozen=True)
+class SearchedWindow:
+    """A window's ranking, in its own time, and what was wrong with the references that it met."""
 
-    def __init__(self, query: str, library: Library, options: Options, mapper: Mapper) -> None:
-        self._query, self._library, self._options, self._map = query, library, options, mapper
-        self._rescue = options.rescue and options.scorer != "paper"
-        self._solve = ranking.solver_of(options)
-        self._tally = Tally()
-        self._notices: dict[str, None] = {}
-        self._last_heard: list[str] = []
-        self._loudness: list[Floats] = []
-        self._samples = 0
-        self._is_silent = True
+    start_s: float
+    results: list[WindowResult]
+    notices: list[str]
+    is_second: bool = False
+    """Whether it is a part of another window, which that one's winner left unexplained."""
 
-    def hear(self, block: Floats, shortlist: Sequence[Hit]) -> None:
-        """The next samples at `RATE_HZ`, and the fingerprinter's tracks for them, in order."""
-        if self._samples:
-            _log.debug("%s: %.0f minutes done", self._query, self._samples / RATE_HZ / 60)
-        self._tally.add_shortlist({hit.name: hit.count for hit in shortlist})
-        if self._options.scorer == "paper":
-            self._loudness.append(bands.loudness_of(block))
-        block_s = self._samples / RATE_HZ
-        hits = [hit.within(-block_s, math.inf) for hit in shortlist]
-        for samples in np.array_split(block, max(1, math.ceil(len(block) / RATE_HZ / _WINDOW_S))):
-            if len(samples) >= _SHORTEST_S * RATE_HZ and np.ptp(samples):
-                self._is_silent = False
-                self._search(samples, self._samples / RATE_HZ, hits, again=False)
-            self._samples += len(samples)
 
-    def result(self) -> Result:
-        if self._samples < _SHORTEST_S * RATE_HZ:
-            raise AudioError(
-                f"{self._query}: too short, at {self._samples / RATE_HZ:.2f} s; "
-                "give a second or more"
+def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Context) -> Result:
+    """Return the answer for mono samples at `RATE_HZ`. Raises AudioError if they are too few."""
+    config, duration_s = context.config.search, len(samples) / RATE_HZ
+    if duration_s < config.min_query_s:
+        raise AudioError(f"{name}: too short, at {duration_s:.2f} s; give a second or more")
+    hits, start_s, searched = {hit.name: hit for hit in shortlist}, 0.0, list[SearchedWindow]()
+    for part in np.array_split(samples, math.ceil(duration_s / config.window_s)):
+        if np.ptp(part):
+            searched += _search_thoroughly(
+                part, start_s, _with_last_winner(hits, searched), context
             )
-        candidates = self._tally.candidates(self._options.top)
-        if self._options.scorer == "paper":
-            candidates = self._by_loudness(candidates)
-        matches = self._tally.matches(candidates, self._options.threshold)
-        if self._is_silent:
-            self._notices[f"{self._query}: is silent"] = None
-        elif not matches and self._rescue and self._library.kind != "landmarks":
-            if not (index := self._library.index()):
-                self._notices[INDEX_WOULD_HELP] = None
-            elif len(self._library.indexed(index)) < len(self._library.signatures):
-                self._notices[_INDEX_IS_BEHIND] = None
-        if _holds_several_plays(candidates, matches):
-            self._notices[f"{self._query}: {_SEVERAL_PLAYS}"] = None
-        notices = (*self._notices, *wrap_notices(candidates, matches, self._library))
-        return Result(self._query, tuple(candidates), matches, notices=notices)
-
-    def _search(self, samples: Floats, start_s: float, hits: list[Hit], *, again: bool) -> None:
-        window = Window(samples / np.abs(samples).max())
-        own = {hit.name: hit.within(start_s, start_s + window.duration_s) for hit in hits}
-        shortlist = list(dict.fromkeys([*own, *self._last_heard]))
-        scope = Scope(window, self._library, shortlist, rescue=self._rescue, mapper=self._map)
-        contenders = Contenders(window, self._library, own, self._map)
-        threshold = min(max(self._options.threshold, 0.5), 1 - 1e-9)
-        sure = max(_SURE_LOG_ODDS, math.log(threshold / (1 - threshold)))
-        search(scope, contenders, sure)
-        self._notices |= dict.fromkeys(contenders.notices)
-        tracks = len(self._library.signatures)
-        verdicts = ranking.rank(window, contenders.alignments, tracks, self._solve, self._map)
-        self._tally.add_window(verdicts, start_s, again=again)
-        if verdicts and (verdicts[0].log_odds or 0) > 0 and verdicts[0].segments:
-            self._last_heard = [verdicts[0].name]
-            under = (segment for each in verdicts if each.is_under for segment in each.segments)
-            for first_s, last_s in _unexplained([*verdicts[0].segments, *under], window.duration_s):
-                rest = samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
-                if np.var(rest) > _QUIET_SHARE * np.var(samples):
-                    self._search(rest, start_s + first_s, hits, again=True)
-
-    def _by_loudness(self, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """Rank again with the paper's scorer. Segments and confidence still come from the bands."""
-        profiles = {each.name: self._library.reference(each.name).profile for each in candidates}
-        levels = {name: profile.loudness for name, profile in profiles.items() if profile}
-        heard = np.concatenate(self._loudness)
-        solutions = self._map(self._solve, paper.instances(heard, list(levels.values())))
-        rescored = {each.name: replace(each, score=None, lfcs=None) for each in candidates}
-        for name, solution in zip(levels, solutions, strict=True):
-            bounds = Bounds(solution.objective, solution.upper_bound)
-            score = float(solution.objective)
-            rescored[name] = replace(rescored[name], score=score, lfcs=bounds, scorer="paper")
-        ranked = sorted(
-            rescored.values(),
-            key=lambda each: (each.score is None, -(each.score or 0), each.original_rank or 0),
-        )
-        return [replace(each, rank=rank) for rank, each in enumerate(ranked, 1)]
+        start_s += len(part) / RATE_HZ
+    aggregator = Aggregator(
+        list(hits), sum(not each.is_second for each in searched), context.options
+    )
+    for window in searched:
+        cost = config.second_search_cost if window.is_second else 0.0
+        aggregator.add(window.results, window.start_s, cost=cost, likely_only=window.is_second)
+    said = [notice for window in searched for notice in window.notices]
+    loudness = bands.loudness_of(samples) if context.options.scorer == "paper" else None
+    return result_of(name, aggregator, said, loudness, context, is_silent=not searched)
 
 
-def _unexplained(segments: Sequence[Segment], duration_s: float) -> Iterator[tuple[float, float]]:
+def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
+    """Return the answer for a query of which there are only fingerprints, and no audio."""
+    duration_s = max((time for hit in shortlist for time in hit.times_s), default=0) + _HASH_S
+    count = math.ceil(duration_s / context.config.search.long_query_s)  # which bounds an instance
+    window_s, solver = duration_s / count, solver_of(context.options)
+    silence = QueryFeatures(np.broadcast_to(np.float32(0), round(window_s * RATE_HZ)))
+    aligner = Aligner(silence, None, context.config)
+    aggregator = Aggregator([hit.name for hit in shortlist], count, context.options)
+    for start_s in (number * window_s for number in range(count)):
+        hits = (hit.within(start_s, start_s + window_s) for hit in shortlist)
+        found = {hit.name: each for hit in hits if (each := from_hashes(aligner, HASHES_ONLY, hit))}
+        aggregator.add(rank(aligner, found, context.tracks, solver), start_s)
+    candidates = aggregator.candidates()
+    matches = aggregator.matches(candidates)
+    said = f"{name}: answered from its fingerprints alone; its audio would do better"
+    wrapped = notices.of_wrapped_times(candidates, matches, context.library)
+    return Result(name, tuple(candidates), matches, notices=(said, *wrapped))
+
+
+def search_window(
+    samples: Floats, start_s: float, hits: Mapping[str, Hit], context: Context
+) -> SearchedWindow:
+    """Search and rank samples that start at this time of the hits. They must not be silent."""
+    query = QueryFeatures(samples / np.abs(samples).max())
+    own = {name: hit.within(start_s, start_s + query.duration_s) for name, hit in hits.items()}
+    candidates = search(query, own, context, context.config.search.stages)
+    solver = solver_of(context.options)
+    results = rank(candidates.aligner, candidates.alignments, context.tracks, solver, context.map)
+    return SearchedWindow(start_s, results, candidates.retriever.notices)
+
+
+def result_of(
+    name: str,
+    aggregator: Aggregator,
+    said: Sequence[str],
+    loudness: Floats | None,
+    context: Context,
+    *,
+    is_silent: bool,
+) -> Result:
+    """Return the result with its notices. Given the query's `loudness`, the paper's scorer ranks."""
+    candidates = aggregator.candidates()
+    if loudness is not None:
+        candidates = _ranked_by_loudness(candidates, loudness, context)
+    matches = aggregator.matches(candidates)
+    own = (
+        [f"{name}: is silent"]
+        if is_silent
+        else notices.of_answer(name, candidates, matches, context)
+    )
+    return Result(name, tuple(candidates), matches, notices=tuple(dict.fromkeys([*said, *own])))
+
+
+def _search_thoroughly(
+    samples: Floats, start_s: float, hits: Mapping[str, Hit], context: Context
+) -> list[SearchedWindow]:
+    """Search a window, and then each stretch of sound that a likely winner leaves unexplained."""
+    config = context.config.search
+    searched = [window := search_window(samples, start_s, hits, context)]
+    if not (winner := _likely_winner(window)):
+        return searched
+    explaining = [winner, *(each for each in window.results if each.is_simultaneous)]
+    segments = [segment for each in explaining for segment in each.segments]
+    for first_s, last_s in _gaps(segments, len(samples) / RATE_HZ):
+        rest = samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
+        is_long = last_s - first_s >= config.min_unexplained_s
+        if is_long and np.var(rest) > config.pause_power_share * np.var(samples):
+            again = _search_thoroughly(
+                rest, start_s + first_s, _with_last_winner(hits, searched), context
+            )
+            searched += [replace(each, is_second=True) for each in again]
+    return searched
+
+
+def _likely_winner(window: SearchedWindow) -> WindowResult | None:
+    first = window.results[0] if window.results else None
+    return first if first and (first.log_odds or 0) > 0 and first.segments else None
+
+
+def _with_last_winner(
+    hits: Mapping[str, Hit], searched: Sequence[SearchedWindow]
+) -> dict[str, Hit]:
+    """Return the shortlist with the track that was last heard, which is likely to go on."""
+    winner = next(filter(None, map(_likely_winner, reversed(searched))), None)
+    if winner is None or winner.name in hits:
+        return dict(hits)
+    return {**hits, winner.name: Hit(winner.name, 0)}
+
+
+def _gaps(segments: Sequence[Segment], duration_s: float) -> Iterator[tuple[float, float]]:
+    """Yield the start and the end of each stretch of a window that no segment covers."""
     reached_s = 0.0
-    for start_s, end_s in [
-        *sorted((s.query_start, s.query_end) for s in segments),
-        (duration_s, 0),
-    ]:
-        if start_s - reached_s >= _SHORTEST_UNEXPLAINED_S:
+    for start_s, end_s in sorted((each.query_start, each.query_end) for each in segments):
+        if start_s > reached_s:
             yield reached_s, start_s
         reached_s = max(reached_s, end_s)
+    yield reached_s, duration_s
 
 
-def _holds_several_plays(candidates: Sequence[Candidate], matches: Sequence[str]) -> bool:
-    """Of several tracks, or of one that starts again after a pause or from its very start."""
-    return len(matches) > 1 or any(
-        min(earlier.reference_end, later.reference_end)
-        - max(earlier.reference_start, later.reference_start)
-        >= _HEARD_TWICE_S
-        and (later.reference_start < 1 or later.query_start - earlier.query_end > 1)
-        for candidate in candidates[: len(matches)]
-        for earlier, later in itertools.pairwise(candidate.segments)
+def _ranked_by_loudness(
+    candidates: Sequence[Candidate], loudness: Floats, context: Context
+) -> list[Candidate]:
+    """Rank again with the paper's scorer. Segments and confidence still come from the bands."""
+    profiles = {each.name: context.library.reference(each.name).profile for each in candidates}
+    levels = {name: profile.loudness for name, profile in profiles.items() if profile}
+    instances = paper.instances(loudness, list(levels.values()))
+    rescored = {each.name: replace(each, score=None, lfcs=None) for each in candidates}
+    for name, solution in zip(
+        levels, context.map(solver_of(context.options), instances), strict=True
+    ):
+        score, bounds = float(solution.objective), bounds_of(solution)
+        rescored[name] = replace(rescored[name], score=score, lfcs=bounds, scorer="paper")
+    ranked = sorted(
+        rescored.values(),
+        key=lambda each: (each.score is None, -(each.score or 0), each.original_rank or 0),
     )
+    return [replace(each, rank=rank) for rank, each in enumerate(ranked, 1)]

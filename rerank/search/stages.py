@@ -1,64 +1,97 @@
-"""The order in which candidates are looked for, each stage dearer than the last.
+"""The stages that propose tracks at their own speed, by the shortlist, the votes and a scan."""
 
-The search ends as soon as one track is beyond doubt, so an easy query pays for the first alone.
-"""
+import math
+from collections.abc import Callable, Mapping, Sequence
 
-from collections.abc import Callable, Container, Iterator
+import numpy as np
 
-from rerank.scoring.alignment import UNCHANGED, Alignment
-from rerank.scoring.verification import HEARD
-from rerank.search import rescue, sweep, transposition
-from rerank.search.contenders import Contenders, Hypothesis
-from rerank.search.scope import Scope
-
-# Once the index has voted, the stages for faint tracks do not unseat a leader that is this likely.
-# Another speed may, unless the waveform is heard: a changed track can pass for a different one.
-_SETTLED_LOG_ODDS = 1.0
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import BAND_STEP
+from rerank.runtime.threads import Mapper
+from rerank.scoring.aligner import Aligner
+from rerank.search.candidates import CandidateSet, Hypothesis
 
 
-def shortlisted(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    """The fingerprinter's own tracks. If it is sure of none, the first votes come along at once:
-    a clear leader among them spares all others a full alignment.
+def shortlisted(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the fingerprinter's tracks and, if it is sure of none, the first votes too.
+
+    A clear leader among those spares all the others a full alignment.
     """
-    listed = [Hypothesis(name) for name in scope.shortlist]
-    if contenders.has_binding_hit:
-        return listed
-    return listed + rescue.voted(scope, contenders, ["whole"])
+    retriever, count = candidates.retriever, candidates.context.config.retrieval.voted_tracks
+    voted = [] if retriever.binding else retriever.most_voted(count, ["whole"])
+    return [Hypothesis(name) for name in (*retriever.hits, *voted)]
 
 
-STAGES: dict[str, Callable[[Scope, Contenders], list[Hypothesis]]] = {
-    "shortlist": shortlisted,
-    "votes": rescue.voted,
-    "lines": rescue.lined,
-    "sweep": sweep.swept,
-    "scan": rescue.scanned,
-    "speed": transposition.transposed,
-}
+def voted(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks that the index votes for, in the whole spectrum and the treble together."""
+    count = candidates.context.config.retrieval.voted_tracks
+    return [Hypothesis(name) for name in candidates.retriever.most_voted(count)]
 
 
-def stages(scope: Scope, contenders: Contenders, skipped: Container[str] = ()) -> Iterator[str]:
-    """Add each stage's proposals to the contenders, and yield its name if it had any."""
-    for name, propose in STAGES.items():
-        if name not in skipped and (hypotheses := propose(scope, contenders)):
-            contenders.add(hypotheses, is_plain=scope.has_voted and scope.depth < 1)
-            yield name
+def deeply_voted(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks with the strongest single offset, if the index is large."""
+    count = candidates.context.config.retrieval.voted_tracks
+    return [Hypothesis(name) for name in candidates.retriever.most_deeply_voted(count)]
 
 
-def search(scope: Scope, contenders: Contenders, sure_log_odds: float) -> None:
-    skipped: set[str] = set()
-    doubted: Alignment | None = None
-    for stage in stages(scope, contenders, skipped):
-        if not contenders.alignments:
-            continue
-        leader = contenders.alignments[contenders.leader]
-        if stage == "shortlist" and scope.rescues and not scope.has_voted:
-            # A leader in pieces may be another version of a track that the fingerprinter missed.
-            if len(leader.pieces) == 1 and contenders.log_odds() >= sure_log_odds:
-                return
-        elif leader is not doubted:  # more rivals would not make it any surer
-            doubted, log_odds = leader, contenders.log_odds()
-            is_settled = leader.profile.kind == "bands" and log_odds >= _SETTLED_LOG_ODDS
-            if log_odds >= sure_log_odds or (is_settled and (leader.waveform or 0) >= HEARD):
-                return
-            if is_settled and leader.speed == UNCHANGED:
-                skipped |= STAGES.keys() - {"speed"}
+def scanned(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the best of as many indexed tracks as a budget allows, and of all the others."""
+    retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
+    config, known = context.config.retrieval, candidates.alignments
+    budget = config.large_scan_hours_budget if retriever.is_large else config.scan_hours_budget
+    hours = min(retriever.effort * budget / aligner.query.duration_s, config.max_scan_hours)
+    new = [Hypothesis(name) for name in retriever.likeliest(hours, ["whole"]) if name not in known]
+    by_votes, others = new[: config.scan_scored], new[config.scan_scored :]
+    others = by_prefilter(others, context.library.cached_profile, aligner, context.map)
+    bands = retriever.cached_profiles(h.name for h in (*by_votes, *others[: config.scan_scored]))
+    found = []
+    for pool in (bands, retriever.unindexed_landmarks(config.max_unindexed_tracks)):
+        hypotheses = [Hypothesis(name) for name in pool if name not in known]
+        found += by_score(hypotheses, pool, aligner, context.map)[: config.scan_tracks]
+    return found
+
+
+def by_prefilter(
+    hypotheses: Sequence[Hypothesis],
+    profile_of: Callable[[str], Profile | None],
+    aligner: Aligner,
+    mapper: Mapper,
+    least: float = -math.inf,
+) -> list[Hypothesis]:
+    """Return the hypotheses by the prefilter's score, or none if the best is under the `least`.
+
+    Profiles are fetched one at a time and not kept, since there may be thousands.
+    """
+
+    def score(hypothesis: Hypothesis) -> float:
+        profile = profile_of(hypothesis.name)
+        return aligner.prefilter(profile, hypothesis.speed).score if profile else -math.inf
+
+    return _best_first(score, hypotheses, mapper, least)
+
+
+def by_score(
+    hypotheses: Sequence[Hypothesis],
+    profiles: Mapping[str, Profile],
+    aligner: Aligner,
+    mapper: Mapper,
+) -> list[Hypothesis]:
+    """Return the hypotheses by the score of their alignments, best first."""
+
+    def score(hypothesis: Hypothesis) -> float:
+        spread = 0.0 if hypothesis.speed.pitch == 1 else BAND_STEP / 2
+        return aligner.score(profiles[hypothesis.name], hypothesis.speed, spread)
+
+    return _best_first(score, hypotheses, mapper, -math.inf)
+
+
+def _best_first(
+    score: Callable[[Hypothesis], float],
+    hypotheses: Sequence[Hypothesis],
+    mapper: Mapper,
+    least: float,
+) -> list[Hypothesis]:
+    scores = np.fromiter(mapper(score, hypotheses), float, len(hypotheses))
+    if scores.max(initial=-math.inf) < least:
+        return []
+    return [hypotheses[number] for number in np.argsort(-scores, kind="stable")]

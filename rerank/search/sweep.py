@@ -1,75 +1,91 @@
 """The stage that tries the waveform at thousands of lags, all over the collection.
 
 The waveform can confirm a track far below where its profile stands out, but only at the right lag.
-So profiles pick the lags, in the treble that the sketch holds, and need only put the right one
-among the best few thousand.
+So the profiles' cross-correlation picks the lags, in the treble whose phases are stored, and need
+only put the right one among the best few thousand.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.config import Config
+from rerank.profiles.bands import FIRST_TREBLE_BAND
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import HOP
+from rerank.profiles.spectra import Floats
 from rerank.runtime.arrays import distinct
-from rerank.scoring.corroboration import peaks_of
-from rerank.scoring.sieves import LineSieve
-from rerank.scoring.verification import SPAN_STEPS
-from rerank.scoring.window import Window
-from rerank.search.contenders import Contenders, Hypothesis
-from rerank.search.scope import Scope
-
-_HOURS_BUDGET = 400  # seconds of query times hours of reference, in the order of the votes
-_LAGS_BUDGET = 30_000  # seconds of query times lags
-_FRAMES_A_LAG = 8  # a track offers at most one lag for this many frames
-_BY_WAVEFORM, _BY_PROFILE = 4, 2  # how many tracks it adds
+from rerank.scoring.diagonals import CrossCorrelator, highest_peaks
+from rerank.scoring.normalization import cohort_of
+from rerank.scoring.phase_correlation import SPAN_HALF_HOPS, PhaseCorrelator
+from rerank.scoring.query import QueryFeatures
+from rerank.search.candidates import CandidateSet, Hypothesis
 
 
-def swept(scope: Scope, contenders: Contenders) -> list[Hypothesis]:
-    window, first_step = _middle(contenders.window)
-    tracks = scope.stored(scope.likeliest(scope.depth * _HOURS_BUDGET / window.duration_s))
-    if not tracks:
+def swept(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks whose waveform or treble fits best, each with its lag."""
+    retriever, context, config = candidates.retriever, candidates.context, candidates.context.config
+    query, start = candidates.aligner.query.middle(SPAN_HALF_HOPS)
+    share = retriever.effort / query.duration_s
+    tracks = retriever.cached_profiles(
+        retriever.likeliest(share * config.retrieval.sweep_hours_budget)
+    )
+    if not (cohort := candidates.aligner.cohort or cohort_of(tracks.values())) or not tracks:
         return []
     names, profiles = list(tracks), list(tracks.values())
-    window.calibrate(profiles)
-    sieve = window.line_sieve()
-    lines = list(contenders.map(lambda profile: _lines(sieve, profile), profiles))
-    owners = np.repeat(np.arange(len(lines)), [len(lags) for lags, _ in lines])
-    lags, gains = (np.concatenate(each) for each in zip(*lines, strict=True))
-    count = min(len(gains), round(scope.depth * _LAGS_BUDGET / window.duration_s))
-    order = np.argpartition(-gains, count - 1)[:count]
-    order = order[np.argsort(-gains[order])]
-    owners, lags = owners[order], lags[order]
+    peaks = list(context.map(TrebleLags(query, cohort, config).best, profiles))
+    owners = np.repeat(np.arange(len(peaks)), [len(lags) for lags, _ in peaks])
+    lags, scores = (np.concatenate(each) for each in zip(*peaks, strict=True))
+    count = min(len(scores), max(1, round(share * config.retrieval.sweep_lags_budget)))
+    best = np.argpartition(-scores, count - 1)[:count]
+    best = best[np.argsort(-scores[best])]
+    owners, lags = owners[best], lags[best]
+    correlator = PhaseCorrelator(query.whitened, config.verification)
 
-    def strengths(owner: int) -> NDArray[np.float32] | float:
-        sketch = profiles[owner].sketch
-        return 0.0 if sketch is None else waveform.rough_strengths(sketch, lags[owners == owner])
+    def nats_of(owner: int) -> Floats | float:
+        phases = profiles[owner].phases
+        return 0.0 if phases is None else correlator.sweep(phases, lags[owners == owner])
 
-    waveform, offering = window.waveform, distinct(owners).tolist()
-    odds = -np.log1p(np.arange(len(lags)))  # before the waveform is heard
-    for owner, found in zip(offering, contenders.map(strengths, offering), strict=True):
-        odds[owners == owner] += found
+    log_odds = -np.log1p(np.arange(count))  # the prior: a lag is as likely as one over its rank
+    tried = distinct(owners).tolist()
+    for owner, nats in zip(tried, context.map(nats_of, tried), strict=True):
+        log_odds[owners == owner] += nats
+    by_waveform = _first_of_each(owners, np.argsort(-log_odds, kind="stable"))
+    by_profile = _first_of_each(owners, np.arange(count))
     chosen = [
-        *_best_of_each(owners, np.argsort(-odds, kind="stable"))[:_BY_WAVEFORM],
-        *_best_of_each(owners, np.arange(len(lags)))[:_BY_PROFILE],
+        *by_waveform[: config.retrieval.sweep_by_waveform],
+        *by_profile[: config.retrieval.sweep_by_profile],
     ]
-    return [Hypothesis(names[owners[n]], lags=(int(lags[n]) - first_step,)) for n in chosen]
+    return [Hypothesis(names[owners[n]], lags=(int(lags[n]) - start,)) for n in chosen]
 
 
-def _middle(window: Window) -> tuple[Window, int]:
-    """As much of the window as the waveform takes at once, and the step at which that starts."""
-    step = HOP // 2
-    first = (len(window.samples) // step + 2 - SPAN_STEPS) // 2
-    if first <= 0:
-        return window, 0
-    return Window(window.samples[first * step : (first + SPAN_STEPS - 1) * step]), first
+class TrebleLags:
+    """The lags at which a query's treble correlates best with a band profile."""
+
+    def __init__(self, query: QueryFeatures, cohort: Profile, config: Config) -> None:
+        self._correlator = CrossCorrelator.of(query.band_features(1.0, "treble"))
+        self._config = config
+        self._cohort_moments = self._moments(self._correlation(cohort))
+
+    def best(self, profile: Profile) -> tuple[NDArray[np.int64], Floats]:
+        """Return the lags of the highest peaks, and their z-scores."""
+        totals, weight = self._correlation(profile), self._config.normalization.own_weight
+        mean, sd = (weight * self._moments(totals) + (1 - weight) * self._cohort_moments).tolist()
+        peaks = highest_peaks(
+            totals, profile.frames // self._config.retrieval.sweep_frames_per_lag + 1
+        )
+        return self._correlator.first_lag + peaks, (totals[peaks] - mean) / (sd + 1)
+
+    def _correlation(self, profile: Profile) -> Floats:
+        weight = self._config.retrieval.sweep_min_weight
+        return self._correlator.correlate(profile.thinned(row=FIRST_TREBLE_BAND, weight=weight))
+
+    def _moments(self, totals: Floats) -> NDArray[np.float64]:
+        """Return the mean and deviation of a sample of the lags at which the two overlap fully."""
+        overhang = 1 - self._correlator.first_lag
+        inside = totals[overhang:-overhang:3] if len(totals) > 3 * overhang else totals
+        mean = inside.sum() / len(inside)
+        return np.array([mean, np.sqrt(max(inside @ inside / len(inside) - mean**2, 0))])
 
 
-def _lines(sieve: LineSieve, profile: Profile) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    gains, first = sieve.gains(profile)
-    places = peaks_of(gains, profile.frames // _FRAMES_A_LAG + 1)
-    return first + places, gains[places]
-
-
-def _best_of_each(owners: NDArray[np.int64], order: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Each track's first lag in that order."""
+def _first_of_each(owners: NDArray[np.int64], order: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return each track's first lag in that order, as its index."""
     return order[np.sort(np.unique(owners[order], return_index=True)[1])]

@@ -8,6 +8,7 @@ from folders import Folder, clip
 from processes import wait_until
 
 from rerank.library import locks
+from rerank.library.catalog import Catalog
 
 
 class Terminal(io.StringIO):
@@ -33,31 +34,37 @@ def prune(folder, run, monkeypatch):
 
 def files(folder, part=""):
     found = (folder.cache / part).rglob("*")
-    return {file for file in found if file.is_file() and file.suffix != ".lock"}
+    return {file for file in found if file.is_file() and file.suffix not in (".lock", ".sqlite")}
+
+
+def rows(folder):
+    """How many databases and how many tracks the catalogue knows."""
+    catalog = Catalog(folder.cache)
+    return len(catalog.databases()), len(catalog.tracks())
 
 
 def test_it_shows_each_part_and_database_and_changes_nothing(folder, small, run):
     small.open(cache_dir=folder.cache).build_index()
     small.db.unlink()
     before = files(folder)
-    rows = [line.split() for line in run("cache", "--cache-dir", folder.cache).out.splitlines()]
-    assert ["profiles", "8"] in [row[:2] for row in rows]
-    assert ["3", "audio", str(folder.path)] in rows
-    assert ["5", "fingerprints", str(small.db), "(not", "there)"] in rows
-    assert (rows[-1][:5], files(folder)) == (
+    lines = [line.split() for line in run("cache", "--cache-dir", folder.cache).out.splitlines()]
+    assert ["profiles", "8"] in [row[:2] for row in lines]
+    assert ["3", "audio", str(folder.path)] in lines
+    assert ["5", "fingerprints", str(small.db), "(not", "there)"] in lines
+    assert (lines[-1][:5], files(folder)) == (
         ["`rerank", "cache", "prune`", "would", "free"],
         before,
     )
 
 
 def test_what_a_deleted_database_used_goes_without_a_question(folder, small, prune):
-    for stranger in ("profiles/notes.txt", "tags/readme", "mine.wav"):
+    for stranger in ("profiles/notes.txt", "indexes/readme", "mine.wav"):
         (folder.cache / stranger).write_text("not ours")
     before = files(folder)
     small.open(cache_dir=folder.cache).build_index()
     assert prune(typed="").out.endswith("in 0 files\n")
     small.db.unlink()
-    assert (prune(typed="").err, files(folder)) == ("", before)
+    assert (prune(typed="").err, files(folder), rows(folder)) == ("", before, (1, 3))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +75,7 @@ def test_a_profile_whose_audio_is_gone_goes_only_when_agreed(folder, prune, flag
     folder.open()
     outcome = prune(*flags, typed=typed)
     assert ("c.wav" in outcome.err) == (typed is not None)
-    assert [len(files(folder, part)) for part in ("profiles", "tags")] == [left, left]
+    assert (len(files(folder, "profiles")), rows(folder)) == (left, (1, left))
     assert folder.matches(0) == ["a.wav"]
 
 
@@ -84,7 +91,7 @@ def test_an_unplugged_folder_stays_whole_until_it_is_given_up(folder, prune):
     assert ("kept 3 profiles" in prune().out, files(folder)) == (True, before)
     assert folder.matches(0) == ["a.wav"]
     prune("--yes")
-    assert files(folder) == set()
+    assert (files(folder), rows(folder)) == (set(), (0, 0))
 
 
 def test_an_unplugged_folder_is_asked_about_though_its_files_lie_elsewhere(folder, prune):
@@ -94,7 +101,7 @@ def test_an_unplugged_folder_is_asked_about_though_its_files_lie_elsewhere(folde
     assert "kept 1 absent folder" in prune().out
     assert usb.matches(1) == folder.matches(1) == ["Artist/Album/b.wav"]
     assert str(usb.path) in prune(typed="y\n").err
-    assert [len(files(folder, part)) for part in ("folders", "profiles")] == [1, 3]
+    assert (len(files(folder, "profiles")), rows(folder)) == (3, (1, 3))
 
 
 @pytest.mark.parametrize("is_known", [True, False], ids=["updated", "new"])
@@ -103,7 +110,7 @@ def test_a_folder_that_was_read_but_never_searched_is_in_use(folder, prune, run,
         shutil.rmtree(folder.cache)
     folder.put("new.wav", 4)
     assert run("export", folder.path.with_name("fp.pklz"), *folder.flags).status == 0
-    before = files(folder) - {*folder.cache.glob("indexes/*.alias")}
+    before = files(folder)
     prune("--yes")
     assert files(folder) >= before
 
@@ -117,7 +124,7 @@ def test_a_new_folder_waits_for_a_pruning(folder, tmp_path):
     assert opening.result().identify(clip(0)).match == "a.wav"
 
 
-@pytest.mark.parametrize("change", ["moved", "earlier release"])
+@pytest.mark.parametrize("change", ["moved", "lost catalogue"])
 def test_a_database_with_offline_audio_loses_nothing(folder, small, prune, change):
     small.open(cache_dir=folder.cache).build_index()
     shutil.rmtree(small.folder / "music")
@@ -125,7 +132,7 @@ def test_a_database_with_offline_audio_loses_nothing(folder, small, prune, chang
         small.folder = small.folder.rename(small.folder.with_name("moved"))
         small.open(cache_dir=folder.cache)
     else:
-        shutil.rmtree(folder.cache / "databases")
+        (folder.cache / "catalog.sqlite").unlink()
     prune("--yes")
     reranker = small.open(cache_dir=folder.cache)
     assert reranker.identify(clip(4)).candidates[0].scorer == "bands"

@@ -4,15 +4,16 @@ import shutil
 
 import numpy as np
 import pytest
+from aligning import query_of
 from folders import Folder, clip
 from music import RATE, Collection, cut, noisy, piece, save
 
 from rerank import Reranker
-from rerank.audio import resample
 from rerank.batch import Batch
 from rerank.opening import open_fingerprinters, pipeline_of
-from rerank.scoring.window import Window
-from rerank.search.scope import Scope
+from rerank.options import Options
+from rerank.search.context import Context
+from rerank.search.retrieval import Retriever
 
 SHARED = "music/03.wav"
 
@@ -73,8 +74,8 @@ def test_the_confidence_is_that_of_one_database(tmp_path):
 def test_the_indexes_vote_as_one(both, order):
     library = Reranker.open(both[::order], cache_dir="cache")._pipeline.library
     for samples, name in ((piece(7), "music/07.wav"), (piece(101, 20), "own.wav")):
-        window = Window(resample(noisy(cut(samples, 5, 6), 0), RATE, 11025))
-        by_votes = Scope(window, library, []).likeliest(hours=1)
+        query = query_of(noisy(cut(samples, 5, 6), 0))
+        by_votes = Retriever(query, {}, Context(library, Options())).likeliest(hours=1)
         assert (by_votes[0], len(by_votes)) == (name, 26)
 
 

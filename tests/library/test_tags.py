@@ -8,6 +8,7 @@ from folders import Folder, clip, transcode
 from music import RATE, Collection, piece, save
 
 from rerank.library import tags
+from rerank.library.catalog import Catalog
 from rerank.runtime.records import Format, stamp, write_record
 
 TAGS = {"title": "Café", "artist": "Трио", "album": "Live"}
@@ -74,9 +75,9 @@ def test_text_that_is_marked_as_unicode_is_taken_at_its_word(tmp_path, suffix):
 def test_stored_tags_of_format_1_serve_until_they_are_read_again(tmp_path):
     file = transcode(tmp_path / "x.flac", piece(0, 2), "flac", **TAGS)
     old = {"stamp": stamp(file), "tags": {"title": "CafÃ©"}}
-    write_record(tmp_path / "key", Format("track tags", 1), old, {})
-    store = tags.TagStore(tmp_path)
-    assert [store.of("key", None), store.of("key", file)] == [old["tags"], TAGS]
+    write_record(tmp_path / "tags" / (key := "a" * 32), Format("track tags", 1), old, {})
+    catalog = Catalog(tmp_path)
+    assert [tags.tags_of(catalog, key, each) for each in (None, file)] == [old["tags"], TAGS]
 
 
 def test_tags_follow_the_file_and_outlast_it(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from music import RATE, Collection, cut, piece, save
 from processes import disk_full_after
 
 from rerank.audio import clock
-from rerank.library import listing, profile_store
+from rerank.library.profile_store import PROFILE_VERSION
 from rerank.runtime.records import Format, read_record, write_record
 
 TRACK = piece(7, 30)
@@ -32,21 +32,17 @@ def films(request, tmp_path, monkeypatch):
 
 @pytest.fixture
 def upgraded(films, monkeypatch):
-    """The same, with a cache in the formats and the times of 820bb75."""
+    """The same, with profiles in the format and the times of 820bb75."""
     with monkeypatch.context() as patch:
         patch.setattr(clock, "_STAMPED_FORMATS", ())
-        patch.setattr("rerank.library.curation.PROFILE_VERSION", 2)
-        patch.setattr("rerank.library.intake.PROFILE_VERSION", 2)
+        patch.setattr("rerank.library.resolver.PROFILE_VERSION", 2)
+        patch.setattr("rerank.library.ingest.PROFILE_VERSION", 2)
         films.open().build_index()
-    for pattern, form, added in [
-        ("profiles/*/*", profile_store._FORMAT, {"gaps"}),
-        ("folders/*.listing", listing._FORMAT, {"location", "folders"}),
-    ]:
-        for path in films.cache.glob(pattern):
-            record = read_record(path, form)
-            meta = {key: value for key, value in record.meta.items() if key not in added}
-            path.unlink()
-            write_record(path, Format(form.kind, form.version - 1), meta, record.arrays)
+    for path in films.cache.glob("profiles/*/*"):
+        record = read_record(path, Format("band profile", PROFILE_VERSION))
+        del record.meta["gaps"]
+        path.unlink()
+        write_record(path, Format("band profile", 2), record.meta, record.arrays)
     return films
 
 

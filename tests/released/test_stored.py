@@ -8,11 +8,14 @@ change of any format adds a folder, and no folder is ever written again.
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from music import RATE, Collection, cut, noisy, pieces, save
+from processes import disk_full_after
 
 from rerank import Reranker
 from rerank.adapters.audfprint.cache import FORMATS
@@ -20,10 +23,13 @@ from rerank.adapters.audfprint.landmarks import hashes_of_spool
 from rerank.corpus import degrade
 from rerank.eval import journal, report
 from rerank.eval.accuracy import Trial
-from rerank.library.intake import Intake
-from rerank.library.listing import Listing, listing_path
+from rerank.library.catalog import Catalog
+from rerank.library.catalog_rows import Topic
+from rerank.library.ingest import Ingester
+from rerank.library.listing import Listing
 from rerank.library.profile_store import PROFILE_VERSION
 from rerank.profiles.spectra import BANDS
+from rerank.runtime.digests import place_key
 from rerank.runtime.records import Format, read_record, write_record
 
 TRACKS = pieces(3, 20)
@@ -39,6 +45,16 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def move_folder(cache, folder):
+    """A folder is filed under its place, which was another when the fixture was written."""
+    place = place_key(folder)
+    for file in [*cache.glob("folders/*.listing"), *cache.glob("databases/*.claim")]:
+        file.rename(file.with_stem(place))
+    if (cache / "catalog.sqlite").exists():
+        with closing(sqlite3.connect(cache / "catalog.sqlite")) as connection, connection:
+            connection.execute("UPDATE databases SET place = ?", [place])
+
+
 def test_the_bands_answer_while_the_audio_is_absent(stored):
     before = contents(stored.cache / "profiles")
     for name, track in TRACKS.items():
@@ -51,12 +67,53 @@ def test_the_bands_answer_while_the_audio_is_absent(stored):
     assert contents(stored.cache / "profiles") == before
 
 
-def test_the_index_is_used_as_it_is(stored):
-    before = contents(stored.cache / "indexes")
+def test_the_index_is_used_as_it_is_or_else_built_again_from_the_profiles(stored):
+    def index_files():
+        found = contents(stored.cache / "indexes")
+        return {
+            path: found[path] for path in found if path.suffix in (".index", ".codebook", ".part")
+        }
+
+    before = index_files()
     for name, track in TRACKS.items():
         query = degrade.resampled(cut(track, 3, 12), 1.09)
         assert stored.identify(query, top=1, scorer="bands").match == name
-    assert contents(stored.cache / "indexes") == before
+    assert before.items() <= index_files().items()
+    is_version_1 = len(before) == 1
+    assert len(index_files()) == (4 if is_version_1 else 3)
+
+
+def test_a_cache_that_cannot_be_written_answers_and_stays_as_it_is(stored):
+    before = contents(stored.cache)
+    with disk_full_after(0):
+        query = degrade.resampled(cut(TRACKS["music/02.wav"], 3, 12), 1.09)
+        assert stored.identify(query, top=1, scorer="bands").match == "music/02.wav"
+    assert before.items() <= contents(stored.cache).items()
+
+
+@pytest.mark.parametrize("version", ["820bb75", "profiles-3"])
+def test_all_six_small_stores_move_into_the_catalogue(tmp_path, version):
+    cache = shutil.copytree(STORED / version / "cache", tmp_path / "cache")
+    shutil.copytree(STORED / version / "folder-cache", cache, dirs_exist_ok=True)
+    [sighting], [alias] = cache.glob("sightings/*"), cache.glob("indexes/*.alias")
+    subjects = read_record(sighting, Format("sightings", 1)).meta
+    kept = {
+        path
+        for path in contents(cache)
+        if path.suffix not in (".alias", ".ledger", ".claim", ".listing")
+    }
+    kept -= {*cache.glob("tags/*"), sighting}
+    for catalog in (Catalog(cache, read_only=True), Catalog(cache), Catalog(cache)):
+        database, folder = sorted(catalog.databases().values(), key=lambda row: row.is_audio)
+        assert (database.location.name, folder.location.name) == ("fp.pklz", "music")
+        assert sorted(folder.listing["files"]) == ["00.wav", "01.wav", "02.wav"]
+        assert catalog.facts("tags").keys() == database.key_set | folder.key_set
+        assert catalog.facts("indexed").keys() <= database.key_set
+        assert len(catalog.facts("indexed")) >= 2
+        assert (cache / "indexes" / f"{catalog.index_place(alias.stem)}.index").exists()
+        for subject in subjects:
+            assert catalog.fact(Topic(sighting.name, "check", subject)).value == ""
+    assert contents(cache).keys() == kept | {cache / "catalog.sqlite"}
 
 
 def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
@@ -70,8 +127,7 @@ def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
 @pytest.mark.parametrize("old", sorted(STORED.glob("*/folder-cache")), ids=lambda p: p.parent.name)
 def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path, old):
     cache = shutil.copytree(old, tmp_path / "cache")
-    [listing] = cache.glob("folders/*.listing")
-    listing.rename(listing_path(tmp_path / "music", cache))  # it is filed under the folder's place
+    move_folder(cache, tmp_path / "music")
     reranker = Reranker.open(tmp_path / "music", cache_dir=cache, jobs=1)
     for name, track in TRACKS.items():
         first = reranker.identify((noisy(cut(track, 5, 10), 10), RATE)).candidates[0]
@@ -85,13 +141,13 @@ def test_the_features_are_those_that_this_version_of_the_profiles_stored(tmp_pat
     Another processor or library rounds differently, which moves a few of the values.
     """
     cache = STORED / f"profiles-{PROFILE_VERSION}" / "folder-cache"
-    [path] = cache.glob("folders/*.listing")
-    old, new = (Intake(folder, hashes_of_spool) for folder in (cache, tmp_path))
-    for name, held in Listing.in_file(path, None).tracks.items():
-        fresh, _ = new.take((save(tmp_path / name, TRACKS[f"music/{name}"]), None))
+    [row] = Catalog(cache, read_only=True).databases().values()
+    old, new = (Ingester(folder, hashes_of_spool) for folder in (cache, tmp_path))
+    for name, held in Listing.of_stored(row.listing, tmp_path).tracks.items():
+        fresh = new.ingest((save(tmp_path / name, TRACKS[f"music/{name}"]), None)).file
         was, now = old.store.read(held.digest).profile, new.store.read(fresh.digest).profile
         assert np.mean(now.dense(BANDS) != was.dense(BANDS)) < 0.0005
-        assert np.unpackbits(now.sketch ^ was.sketch).mean() < 0.005
+        assert np.unpackbits(now.phases ^ was.phases).mean() < 0.005
         np.testing.assert_allclose(now.loudness, was.loudness, rtol=1e-3)
         hashes = [
             {*map(tuple, rows)} for rows in (old.hashes(held.digest), new.hashes(fresh.digest))

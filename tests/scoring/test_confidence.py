@@ -1,33 +1,33 @@
 import numpy as np
 import pytest
-from music import RATE, cut, noisy, piece
+from aligning import aligner_of, profile_of
+from music import cut, noisy, piece
 
 from rerank import fitted
-from rerank.audio import resample
-from rerank.profiles import bands
-from rerank.profiles.spectra import RATE_HZ
+from rerank.corpus import degrade
 from rerank.scoring import confidence
-from rerank.scoring.corroboration import corroborated
-from rerank.scoring.window import Window
-
-
-def profile(samples):
-    return bands.reference_profile([resample(samples, RATE, RATE_HZ)])
+from rerank.scoring.fusion import fuse
+from rerank.scoring.query import Speed
 
 
 def judged(query, *tracks, size=100):
-    """The clues and the probability of the first track."""
-    window, profiles = Window(resample(query, RATE, RATE_HZ)), list(map(profile, tracks))
-    window.calibrate(profiles)
-    first, *others = (corroborated(window, window.align(each), None) for each in profiles)
-    odds = confidence.log_odds(window, first, others, size)
-    return confidence.clues(window, first, others, size), confidence.probability(odds)
+    """The features and the probability of the first track."""
+    profiles = list(map(profile_of, tracks))
+    aligner = aligner_of(query, profiles)
+    first, *others = (fuse(aligner, aligner.align(each), None) for each in profiles)
+    odds = confidence.log_odds(aligner, first, others, size)
+    return confidence.features(aligner, first, others, size), confidence.probability(odds)
 
 
-def test_every_curve_rises_and_belongs_to_a_clue():
-    clues, _ = judged(cut(piece(1), 5, 5), piece(1))
+def fidelity(query, track, pitch=1.0):
+    aligner = aligner_of(query)
+    return confidence.fidelity(aligner.query, aligner.align(profile_of(track), Speed(pitch, pitch)))
+
+
+def test_every_curve_rises_and_belongs_to_a_feature():
+    features, _ = judged(cut(piece(1), 5, 5), piece(1))
     for name, (knots, heights) in fitted.load("confidence").items():
-        assert name.split(" ", 1)[1] in clues
+        assert name.split(" ", 1)[1] in features
         assert (np.diff(knots) > 0).all()
         assert (np.diff(heights) >= 0).all()
 
@@ -41,5 +41,17 @@ def test_a_track_that_fits_better_backwards_is_no_match(rivals):
 
 def test_a_copy_is_no_reason_for_doubt():
     query = noisy(cut(piece(1), 5, 8), 0)
-    clues, probability = judged(query, piece(1), noisy(piece(1), 35), piece(2))
-    assert (clues["lead"] > 0.5, probability > 0.99) == (True, True)
+    features, probability = judged(query, piece(1), noisy(piece(1), 35), piece(2))
+    assert features["lead"] > 0.5
+    assert probability > 0.99
+
+
+@pytest.mark.parametrize("start_s", [5, 5.023, 5.046, 5.07])
+def test_a_clean_copy_is_faithful_wherever_it_is_cut(start_s):
+    assert fidelity(cut(piece(1), start_s, 8), piece(1)) > 0.88
+
+
+def test_fidelity_undoes_the_pitch_and_falls_with_noise_and_for_other_music():
+    clean = cut(piece(1), 5, 8)
+    assert fidelity(degrade.resampled(clean, 1.05), piece(1), 1.05) > 0.75
+    assert 0.75 > fidelity(noisy(clean, -5), piece(1)) > fidelity(clean, piece(2))

@@ -4,23 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from aligning import aligner_of, profile_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from music import RATE, cut, noisy, piece
+from music import cut, noisy, piece
 
-from rerank.audio import resample
-from rerank.profiles import bands
+from rerank.config import Config
 from rerank.profiles.profile import WEIGHT_BITS, Profile
-from rerank.profiles.spectra import BANDS, FRAME_S, RATE_HZ
-from rerank.scoring import chance
-from rerank.scoring.alignment import UNCHANGED
-from rerank.scoring.corroboration import corroborated
-from rerank.scoring.levelling import levelled
+from rerank.profiles.spectra import BANDS, FRAME_S
+from rerank.scoring.fusion import fuse
+from rerank.scoring.local_alignment import best_path
 from rerank.scoring.matrix import SimilarityMatrix
-from rerank.scoring.paths import best_path, straight_gains
+from rerank.scoring.normalization import Moments, NormalizedQuery, moments
 from rerank.scoring.repeats import repeats_s
-from rerank.scoring.similarity import CELL_STEPS, STEP_S, into_cells, similarity
-from rerank.scoring.window import Window
+from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S, into_blocks, similarity
+from rerank.scoring.versions import equalised
 
 HOUR = round(3600 / FRAME_S)
 
@@ -33,10 +31,14 @@ def chaff(frames, seed=0):
     return Profile.of_counts("bands", peaks, np.full(frames, 6))
 
 
-def view(cells, seed=0):
-    features = np.random.default_rng(seed).standard_normal((cells * CELL_STEPS, BANDS))
-    laid_out = into_cells(features.astype(np.float32), cells)
-    return chance.View(laid_out, chance.moments(similarity(laid_out, chaff(500))))
+def random_query(blocks, seed=0):
+    features = np.random.default_rng(seed).standard_normal((blocks * BLOCK_STRIDE, BANDS))
+    laid_out = into_blocks(features.astype(np.float32), blocks)
+    return NormalizedQuery(laid_out, Moments(*moments(similarity(laid_out, chaff(500)))))
+
+
+def matrix_of(query, reference):
+    return SimilarityMatrix(query, reference, Config().normalization)
 
 
 def highest(products):
@@ -45,51 +47,53 @@ def highest(products):
 
 @settings(max_examples=15)
 @given(st.integers(15_000, 40_000), st.integers(1, 20), st.lists(st.floats(0, 1), max_size=3))
-def test_strips_and_excerpts_are_columns_of_the_whole_matrix(frames, cells, shares):
-    reference, seen = chaff(frames, frames), view(cells)
-    whole, matrix = similarity(seen.cells, reference), SimilarityMatrix(seen, reference)
+def test_strips_and_excerpts_are_columns_of_the_whole_matrix(frames, blocks, shares):
+    reference, seen = chaff(frames, frames), random_query(blocks)
+    whole, matrix = similarity(seen.blocks, reference), matrix_of(seen, reference)
     firsts, strips = zip(*matrix.strips(), strict=True)
     assert np.array_equal(np.hstack(strips), whole)
     assert list(firsts) == np.cumsum([0, *(strip.shape[1] for strip in strips[:-1])]).tolist()
 
     through = [round(share * (2 * frames - 1)) for share in shares]
     excerpt = matrix.excerpt(1.0, highest, through)
-    places, columns = np.unique(excerpt.places, return_index=True)
-    assert np.array_equal(excerpt.values[:, columns], whole[:, places])
-    assert set(through) <= set(places.tolist())
+    positions, columns = np.unique(excerpt.positions, return_index=True)
+    assert np.array_equal(excerpt.values[:, columns], whole[:, positions])
+    assert set(through) <= set(positions.tolist())
     assert highest(excerpt) == whole.max()
 
 
 def test_the_zero_of_landmarks_comes_from_the_odds_of_the_whole_reference():
-    cells = view(6).cells
-    seen = chance.View(replace(cells, scales=50 * cells.scales), None)  # so that a nat is the unit
+    blocks = random_query(6).blocks
+    seen = NormalizedQuery(
+        replace(blocks, scales=50 * blocks.scales), None
+    )  # so that a nat is the unit
     reference = chaff(HOUR)
-    whole = similarity(cells, reference)
-    matrix = SimilarityMatrix(seen, reference)
-    odds = np.exp(whole[:, ::5] / seen.cells.scales[:, None]).mean(axis=1)
-    np.testing.assert_allclose(matrix.centre / matrix.unit, np.log(odds) / 2, atol=0.001)
+    whole = similarity(blocks, reference)
+    matrix = matrix_of(seen, reference)
+    odds = np.exp(whole[:, ::5] / seen.blocks.scales[:, None]).mean(axis=1)
+    np.testing.assert_allclose(matrix.chance.mean / matrix.chance.sd, np.log(odds) / 2, atol=0.001)
 
 
 @pytest.mark.parametrize("tempo", [0.55, 1.0, 1.8])
-def test_each_line_lies_whole_in_one_of_the_passages_that_are_rated(tempo):
-    spans, cells = [], 40
-    matrix = SimilarityMatrix(view(cells), chaff(HOUR))
-    matrix.excerpt(tempo, lambda passage: spans.append(passage.places[[0, -1]]) or 0.0)
+def test_each_run_lies_whole_in_one_of_the_passages_that_are_rated(tempo):
+    spans, blocks = [], 40
+    matrix = matrix_of(random_query(blocks), chaff(HOUR))
+    matrix.excerpt(tempo, lambda passage: spans.append(passage.positions[[0, -1]]) or 0.0)
     firsts, lasts = np.transpose(spans)
     assert (firsts[0], lasts[-1]) == (0, matrix.width - 1)
-    reached = np.minimum(firsts[1:] + cells * (CELL_STEPS * tempo + 1), matrix.width - 1)
+    reached = np.minimum(firsts[1:] + blocks * (BLOCK_STRIDE * tempo + 1), matrix.width - 1)
     assert (lasts[:-1] - reached).min() >= 0
 
 
 def test_an_excerpt_of_ten_hours_is_under_half_an_hour():
-    matrix = SimilarityMatrix(view(20), chaff(10 * HOUR))
-    assert matrix.excerpt(1.0, highest).values.shape[1] * STEP_S < 1800
+    matrix = matrix_of(random_query(20), chaff(10 * HOUR))
+    assert matrix.excerpt(1.0, highest).values.shape[1] * HALF_HOP_S < 1800
     assert matrix.kept_bytes == 0
 
 
 @pytest.fixture(scope="module")
 def track():
-    return bands.reference_profile([resample(piece(1), RATE, RATE_HZ)])
+    return profile_of(piece(1))
 
 
 def show(*plays):
@@ -101,76 +105,84 @@ def show(*plays):
     return Profile.joined([*parts, chaff(HOUR - reached)])
 
 
-def window_of(*clips):
-    return Window(resample(noisy(np.hstack(clips), 5), RATE, RATE_HZ))
+def noisy_aligner(*clips):
+    return aligner_of(noisy(np.hstack(clips), 5))
 
 
 def offsets_s(alignment):
-    segments = (alignment.segment(each, 30, filled=False) for each in alignment.solid)
+    segments = (alignment.segment(each, 30, filled=False) for each in alignment.solid_runs)
     return [each.reference_start - each.query_start for each in segments]
 
 
-def test_pieces_from_distant_parts_get_the_path_of_the_whole_matrix():
+def test_runs_from_distant_parts_get_the_path_of_the_whole_matrix():
     seeds, firsts = (1, 2, 3), (30_000, 900, 17_300)  # the second lies across two passages
-    tracks = [bands.reference_profile([resample(piece(seed), RATE, RATE_HZ)]) for seed in seeds]
+    tracks = [profile_of(piece(seed)) for seed in seeds]
     reference = show(*sorted(zip(firsts, tracks, strict=True), key=lambda play: play[0]))
-    window = window_of(*(cut(piece(seed), 8, 6) for seed in seeds))
+    aligner = noisy_aligner(*(cut(piece(seed), 8, 6) for seed in seeds))
     expected_s = [first * FRAME_S + 8 - 6 * n for n, first in enumerate(firsts)]
-    alignment = window.align(reference)
+    alignment = aligner.align(reference)
     assert offsets_s(alignment) == pytest.approx(expected_s, abs=0.1)
 
-    whole = similarity(into_cells(window.band_features(1.0), window.cells), reference)
-    for reading in window.readings(reference, alignment.speed, "whole"):
-        gains = [each.gain for each in best_path(whole, reading.prices)]
-        assert [each.gain for each in reading.path()] == gains
+    whole = similarity(
+        into_blocks(aligner.query.band_features(1.0), aligner.query.blocks), reference
+    )
+    for trellis in aligner.trellises(reference, alignment.speed, "whole"):
+        scores = [each.score for each in best_path(whole, trellis.scoring)]
+        assert [each.score for each in trellis.path()] == scores
 
 
-def test_the_lines_are_those_of_the_whole_matrix(track):
-    reference, window = show((2000, track)), window_of(cut(piece(1), 2, 10))
-    gains, first = window.lines(reference, "whole")
-    assert (first + gains.argmax()) * STEP_S == pytest.approx(2000 * FRAME_S + 2, abs=0.05)
-    whole = similarity(into_cells(window.band_features(1.0), window.cells), reference)
-    prices = window.readings(reference, UNCHANGED, "whole")[3].prices  # gain 1, and a bar of 0.5
-    expected = straight_gains(whole, prices.scale, prices.shift + 0.5, CELL_STEPS)
-    np.testing.assert_allclose(gains, expected, atol=1e-3)
+def test_the_diagonals_are_those_of_the_whole_matrix(track):
+    reference, aligner = show((2000, track)), noisy_aligner(cut(piece(1), 2, 10))
+    scores, lags = aligner.lag_scores(reference, "whole")
+    assert lags[scores.argmax()] * HALF_HOP_S == pytest.approx(2000 * FRAME_S + 2, abs=0.05)
+    whole = similarity(
+        into_blocks(aligner.query.band_features(1.0), aligner.query.blocks), reference
+    )
+    mean, sd = aligner.matrix(reference, 1.0, "whole").chance
+    expected = np.zeros(len(lags))
+    for block, row in enumerate((whole - mean[:, None]) / sd[:, None]):
+        expected[-1 - BLOCK_STRIDE * block - lags.start :][: len(row)] += row
+    np.testing.assert_allclose(scores, expected, atol=1e-3)
 
 
-def test_no_piece_runs_from_one_passage_into_a_distant_one():
-    reference, seen = chaff(HOUR), view(4)
-    matrix = SimilarityMatrix(seen, reference)
-    excerpt = matrix.excerpt(1.0, lambda passage: -float(passage.places[0] % 4000))
-    is_far_under_chance = (excerpt.values < (matrix.centre - 1000 * matrix.unit)[:, None]).all(0)
-    seams = np.flatnonzero(np.diff(excerpt.places) > 1)
-    longest_step = round(CELL_STEPS * 1.8) + 3
+def test_no_run_goes_from_one_passage_into_a_distant_one():
+    reference, seen = chaff(HOUR), random_query(4)
+    matrix = matrix_of(seen, reference)
+    excerpt = matrix.excerpt(1.0, lambda passage: -float(passage.positions[0] % 4000))
+    is_far_under_chance = (
+        excerpt.values < (matrix.chance.mean - 1000 * matrix.chance.sd)[:, None]
+    ).all(0)
+    seams = np.flatnonzero(np.diff(excerpt.positions) > 1)
+    longest_step = round(BLOCK_STRIDE * 1.8) + 3
     assert len(seams) == 15
     assert is_far_under_chance[seams[:, None] - np.arange(longest_step)].all()
 
 
 def test_every_airing_is_a_repeat_however_many_passages_hold_one(track):
     firsts = 100 + 1501 * np.arange(24)
-    window = window_of(cut(piece(1), 8, 10))
-    alignment = window.align(show(*((first, track) for first in firsts)))
+    aligner = noisy_aligner(cut(piece(1), 8, 10))
+    alignment = aligner.align(show(*((first, track) for first in firsts)))
     [offset_s] = offsets_s(alignment)
-    found_s = np.sort(offset_s + np.array([0, *repeats_s(window, alignment)]))
+    found_s = np.sort(offset_s + np.array([0, *repeats_s(aligner, alignment)]))
     assert found_s == pytest.approx(firsts * FRAME_S + 8, abs=0.1)
 
 
 def test_the_waveform_chooses_a_place_that_the_profile_rates_below_many_others(track):
     weaker = track.thinned(weight=12)
     reference = show(*((100 + 1501 * n, track) for n in range(20)), (35_000, weaker))
-    sketch = np.random.default_rng(0).integers(0, 256, (HOUR, track.sketch.shape[1]), np.uint8)
-    sketch[35_000 : 35_000 + track.frames] = track.sketch
-    window, true_s = window_of(cut(piece(1), 8, 10)), 35_000 * FRAME_S + 8
-    by_profile = window.align(replace(reference, sketch=sketch))
+    phases = np.random.default_rng(0).integers(0, 256, (HOUR, track.phases.shape[1]), np.uint8)
+    phases[35_000 : 35_000 + track.frames] = track.phases
+    aligner, true_s = noisy_aligner(cut(piece(1), 8, 10)), 35_000 * FRAME_S + 8
+    by_profile = aligner.align(replace(reference, phases=phases))
     assert offsets_s(by_profile)[0] < true_s - 60
-    heard = corroborated(window, by_profile, None, [round(true_s / STEP_S)])
+    heard = fuse(aligner, by_profile, None, [round(true_s / HALF_HOP_S)])
     assert offsets_s(heard) == pytest.approx([true_s], abs=0.01)
 
 
-def test_a_track_and_a_show_that_holds_it_are_levelled_alike(track):
-    window = window_of(cut(piece(1), 8, 10))
-    alone, within = levelled(
-        window, [window.align(each) for each in (track, show((20_000, track)))]
+def test_a_track_and_a_show_that_holds_it_are_equalised_alike(track):
+    aligner = noisy_aligner(cut(piece(1), 8, 10))
+    alone, within = equalised(
+        aligner, [aligner.align(each) for each in (track, show((20_000, track)))]
     )
     assert offsets_s(within) == pytest.approx([20_000 * FRAME_S + 8], abs=0.1)
     assert offsets_s(alone) == pytest.approx([8], abs=0.1)

@@ -1,5 +1,8 @@
+from unittest import mock
+
 import numpy as np
-from music import cut
+from music import cut, noisy, save
+from ortools.sat.python import cp_model
 
 from rerank.scoring import paper
 
@@ -18,3 +21,13 @@ def test_the_paper_scorer_ranks_by_its_own_objective(collection):
     assert objectives == sorted(objectives, reverse=True)
     assert objectives[0] <= 40  # one symbol a second
     assert {(each.scorer, each.rescued) for each in result.candidates} == {("paper", False)}
+
+
+def test_the_papers_own_way_reaches_cp_sat(collection, run, tmp_path):
+    query = save(tmp_path / "q.wav", noisy(cut(collection.tracks["music/03.wav"], 5, 25), 0))
+    flags = ["--scorer", "paper", "--solver", "cmsa", "--top", 4, "--time-limit", 1, "--json"]
+    solve = cp_model.CpSolver.solve
+    with mock.patch.object(cp_model.CpSolver, "solve", autospec=True, side_effect=solve) as spy:
+        [answer] = run(query, *collection.flags, *flags).objects
+    assert {each["scorer"] for each in answer["candidates"]} == {"paper"}
+    assert spy.call_count > 0

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pex", type=Path, metavar="FILE", help="also export the matches for Pex")
     options.add_database(parser)
     options.add_scoring(parser)
+    options.add_settings(parser)
     options.add_workers(parser)
 
 

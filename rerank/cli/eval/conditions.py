@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fill Audfprint's database up to this many tracks with made-up ones of a minute",
     )
     experiment.add_acoustics(parser)
+    options.add_settings(parser)
     options.add_engine(parser)
 
 

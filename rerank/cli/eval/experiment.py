@@ -87,12 +87,13 @@ def started(args: argparse.Namespace) -> Iterator[Experiment]:
     from rerank.runtime.executor import Executor
 
     corpus = load_corpus(args.corpus, metadata=args.metadata, seed=args.seed)
-    engine = {name: getattr(args, name, None) for name in ("engine", "panako", "strategy")}
+    names = "engine", "panako", "strategy", "config"
+    keywords = {name: getattr(args, name, None) for name in names}
     with (
         open_journal(args.out) as journal,
         Executor(args.jobs, args.scheduler, progress=True) as executor,
     ):
-        testbed, tracks = prepare(corpus, args.work or args.out, executor, **engine)
+        testbed, tracks = prepare(corpus, args.work or args.out, executor, **keywords)
         readable = set(tracks)
         asked = [track for track in half_of(corpus, args.half) if track in readable]
         if not asked:

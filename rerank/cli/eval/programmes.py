@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--query-dir", type=Path, metavar="DIR", help="your recordings (default: beside CORPUS)"
     )
     experiment.add_acoustics(parser)
+    options.add_settings(parser)
     options.add_database(parser)
 
 

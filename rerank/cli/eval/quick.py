@@ -22,6 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--parts", metavar="NAMES", help="the parts of the mix to run (default: all)"
     )
+    options.add_settings(parser)
+    parser.add_argument(
+        "--ablate",
+        nargs="?",
+        const="",
+        metavar="NAMES",
+        help="run again with each of these stages and rules left out (default: all, in an hour)",
+    )
     experiment.add_acoustics(parser)
 
 
@@ -29,11 +37,13 @@ def run(args: argparse.Namespace) -> int:
     from rerank.corpus.collection import half_of, load_corpus
     from rerank.eval.journal import open_journal
     from rerank.eval.quick import mix, outcomes, tables
+    from rerank.eval.quick.ablations import ABLATIONS
     from rerank.eval.testbed import prepare
     from rerank.eval.truth import read_truth
     from rerank.runtime.executor import Executor
 
     parts = _chosen("--parts", args.parts, list(mix.PARTS))
+    left_out = () if args.ablate is None else _chosen("--ablate", args.ablate, list(ABLATIONS))
     earlier = tables.read(args.against) if args.against else []
     corpus, work = (
         load_corpus(args.corpus, metadata=args.metadata, seed=args.seed),
@@ -51,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         stored = [track for track in corpus if track not in recipe.unknown]
         stored += [each for track in recipe.arranged for each in recipe.family(track).values()]
-        testbed, stored = prepare(stored, work, executor)
+        testbed, stored = prepare(stored, work, executor, config=args.config)
         items = [item for item in mix.written(recipe, real, executor) if item.part in parts]
         if earlier and {item.path for item in items}.isdisjoint(e.recording for e in earlier):
             raise RerankError(
@@ -59,6 +69,13 @@ def run(args: argparse.Namespace) -> int:
             )
         found = outcomes.run(testbed, items, executor, journal)
         shown = {"By part": tables.by_part(found, earlier)}
+        ablated = {}
+        for name in left_out:
+            settings, noticing = ABLATIONS[name]
+            some = [item for item in items if item.part in noticing]
+            ablated[name] = outcomes.run(testbed.with_settings(settings), some, executor, journal)
+        if ablated:
+            shown["With one thing left out"] = tables.by_ablation(found, ablated)
         facts = {"corpus": args.corpus.absolute().name, "tracks": len(stored), "seed": args.seed}
         tables.write(args.out, found, shown, facts)
     experiment.show(shown, args.out)

@@ -12,7 +12,7 @@ from rerank import Reranker
 from rerank.adapters.panako import STRATEGIES, Panako, build_database
 from rerank.corpus.synthesis import compose
 from rerank.library.profile_store import profile_of
-from rerank.library.vetting import fit_of
+from rerank.library.validation import fit_of
 
 RATE_HZ = Panako.rate_hz
 NAMES = ["a ; b.wav", 'say "hi" for $5.wav', "99999999999.wav", "Björk\n音楽.wav"]

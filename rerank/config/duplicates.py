@@ -1,0 +1,49 @@
+"""How two stored tracks are found to overlap."""
+
+from dataclasses import dataclass, field
+
+from rerank.config.search import Probe
+
+
+@dataclass(frozen=True)
+class DuplicatesConfig:
+    """A track asks the index for its own shingles, and is aligned with the tracks that answer."""
+
+    probe: Probe = field(default_factory=lambda: Probe(neighbours=48, budget=8000))
+    """A track's own loops take many of the neighbours. A copy lies so near that few codes do."""
+    shingle_stride_frames: int = 9
+    """An odd number meets the index's shingles at every phase."""
+    min_shingles: int = 24
+    """A short track is asked for more densely, so as to have this many."""
+    min_neighbour_cosine: float = 0.5
+    min_votes: int = 4
+    """For one offset."""
+    max_tracks: int = 24
+    """With `max_offsets`, this bounds the work for each track."""
+    max_offsets: int = 32
+    threshold: float = 0.45
+    """A frame scores as much as its similarity exceeds this."""
+    ceiling: float = 0.75
+    """More scores nothing, or the path would leap to whichever repeat is a little closer."""
+    restart_cost: float = 4.0
+    warp_cost: float = 0.3
+    """The path may creep to the next offset, as a transfer from another tape machine does."""
+    passage_frames: int = 4096
+    """How much is aligned at once, which bounds memory: six minutes."""
+    verified_offsets: int = 3
+    """How many offsets are compared by waveform too: a new mix changes that less than the bands."""
+    waveform_gain: float = 2.5
+    """A remaster's phases correlate by 0.25 to 0.4, and those of one stem among many by 0.05."""
+    min_similarity: float = 0.7
+    """Opus at 16 kb/s keeps 0.76 or more. Tracks that are built on the same loops reach 0.65."""
+    min_same_s: float = 2.0
+    min_inside_s: float = 5.0
+    min_shared_s: float = 10.0
+    slack_s: float = 2.0
+    """With `slack_share`, what a whole track may leave unexplained: a fade, or a click."""
+    slack_share: float = 0.03
+    max_slack_share: float = 0.25
+    quiet_share: float = 0.03
+    """30 dB under the track's loud seconds, where a transcode keeps little, is not counted."""
+    max_step_frames: int = 3
+    """A smaller change of offset is no cut."""

@@ -1,0 +1,152 @@
+"""Where candidates come from, and when a search ends."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SearchConfig:
+    """The cascade of stages, and the windows of a query."""
+
+    stages: tuple[str, ...] = ("shortlist", "votes", "deep_votes", "sweep", "scan", "speed")
+    """In order, each dearer than the last. `search/cascade.py` names them."""
+    stop_log_odds: float = 4.5
+    """A leader this sure ends the search. It is above the threshold, as a better one may come."""
+    settled_log_odds: float = 1.0
+    """Once the index has voted, only another speed can unseat a leader that is this sure."""
+    window_s: float = 30.0
+    """The most that is searched at once."""
+    long_query_s: float = 360.0
+    """A longer query goes through the monitor's tracker."""
+    min_query_s: float = 0.9
+    min_unexplained_s: float = 4.0
+    """What a window's winner leaves unexplained is searched again, if it is this long."""
+    pause_power_share: float = 1e-4
+    """Unless it has less of the window's power than this, which makes it a pause."""
+    second_search_cost: float = 1.0
+    """In log odds: that search is one more chance to be wrong."""
+    max_segment_gap_s: float = 3.0
+    """Segments at one offset are joined across a gap this long."""
+    replay_s: float = 2.5
+    """A query that holds this much of its track twice is told of the monitor."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """How thoroughly the index is searched.
+
+    About this many of the query's `shingles` each look for that many `neighbours`. Each probes
+    this many inverted `lists`, or fewer if they would hold more than a `budget` of codes.
+    """
+
+    shingles: int = 64
+    neighbours: int = 16
+    lists: int = 32
+    budget: int = 125_000
+
+
+@dataclass(frozen=True)
+class RetrievalConfig:
+    """The stages that look beyond the shortlist. A budget is divided by the query's seconds."""
+
+    probe: Probe = Probe()
+    offset_bin_frames: int = 8
+    """Votes agree if their offsets fall in one bin of this width."""
+    voted_tracks: int = 8
+    """How many tracks a vote adds."""
+    large_hours: float = 100.0
+    """From here on the votes are less sure of a faint track, and are taken deeply too."""
+    deep_probe: Probe = Probe(shingles=200, neighbours=1024, budget=250_000)
+    deep_min_weight: float = 3.0
+    """The weight of the furthest of those neighbours. Nearer ones get the log of their lead more."""
+    deep_spill: float = 0.7
+    """What a vote counts for at the next frame's offset."""
+    deep_ranks: int = 5000
+    """How far down the deep votes are read."""
+    shallow_ranks: int = 300
+    """Beside them, how far down the ordinary votes are read."""
+    clarities: tuple[float, ...] = (0.12, 0.19)
+    """From the first to the second, the sweep and the scan shrink to `clear_effort`.
+
+    A track that the votes miss lies under noise or talk. Music that is plain to hear and still has
+    not been found is seldom stored.
+    """
+    clear_effort: float = 0.25
+    min_clear_s: float = 4.0
+    """A shorter query does not show which it is."""
+    sweep_hours_budget: float = 400.0
+    sweep_lags_budget: float = 30_000.0
+    sweep_frames_per_lag: int = 8
+    """A track offers at most one lag for this many frames."""
+    sweep_min_weight: int = 3
+    """Lighter peaks are not read."""
+    sweep_by_waveform: int = 4
+    """How many tracks the sweep adds for their waveforms."""
+    sweep_by_profile: int = 2
+    """How many it adds for their treble alone."""
+    scan_hours_budget: float = 150.0
+    large_scan_hours_budget: float = 1800.0
+    max_scan_hours: float = 120.0
+    scan_scored: int = 8
+    """How many of the next in votes, and of the best in the prefilter, are scored in full."""
+    scan_tracks: int = 5
+    """How many of those the scan adds, and how many of the tracks that the index lacks."""
+    max_unindexed_tracks: int = 20_000
+    """More of those are not scanned."""
+
+
+@dataclass(frozen=True)
+class SpeedConfig:
+    """The search for a track at another pitch or tempo. Pitch is counted in bands of 1.6%."""
+
+    pitch_bands: tuple[int, ...] = (-23, 21)
+    """The lowest and highest: 0.70 to 1.40."""
+    free_pitch_bands: tuple[int, ...] = (-15, 15)
+    """To four semitones the tempo may be anything. Beyond, the track was resampled."""
+    near_pitch_bands: tuple[int, ...] = (-8, 8)
+    """What is scanned among many tracks that the index lacks: 13% either way."""
+    tempos: tuple[float, ...] = (0.55, 1.8)
+    """The slowest and fastest."""
+    scanned_tempos: tuple[float, ...] = (0.65, 1.35, 1.7)
+    """An alignment allows for an eighth more or less, so these cover the range."""
+    voted_tempos: tuple[float, ...] = (0.65, 1.0, 1.5)
+    """A look-up serves for `slopes` tempos, up to `max_slope` times faster and slower."""
+    slopes: int = 9
+    max_slope: float = 1.26
+    probe: Probe = Probe(shingles=20, lists=5)
+    """For each of some sixty look-ups."""
+    prefiltered: int = 24
+    """How many of all their votes go through the prefilter."""
+    large_probe: Probe = Probe(shingles=40, lists=16, budget=30_000)
+    large_prefiltered: int = 96
+    tracks: int = 5
+    """How many tracks each source adds."""
+    margin: float = 2.0
+    """None is added unless one beats the leader by this much in the prefilter."""
+    max_unindexed_tracks: int = 1000
+    max_tracks_at_every_pitch: int = 50
+    band_excerpt_s: float = 5.9
+    """As much of the query as a scan of band profiles needs."""
+    landmark_excerpt_s: float = 8.9
+    refines: bool = True
+    """Whether an unverified leader climbs to its best pitch and tempo."""
+    finest_pitch_bands: float = 0.25
+    same_tempo: float = 0.015
+    """A smaller relative change of tempo is not tried."""
+    min_staircase_runs: int = 3
+    """At far from its tempo, a query falls into short runs. This many give the true one."""
+
+
+@dataclass(frozen=True)
+class PruningConfig:
+    """Which candidates are aligned with one passage of their track, and not verified."""
+
+    clear_score: float = 45.0
+    """A leader with this much evidence is clear."""
+    hopeless_share: float = 0.5
+    """Beside it, a track with less than this share is pruned."""
+    nearest: int = 3
+    """This many are always scored in full, so that the confidence rests on the true rivals."""
+    clear_music_tracks: int = 8
+    """Of music that is plain to hear, only this many are kept, even while none is clear."""
+    binding_tracks: int = 3
+    """This many of the tracks with binding hashes are never pruned."""

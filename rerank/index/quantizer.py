@@ -1,0 +1,129 @@
+"""How a shingle becomes a code, and which inverted list that goes on.
+
+PCA, with partial whitening and a random rotation, makes every dimension about equally strong. A
+scalar quantiser then keeps two bits of each for a reference, and three for a query. The coarse
+quantiser is spherical k-means, which faiss trains.
+"""
+
+import functools
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.index.shingles import unit
+from rerank.profiles.spectra import BANDS, Floats
+
+Codes: TypeAlias = NDArray[np.uint64]
+
+DIMENSIONS = 256
+REFERENCE_BITS, QUERY_BITS = 2, 3
+MAX_LISTS = 4096  # assigning shingles to lists is most of a build, and grows with these
+# The Lloyd-Max steps of a uniform quantiser for a normal variable, whose deviation is 1/16 here.
+STEPS = {REFERENCE_BITS: 0.996 / 16, QUERY_BITS: 0.586 / 16}
+_MAX_DISTANCE = DIMENSIONS * (2**REFERENCE_BITS - 1) * (2**QUERY_BITS - 1)
+_WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
+_SHINGLES_PER_LIST = 39  # the fewest with which faiss trains a list well
+_VECTORS_AT_ONCE = 1024
+_FAISS_RESERVED_BYTES = 384 << 20  # of address space, which is never touched
+
+
+def lists_for(shingles: int) -> int:
+    """Return how many inverted lists suit a collection of this many shingles."""
+    return max(1, min(round(math.sqrt(shingles)), shingles // _SHINGLES_PER_LIST, MAX_LISTS))
+
+
+def training_size(shingles: int) -> int:
+    """Return how many of a collection's shingles to train on."""
+    return max(16_000, lists_for(shingles) * _SHINGLES_PER_LIST)
+
+
+@dataclass(frozen=True)
+class Quantizer:
+    """The shingles' mean, the (2 * BANDS, DIMENSIONS) projection, and each list's centroid."""
+
+    centre: Floats
+    projection: Floats
+    centroids: Floats
+
+    @classmethod
+    def trained(cls, samples: list[Floats], shingles: int) -> Self:
+        """Train on samples of a collection that has about this many shingles."""
+        random = np.random.default_rng(0)
+        # Some noise keeps the training well-posed for a collection of a few seconds.
+        noise = random.standard_normal((4 * BANDS, 2 * BANDS), np.float32)
+        sample = np.concatenate([*samples, unit(noise)])
+        centre = sample.mean(axis=0)
+        sample -= centre
+        variances, axes = np.linalg.eigh((sample.T @ sample).astype(np.float64))
+        principal = axes[:, -DIMENSIONS:] * variances[-DIMENSIONS:] ** -_WHITENING
+        rotation = np.linalg.qr(random.standard_normal((DIMENSIONS, DIMENSIONS)))[0]
+        projection = (principal @ rotation).astype(np.float32)
+        lists = min(lists_for(shingles), len(sample))
+        with _faiss_on_this_thread() as faiss:
+            means = faiss.Kmeans(DIMENSIONS, lists, niter=6, spherical=True)
+            means.cp.min_points_per_centroid = 1
+            means.train(unit(sample @ projection))
+        return cls(centre, projection, means.centroids)
+
+    def project(self, shingles: Floats, *, centred: bool) -> Floats:
+        """Return (shingles, DIMENSIONS) unit vectors. Only a reference's are to be `centred`."""
+        return unit((shingles - self.centre if centred else shingles) @ self.projection)
+
+    def assign(self, vectors: Floats) -> NDArray[np.int16]:
+        """Return the list that each vector belongs on."""
+        batches = np.array_split(vectors, len(vectors) // _VECTORS_AT_ONCE + 1)
+        return np.concatenate([(b @ self.centroids.T).argmax(axis=1) for b in batches], dtype="i2")
+
+    def nearest_lists(self, vectors: Floats, count: int) -> NDArray[np.int64]:
+        """Return the (vectors, count) lists that are nearest to each, in no order."""
+        count = min(count, len(self.centroids))
+        return np.argpartition(vectors @ self.centroids.T, -count, axis=1)[:, -count:]
+
+
+def encode(vectors: Floats, bits: int) -> Codes:
+    """Return (vectors, 4 * bits) words: the bit planes of the dimensions' levels, lowest first."""
+    levels = np.clip(vectors / STEPS[bits] + 2 ** (bits - 1), 0, 2**bits - 1).astype(np.uint8)
+    planes = [np.packbits(levels & 1 << bit, axis=1) for bit in range(bits)]
+    return np.hstack(planes).view(np.uint64)
+
+
+def cosines_of(distances: NDArray[np.int64]) -> Floats:
+    """Return about the cosines of vectors, from the weighted Hamming distances of their codes."""
+    step = STEPS[REFERENCE_BITS] * STEPS[QUERY_BITS] / 4
+    return (step * (_MAX_DISTANCE - 2 * distances)).astype(np.float32)
+
+
+@contextmanager
+def _faiss_on_this_thread() -> Iterator[Any]:
+    """Yield faiss, held to one thread: after a fork, OpenMP would wait for ever for its team.
+
+    The setting is the calling thread's own, so the program's other uses of faiss keep theirs.
+    """
+    faiss = _faiss()
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield faiss
+    finally:
+        faiss.omp_set_num_threads(before)
+
+
+@functools.cache
+def _faiss() -> Any:
+    """Import faiss quietly. It logs at a level that audfprint2 makes the root logger print."""
+    # Its OpenBLAS ends the process if it cannot reserve its buffers. This raises MemoryError first.
+    np.empty(_FAISS_RESERVED_BYTES, np.uint8)
+    log = logging.getLogger("faiss")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        import faiss
+    finally:
+        log.setLevel(level)
+    return faiss

@@ -1,0 +1,48 @@
+"""What the index compares: a shingle is 0.74 s of a band profile, as one unit vector.
+
+Its two halves are each the sum of four frames.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import BANDS, Floats, mean_over_time
+
+STRIDE = 4  # frames from one of a reference's shingles to the next
+_HALF_FRAMES = 4
+_HELD_FRAMES, _HELD_SHARE = 21, 0.5  # this much of the moving mean is taken off a reference
+_FRAMES_AT_ONCE = 8192
+
+
+def reference_shingles(
+    profile: Profile, *, stride: int = STRIDE, frames_at_once: int = _FRAMES_AT_ONCE
+) -> Iterator[Floats]:
+    """Yield a reference's (shingles, 2 * BANDS), one every `stride` frames.
+
+    They come a few minutes at a time, since they are far larger than the profile.
+    """
+    span, reach = 2 * _HALF_FRAMES, _HELD_FRAMES // 2
+    step = stride * -(-frames_at_once // stride)
+    for first in range(0, max(1, profile.frames - span + 1), step):
+        weights, own = profile.dense_around(range(first, first + step - 1 + span), reach, BANDS)
+        weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
+        yield shingles_of(weights[own], stride)
+
+
+def shingles_of(frames: Floats, stride: int) -> Floats:
+    """Return the (shingles, 2 * BANDS) of (frames, BANDS) features, one every `stride` frames."""
+    span = 2 * _HALF_FRAMES
+    if len(frames) < span:
+        frames = np.pad(frames, ((0, span - len(frames)), (0, 0)))
+    count = len(frames) - span + 1
+    rows = [frames[first : first + count : stride] for first in range(span)]
+    halves = [sum(rows[at + 1 : at + _HALF_FRAMES], rows[at]) for at in (0, _HALF_FRAMES)]
+    return unit(np.hstack(halves))
+
+
+def unit(vectors: Floats) -> Floats:
+    """Return the rows at unit length. A row of zeros stays one."""
+    norms = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return vectors / (norms[:, None] + np.float32(1e-6))

@@ -1,0 +1,143 @@
+"""A ring buffer of the last minutes of audio, in chunks of a few seconds.
+
+Time is counted in half hops from the start of the recording.
+"""
+
+import functools
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rerank.audio import resample
+from rerank.profiles.profile import Grid, Profile
+from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats
+from rerank.scoring.hits import Hit
+from rerank.scoring.query import QueryFeatures
+from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S
+
+CHUNK_HALF_HOPS = 10 * BLOCK_STRIDE  # 3.7 s, so that a play is known within two chunks
+CHUNK_S = CHUNK_HALF_HOPS * HALF_HOP_S
+_MARGIN_HALF_HOPS = 12  # a feature looks this far to either side
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`samples` run from a margin before the previous chunk to a margin after this one.
+
+    Only the last chunk of a recording has fewer `half_hops` than the others.
+    """
+
+    number: int
+    half_hops: range
+    samples: Floats
+    rate_hz: int
+    hits: Sequence[Hit] = ()
+    """The fingerprinter's answer for the `window`, in the time of the whole recording."""
+
+    @property
+    def window(self) -> range:
+        """The half hops that are searched: this chunk's and the previous one's."""
+        return range(max(0, self.half_hops.start - CHUNK_HALF_HOPS), self.half_hops.stop)
+
+    @property
+    def window_start_s(self) -> float:
+        return self.window.start * HALF_HOP_S
+
+    def audio(self, half_hops: range) -> Floats:
+        """Return the samples of these half hops, as far as it holds them."""
+        origin = max(0, self.window.start - _MARGIN_HALF_HOPS)
+        start, stop = (
+            _samples(at - origin, self.rate_hz) for at in (half_hops.start, half_hops.stop)
+        )
+        return self.samples[max(0, start) : stop]
+
+
+class Chunker:
+    """Turns pieces of audio of any length into chunks."""
+
+    def __init__(self, rate_hz: int) -> None:
+        self._rate_hz, self._number = rate_hz, 0
+        self._held, self._dropped = np.empty(0, np.float32), 0
+
+    def add(self, samples: Floats) -> Iterator[Chunk]:
+        """Yield the chunks that these samples complete."""
+        self._held = np.concatenate([self._held, samples])
+        while self._half_hops >= (self._number + 1) * CHUNK_HALF_HOPS + _MARGIN_HALF_HOPS:
+            yield self._next()
+
+    def flush(self) -> Iterator[Chunk]:
+        """Yield the chunks of what is left when the audio has ended."""
+        while self._half_hops > self._number * CHUNK_HALF_HOPS:
+            yield self._next()
+
+    @property
+    def _half_hops(self) -> int:
+        return int((self._dropped + len(self._held)) / self._rate_hz / HALF_HOP_S)
+
+    def _next(self) -> Chunk:
+        first = self._number * CHUNK_HALF_HOPS
+        half_hops = range(first, min(first + CHUNK_HALF_HOPS, self._half_hops))
+        stop = _samples(half_hops.stop + _MARGIN_HALF_HOPS, self._rate_hz) - self._dropped
+        chunk = Chunk(self._number, half_hops, self._held[:stop].copy(), self._rate_hz)
+        done = _samples(max(0, first - _MARGIN_HALF_HOPS), self._rate_hz)
+        self._held, self._dropped = self._held[done - self._dropped :], done
+        self._number += 1
+        return chunk
+
+
+class Buffer:
+    """The chunks of the last `history_s`, at `RATE_HZ`, by their numbers."""
+
+    def __init__(self, history_s: float) -> None:
+        self._chunks: deque[Chunk] = deque(maxlen=max(2, round(history_s / CHUNK_S)))
+        self._features = functools.lru_cache(48)(self._computed_features)
+
+    def add(self, chunk: Chunk) -> None:
+        self._chunks.append(chunk)
+
+    def __getitem__(self, number: int) -> Chunk:
+        return self._chunks[number - self.numbers.start]
+
+    @property
+    def numbers(self) -> range:
+        return range(self._chunks[0].number, self._chunks[-1].number + 1)
+
+    @property
+    def now_s(self) -> float:
+        return self._chunks[-1].half_hops.stop * HALF_HOP_S
+
+    def features(self, number: int, profile: Profile, pitch: float) -> tuple[Floats, int]:
+        """Return a chunk's (half hops, the profile's rows) with margins, and its first half hop."""
+        grid = None if profile.kind == "bands" else profile.grid.unwrapped
+        first = max(0, self[number].half_hops.start - _MARGIN_HALF_HOPS)
+        return self._features(number, pitch, grid), first
+
+    def query(self, start_s: float, end_s: float, speed: float) -> QueryFeatures | None:
+        """Return a stretch with a speed undone; None if it is silent or no longer held."""
+        first = max(0, int(start_s / CHUNK_S))
+        if first not in self.numbers:
+            return None
+        chunks = [self[n] for n in range(first, int(end_s / CHUNK_S) + 1) if n in self.numbers]
+        samples = np.concatenate([each.audio(each.half_hops) for each in chunks])
+        start, stop = (round((each - first * CHUNK_S) * RATE_HZ) for each in (start_s, end_s))
+        samples = np.pad(samples[max(0, start) : stop], (max(0, -start), 0))
+        return query_of(samples, speed) if len(samples) >= WINDOW and np.ptp(samples) else None
+
+    def _computed_features(self, number: int, pitch: float, grid: Grid | None) -> Floats:
+        own = self[number].half_hops
+        query = query_of(
+            self[number].audio(range(own.start - _MARGIN_HALF_HOPS, own.stop + _MARGIN_HALF_HOPS))
+        )
+        return query.band_features(pitch) if grid is None else query.landmark_features(grid, pitch)
+
+
+def query_of(samples: Floats, speed: float = 1.0) -> QueryFeatures:
+    """Return samples as a query, resampled to what they were before they were played so fast."""
+    levelled = samples / max(float(np.abs(samples).max()), 1e-20)
+    return QueryFeatures(resample(levelled, 100_000, round(100_000 * speed)))
+
+
+def _samples(half_hops: int, rate_hz: int) -> int:
+    return round(half_hops * HALF_HOP * rate_hz / RATE_HZ)

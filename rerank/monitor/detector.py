@@ -1,0 +1,140 @@
+"""The tracks that one window may hold. This depends on no other window, so it runs in threads.
+
+A query's full search would cost too much here, and is not needed: a play that is found late is
+traced back to its start. So the unusual speeds take turns. A station changes speed by resampling,
+which is simply undone: the search then has the waveform, and all else that it has at speed 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rerank.monitor.buffer import Chunk, query_of
+from rerank.monitor.landmark_scan import LandmarkScan
+from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
+from rerank.scoring import overlap
+from rerank.scoring.aligner import Aligner
+from rerank.scoring.alignment import Alignment
+from rerank.scoring.hits import Hit
+from rerank.scoring.local_alignment import Run
+from rerank.scoring.normalization import cohort_of
+from rerank.scoring.similarity import BLOCK_S
+from rerank.search.candidates import CandidateSet
+from rerank.search.context import Context
+from rerank.search.retrieval import Retriever
+from rerank.search.speed_search import at_other_speeds
+
+
+@dataclass(frozen=True)
+class Detections:
+    """The candidates of a window that starts at `start_s`, and has a `speed` undone."""
+
+    candidates: CandidateSet
+    start_s: float
+    speed: float
+
+    @property
+    def alignments(self) -> Mapping[str, Alignment]:
+        return self.candidates.alignments
+
+    @cached_property
+    def promising(self) -> list[str]:
+        """The names that score more than chance is likely to, best first."""
+        return overlap.promising(self.alignments)
+
+    @property
+    def best_score(self) -> float:
+        return max((each.score for each in self.alignments.values()), default=0.0)
+
+    def time_s(self, run: Run) -> float:
+        """Return when the middle block of a run starts, in the recording."""
+        return self.start_s + run.middle * BLOCK_S / self.speed
+
+    def verified(self, name: str) -> Alignment:
+        """Return a track's alignment with what the waveform and the hashes say."""
+        alignment = self.candidates.verified(name, self.alignments[name])
+        if self.speed != 1 and not alignment.is_verified:  # it needs the speed to a ten-thousandth
+            return replace(alignment, waveform_nats=None)
+        return alignment
+
+
+class Detector:
+    """Safe to share between threads. With `any_speed`, it finds all the speeds that a query does."""
+
+    def __init__(self, context: Context, *, any_speed: bool = False) -> None:
+        self._context = replace(context, map=map)  # the windows share the threads out
+        self._config = config = context.config.detector
+        library = context.library
+        index = library.index() if context.rescues else None
+        indexed = library.indexed(index)
+        self._trial_speeds, self._search_every = config.trial_speeds, 0
+        if any_speed:
+            every = config.windows_per_speed_search if index else config.windows_per_speed_scan
+            self._trial_speeds, self._search_every = (), every
+        lengths_s = (
+            {n: int(index.rows["frames"][indexed[n]]) * FRAME_S for n in indexed} if index else {}
+        )
+        stings = (name for name in lengths_s if lengths_s[name] <= self._config.sting_s)
+        self._stings = sorted(stings, key=lengths_s.__getitem__)[: self._config.max_stings]
+        others = [name for name in library.signatures if name not in indexed]
+        if not context.rescues or len(others) > self._config.max_unindexed_tracks:
+            others = []
+        self._scan = LandmarkScan(
+            {name: each for name in others if (each := library.landmarks(name))}
+        )
+
+    def detect(self, chunk: Chunk, station_speed: float) -> list[Detections]:
+        """Return what a chunk's window holds at each speed that is tried, the best first."""
+        samples, start_s, config = (
+            chunk.audio(chunk.window),
+            chunk.window_start_s,
+            self._context.config,
+        )
+        if len(samples) < config.search.min_query_s * RATE_HZ or not np.ptp(samples):
+            return []
+        hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
+        found = {
+            speed: self._at(speed, samples, start_s, hits)
+            for speed in self._speeds(chunk, station_speed)
+        }
+        is_turn = self._search_every > 0 and (chunk.number + 1) % self._search_every == 0
+        if is_turn and all(each.best_score < config.pruning.clear_score for each in found.values()):
+            candidates = found[1.0].candidates
+            candidates.add(at_other_speeds(candidates))
+        return sorted(found.values(), key=lambda each: -each.best_score)
+
+    def _speeds(self, chunk: Chunk, station_speed: float) -> list[float]:
+        """Return the speeds that are undone by resampling, 1 among them."""
+        if any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
+            return [1.0]
+        speeds, (turn, rest) = (
+            {1.0, station_speed},
+            divmod(chunk.number, self._config.windows_per_trial),
+        )
+        if self._trial_speeds and not rest:
+            speeds.add(self._trial_speeds[turn % len(self._trial_speeds)])
+        return sorted(speeds)
+
+    def _at(
+        self, speed: float, samples: Floats, start_s: float, hits: dict[str, Hit]
+    ) -> Detections:
+        config, query = self._config, query_of(samples, speed)
+        if speed != 1:  # Panako's own strategy names a track at another speed, with no offset
+            hits = {name: hit for name, hit in hits.items() if hit.offset_s is None}
+        retriever = Retriever(query, hits, self._context)
+        listed = [
+            n for n, hit in hits.items() if hit.moments >= config.min_moments or not hit.times_s
+        ]
+        count = config.voted_tracks if speed == 1 else config.voted_tracks_at_a_speed
+        if self._context.rescues:  # else the shortlist is all that there is
+            del listed[config.listed_tracks :]
+        names = [*listed, *self._stings, *self._scan.best(query, count)]
+        names += retriever.most_voted(count, ["whole"])
+        cohort = cohort_of(retriever.profiles(names).values())
+        candidates = CandidateSet(
+            Aligner(query, cohort, self._context.config, is_single=True), retriever
+        )
+        candidates.add_unverified(names)
+        return Detections(candidates, start_s, speed)

@@ -1,0 +1,128 @@
+"""The loop from audio to plays, which is the same for a file, a pipe and a radio stream."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import TypeAlias
+
+from rerank.audio import resample
+from rerank.errors import RerankError
+from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker
+from rerank.monitor.detector import Detections, Detector
+from rerank.monitor.emitter import Emitter
+from rerank.monitor.recording import Recording, Shortlister
+from rerank.monitor.tracker import Tracker
+from rerank.profiles.spectra import RATE_HZ
+from rerank.results import Play
+from rerank.runtime.executor import progress_bar
+from rerank.runtime.threads import Mapper
+from rerank.scoring.hits import Hit
+from rerank.search.context import Context
+
+Detected: TypeAlias = tuple[Chunk, list[Detections]]
+
+_CHUNKS_AT_ONCE = 16  # of a file; enough to keep the threads busy
+
+_log = logging.getLogger(__name__)
+
+
+def plays(recording: Recording, shortlister: Shortlister, context: Context) -> Iterator[Play]:
+    """Yield each play. Whatever stops the audio, those that are open are ended and given first."""
+    detector, tracker = Detector(context), Tracker(context, context.config.detector.usual_speed)
+    emitter = Emitter(recording.name, context.config, is_live=recording.is_live)
+    said, failure = set[str](), None
+    try:
+        for _, windows in tracked(recording, shortlister, detector, tracker, context.map):
+            for notice in set(notices_of(windows)) - said:
+                said.add(notice)
+                _log.warning("%s", notice)
+            if recording.is_live:
+                yield from emitter.announce(tracker.leaders())
+            emitter.hold(each.winner for each in tracker.close())
+            yield from emitter.release(tracker.tracklets)
+    except (KeyboardInterrupt, RerankError) as error:
+        failure = error
+    emitter.hold(each.winner for each in tracker.close(is_last=True))
+    yield from emitter.release([])
+    if failure:
+        raise failure
+
+
+def tracked(
+    recording: Recording,
+    shortlister: Shortlister,
+    detector: Detector,
+    tracker: Tracker,
+    mapper: Mapper,
+) -> Iterator[Detected]:
+    """Yield each chunk with its detections, once the tracker has taken them in."""
+    batches = _batches(recording, max(shortlister.batch_size, _CHUNKS_AT_ONCE))
+    asked = (_with_hits(batch, shortlister, mapper) for batch in batches)
+    detected = _detected(asked, detector, tracker, mapper, is_live=recording.is_live)
+    if recording.duration_s:
+        detected = progress_bar(detected, int(recording.duration_s / CHUNK_S) + 1, "monitoring")
+    for chunk, windows in detected:
+        tracker.update(chunk, windows)
+        yield chunk, windows
+
+
+def notices_of(windows: Iterable[Detections]) -> Iterator[str]:
+    """Yield what was wrong with the references that these windows met."""
+    return (notice for window in windows for notice in window.candidates.retriever.notices)
+
+
+def _batches(recording: Recording, size: int) -> Iterator[list[Chunk]]:
+    """Yield the chunks. Live ones wait for no batch to fill, and a failure loses none."""
+    chunker, batch, failure = Chunker(recording.rate_hz), list[Chunk](), None
+    try:
+        for piece in recording.pieces:
+            batch += chunker.add(piece)
+            while len(batch) >= (1 if recording.is_live else size):
+                yield batch[:size]
+                del batch[:size]
+    except (KeyboardInterrupt, RerankError) as error:
+        failure = error
+    if batch := [*batch, *chunker.flush()]:
+        yield batch
+    if failure:
+        raise failure
+
+
+def _with_hits(batch: list[Chunk], shortlister: Shortlister, mapper: Mapper) -> Iterator[Chunk]:
+    """Start the fingerprinter on a batch. Return its chunks with their hits, at `RATE_HZ`."""
+
+    def answered(chunk: Chunk, hits: Sequence[Hit]) -> Chunk:
+        samples = resample(chunk.samples, chunk.rate_hz, RATE_HZ)
+        moved = [hit.within(-chunk.window_start_s, math.inf) for hit in hits]
+        return replace(chunk, samples=samples, rate_hz=RATE_HZ, hits=moved)
+
+    clips, size = [chunk.audio(chunk.window) for chunk in batch], shortlister.batch_size
+    calls = [clips[first : first + size] for first in range(0, len(clips), size)]
+    return map(answered, batch, chain.from_iterable(mapper(shortlister.hits_of, calls)))
+
+
+def _detected(
+    batches: Iterator[Iterator[Chunk]],
+    detector: Detector,
+    tracker: Tracker,
+    mapper: Mapper,
+    *,
+    is_live: bool,
+) -> Iterator[Detected]:
+    """Yield each chunk's detections. A file's next batch is begun first, to keep all threads busy."""
+    found: Iterable[Detected] = ()
+    while True:
+        try:
+            batch = next(batches, None)
+        finally:  # what came before a failure still counts
+            yield from found
+        if batch is None:
+            return
+        chunks = list(batch)
+        windows = mapper(partial(detector.detect, station_speed=tracker.station_speed), chunks)
+        found = zip(chunks, windows, strict=True)
+        if is_live:
+            yield from found

@@ -1,0 +1,68 @@
+"""Non-maximum suppression: which of several tracklets over the same moments aired.
+
+Unrelated tracks may well play at once. But where two references resemble each other, as versions,
+repeats and tracks of the same loops do, the audio holds only one.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.monitor.tracklet import Tracklet
+from rerank.profiles.spectra import FRAME_S, mean_over_time
+from rerank.scoring.near_duplicates import Comparison, Relation
+
+_SECOND_FRAMES = round(1 / FRAME_S)
+
+
+def compete(first: Tracklet, second: Tracklet) -> bool:
+    return relation(first, second) > Relation.UNRELATED
+
+
+def relation(first: Tracklet, second: Tracklet) -> Relation:
+    """Return how their references are related, where both are heard."""
+    start_s, end_s = max(first.start_s, second.start_s), min(first.end_s, second.end_s)
+    if not (first.frames and second.frames) or end_s - start_s < first.config.tracker.min_overlap_s:
+        return Relation.UNRELATED
+    is_mixed = first.profile.kind != second.profile.kind
+    one, other = (each.landmarks() if is_mixed else each.profile for each in (first, second))
+    if one is None or other is None or one.kind == "hashes":  # all but a crossfade competes, then
+        shorter_s = min(each.end_s - each.start_s for each in (first, second))
+        found = Relation.RELATED if 2 * (end_s - start_s) > shorter_s else Relation.UNRELATED
+    else:
+        times_s = np.arange(start_s, end_s, FRAME_S)
+        excerpts = first.excerpt(times_s, one), second.excerpt(times_s, other)
+        found = Comparison(*excerpts, first.config).relation
+    return max(found, Relation.RELATED) if first.name == second.name else found
+
+
+def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | None = None) -> float:
+    """Return by how many seconds of a perfect fit the first is better, or 0 if too few to tell.
+
+    Small differences do not count, or those between two masters would outweigh a changed word.
+    """
+    config = first.config.tracker
+    if times_s is None:
+        start_s, end_s = min(first.start_s, second.start_s), max(first.end_s, second.end_s)
+        times_s = np.arange(start_s, end_s, FRAME_S)
+    fits = np.column_stack([first.fits(times_s), second.fits(times_s)])
+    if first.profile.kind != second.profile.kind:  # their units differ, so only the extents count
+        fits = (fits != 0).astype(np.float32)
+    fits = np.maximum(mean_over_time(fits, _SECOND_FRAMES), 0)
+    best, apart = fits.max(axis=1), fits[:, 0] - fits[:, 1]
+    usual = float(best.mean()) + 1e-9
+    tolerance = config.same_fit_share * np.maximum(best, usual)
+    seconds = float((apart - np.clip(apart, -tolerance, tolerance)).sum()) * FRAME_S / usual
+    return seconds if abs(seconds) >= config.min_lead_s else 0.0
+
+
+def best_of(tracklets: Sequence[Tracklet]) -> Tracklet:
+    """Return the one that fits best. Of equals, it aired most nearly whole: an advert, not its song."""
+
+    def better(first: Tracklet, second: Tracklet) -> Tracklet:
+        ahead = lead_s(first, second) or round(first.share - second.share, 1)
+        return first if (ahead or first.evidence - second.evidence) >= 0 else second
+
+    return functools.reduce(better, tracklets)

@@ -1,0 +1,199 @@
+"""Queries in, results out: decode each, ask for shortlists in batches, and search.
+
+A query of up to six minutes goes to `search.identification`, and a longer one to the monitor.
+"""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from rerank.audio import Choice, Samples, Source, label, resample, stream
+from rerank.errors import RerankError, described
+from rerank.library.library import Library
+from rerank.monitor.recording import Recording, Shortlister, open_recording
+from rerank.options import Options
+from rerank.profiles.spectra import RATE_HZ
+from rerank.results import Play, Result
+from rerank.runtime.threads import available_cores, threaded_map
+from rerank.scoring.hits import Hit
+from rerank.search.context import Context
+from rerank.search.identification import identify, identify_hashes
+
+Shortlist: TypeAlias = Sequence[Hit] | RerankError
+
+_MAX_WAITING_S = 1800  # the most audio that waits for one call of the fingerprinter
+
+
+@dataclass
+class _Job:
+    """One query. It holds its `samples` while they wait for a shortlist, and then its `outcome`."""
+
+    name: str
+    notices: list[str] = field(default_factory=list)
+    samples: Samples | None = None
+    outcome: Result | Exception | None = None
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Make any failure this query's outcome, and no other's."""
+        try:
+            yield
+        except Exception as error:
+            self.outcome = error
+
+    def result(self) -> Result:
+        if isinstance(self.outcome, Exception):
+            raise self.outcome
+        assert self.outcome is not None
+        return replace(self.outcome, notices=(*dict.fromkeys(self.notices), *self.outcome.notices))
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A library with its fingerprinter.
+
+    `shortlists` takes clips at `rate_hz`, and is best given `batch_size` of them at a time.
+    """
+
+    library: Library
+    options: Options
+    shortlists: Callable[[list[Samples]], Sequence[Shortlist]]
+    rate_hz: int = RATE_HZ
+    batch_size: int = 1
+    tops_up: bool = True
+    """Whether a short list is filled with tracks that share no hash, which all tie for last."""
+    precomputed: Callable[[Path, int], list[Hit] | None] = lambda path, top: None
+    """Gives the shortlist of a file that holds the fingerprinter's own analysis of a query."""
+    on_shortlists: Callable[[list[tuple[str, Samples, Shortlist]]], None] = lambda batch: None
+    """Is shown each batch of clips: the query's name, the audio at `rate_hz`, and its hits."""
+    notices: tuple[str, ...] = ()
+    """What every result is to say of the databases."""
+
+    def result(self, query: Source) -> Result:
+        """Return the answer for one query. Raises a RerankError for a bad one."""
+        [job] = self._finished([query])
+        return job.result()
+
+    def results(self, queries: Iterable[Source]) -> Iterator[Result]:
+        """Yield the answers in order. A query that fails gets an `error`, and the others go on."""
+        for job in self._finished(queries):
+            try:
+                result = job.result()
+            except RerankError as error:
+                result = Result(job.name, error=str(error))
+            except Exception as error:
+                result = Result(job.name, error=f"{job.name}: {described(error)}")
+            yield result
+
+    def plays(
+        self, source: Source | None, *, url: str | None = None, progress: bool = False
+    ) -> Iterator[Play]:
+        """Yield the plays in a recording, a pipe or a radio stream."""
+        from rerank.monitor import run
+
+        recording = open_recording(
+            source, url, self._decoding_hz, self.options.stream, progress=progress
+        )
+
+        def followed() -> Iterator[Play]:
+            with self._context() as context:
+                yield from run.plays(recording, self._shortlister(recording.name), context)
+
+        return followed()
+
+    @property
+    def _decoding_hz(self) -> int:
+        """The rate that serves both the fingerprinter and the profiles."""
+        return max(self.rate_hz, RATE_HZ)
+
+    @contextmanager
+    def _context(self) -> Iterator[Context]:
+        with threaded_map(self.options.jobs or available_cores()) as mapper:
+            yield Context(self.library, self.options, mapper)
+
+    def _finished(self, queries: Iterable[Source]) -> Iterator[_Job]:
+        """Yield each query's job with its outcome, in order."""
+        with self._context() as context:
+            jobs: list[_Job] = []
+            for query in queries:
+                jobs.append(job := _Job(label(query), list(self.notices)))
+                with job.blamed():
+                    self._start(job, query, context)
+                lengths = [len(each.samples) for each in jobs if each.samples is not None]
+                has_room = sum(lengths) < _MAX_WAITING_S * self._decoding_hz
+                if not (0 < len(lengths) < self.batch_size and has_room):
+                    yield from self._searched(jobs, context)
+                    jobs = []
+            yield from self._searched(jobs, context)
+
+    def _start(self, job: _Job, query: Source, context: Context) -> None:
+        """Decode a short query. Answer a long one, or one that is only fingerprints, at once."""
+        if isinstance(query, str | os.PathLike):
+            hits = self.precomputed(Path(query), self.options.top)
+            if hits is not None:
+                job.outcome = identify_hashes(job.name, hits, context)
+                return
+        pieces = stream(query, self._decoding_hz, Choice(self.options.stream, job.notices.append))
+        head, length = [np.empty(0, np.float32)], 0
+        for piece in pieces:
+            head.append(piece)
+            length += len(piece)
+            if length > context.config.search.long_query_s * self._decoding_hz:
+                from rerank.monitor import long_query
+
+                recording = Recording(job.name, itertools.chain(head, pieces), self._decoding_hz)
+                job.outcome = long_query.identify(recording, self._shortlister(job.name), context)
+                return
+        job.samples = np.concatenate(head)
+
+    def _searched(self, jobs: list[_Job], context: Context) -> Iterator[_Job]:
+        """Ask for the shortlists of those that wait, in one call, and yield each job when done."""
+        clips = [(job.name, job.samples) for job in jobs if job.samples is not None]
+        shortlists = iter(self._shortlists_of(clips))
+        for job in jobs:
+            if (samples := job.samples) is not None:
+                job.samples, shortlist = None, next(shortlists)
+                with job.blamed():
+                    hits = self._topped_up(_checked(job.name, shortlist))
+                    audio = resample(samples, self._decoding_hz, RATE_HZ)
+                    job.outcome = identify(job.name, audio, hits, context)
+            yield job
+
+    def _shortlists_of(self, clips: Sequence[tuple[str, Samples]]) -> Sequence[Shortlist]:
+        """Return the fingerprinter's answer for each query's clip. If it fails, all do."""
+        if not clips:
+            return []
+        audio = [resample(samples, self._decoding_hz, self.rate_hz) for _, samples in clips]
+        try:
+            shortlists = self.shortlists(audio)
+        except RerankError as error:
+            return [error] * len(clips)
+        self.on_shortlists(list(zip((name for name, _ in clips), audio, shortlists, strict=True)))
+        return shortlists
+
+    def _shortlister(self, name: str) -> Shortlister:
+        def hits_of(clips: Sequence[Samples]) -> list[Sequence[Hit]]:
+            return [
+                _checked(name, each) for each in self._shortlists_of([(name, c) for c in clips])
+            ]
+
+        return Shortlister(hits_of, self.batch_size, self._topped_up)
+
+    def _topped_up(self, shortlist: Sequence[Hit]) -> Sequence[Hit]:
+        if not (self.tops_up and shortlist):
+            return shortlist
+        listed = {hit.name for hit in shortlist}
+        others = (Hit(name, 0) for name in self.library.signatures if name not in listed)
+        return [*shortlist, *itertools.islice(others, max(0, self.options.top - len(shortlist)))]
+
+
+def _checked(name: str, shortlist: Shortlist) -> Sequence[Hit]:
+    if isinstance(shortlist, RerankError):
+        raise type(shortlist)(f"{name}: {shortlist}")
+    return shortlist

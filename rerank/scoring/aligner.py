@@ -1,0 +1,185 @@
+"""The aligner: lays one query on any reference, at any speed."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rerank.config import Config
+from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, Register
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import Floats
+from rerank.scoring.alignment import Alignment, positions_at
+from rerank.scoring.local_alignment import Run
+from rerank.scoring.matrix import Columns, SimilarityMatrix
+from rerank.scoring.normalization import Moments, NormalizedQuery, cohort_of, moments
+from rerank.scoring.phase_correlation import PhaseCorrelator
+from rerank.scoring.prefilter import CoarseRun, Prefilter
+from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
+from rerank.scoring.similarity import BLOCK_FRAMES, BLOCK_STRIDE, into_blocks, similarity
+from rerank.scoring.trellis import Choice, Trellis, best_choice, presets_for, trellises_of
+
+# Matrices are kept up to this size, since one candidate is read several times.
+_KEPT_BYTES, _MIN_KEPT = 12 << 20, 4
+_PASSAGE_MARGIN_FRAMES = 62  # the prefilter places a run only to within half of this
+
+
+class Aligner:
+    """A query, and the `cohort` that says what chance is for it. Safe to share between threads.
+
+    Every result depends on these and on the call's arguments alone: the rest is memoisation. With
+    no cohort, each reference is its own. With `is_single`, every alignment is a single run.
+    """
+
+    def __init__(
+        self,
+        query: QueryFeatures,
+        cohort: Profile | None,
+        config: Config,
+        *,
+        is_single: bool = False,
+    ) -> None:
+        self.query, self.cohort, self.config, self._is_single = query, cohort, config, is_single
+        self._queries: dict[Hashable, NormalizedQuery] = {}
+        self._matrices: dict[Hashable, SimilarityMatrix] = {}
+        self._choices: dict[Hashable, Choice] = {}
+        self._prefilters: dict[Hashable, Prefilter] = {}
+        self._reversed: dict[Hashable, Alignment] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def correlator(self) -> PhaseCorrelator:
+        """What verifies a lag by the waveform."""
+        return PhaseCorrelator(self.query.whitened, self.config.verification)
+
+    def registers(self, profile: Profile) -> list[Register]:
+        """Return the parts of the spectrum in which a profile is aligned."""
+        return [each for each in REGISTERS if presets_for(profile, each, self.config.alignment)]
+
+    def align(
+        self, profile: Profile, speed: Speed = UNCHANGED, register: Register | None = None
+    ) -> Alignment:
+        """Return the best alignment over all presets, in one register or in the best."""
+        if register is None:
+            register = max(
+                self.registers(profile), key=lambda each: self._choice(profile, speed, each).score
+            )
+        _, preset, stride = self._choice(profile, speed, register)
+        trellis = self.trellises(profile, speed, register)[preset].at_stride(stride)
+        return self.alignment(profile, speed, trellis.with_bonus(trellis.path()))
+
+    def alignment(self, profile: Profile, speed: Speed, runs: list[Run]) -> Alignment:
+        """Return these runs as an alignment of this query."""
+        return Alignment(profile, speed, runs, self.query.blocks, self.config)
+
+    def score(self, profile: Profile, speed: Speed = UNCHANGED, spread: float = 0.0) -> float:
+        """Return the score of the best alignment in the whole register, without its path.
+
+        `spread` is the relative uncertainty of the pitch, which matters only for landmarks.
+        """
+        return self._choice(profile, speed, "whole", spread).score
+
+    def prefilter(self, profile: Profile, speed: Speed = UNCHANGED) -> CoarseRun:
+        """Return a band profile's best single run, roughly and for a fifth of the cost of `score`."""
+        key = speed, self.cohort or profile
+        if key not in self._prefilters:
+            features = self.query.frame_features(speed)
+            self._prefilters[key] = Prefilter(features, self._cohort_for(profile), self.config)
+        score, end_frame = self._prefilters[key].best_run(profile)
+        # With its tempo undone, a fast query has more blocks here than it has in an alignment.
+        return CoarseRun(score / max(1, speed.tempo), end_frame)
+
+    def align_near(self, profile: Profile, end_frame: int) -> Alignment:
+        """Return the best alignment with just the passage that a run ending there could lie in."""
+        reach = self.query.blocks * BLOCK_FRAMES + _PASSAGE_MARGIN_FRAMES
+        frames = np.arange(max(0, end_frame - reach), min(profile.frames, end_frame + reach // 2))
+        runs = self.align(profile.taken(frames), UNCHANGED, "whole").runs
+        moved = [replace(run, positions=run.positions + 2 * int(frames[0])) for run in runs]
+        return self.alignment(profile, UNCHANGED, moved)
+
+    def align_reversed(self, profile: Profile, speed: Speed) -> Alignment:
+        """Return the best alignment with the reference played backwards."""
+        if (profile, speed) not in self._reversed:
+            backwards = profile.taken(np.arange(profile.frames)[::-1])
+            self._reversed[profile, speed] = self.align(backwards, speed)
+        return self._reversed[profile, speed]
+
+    def trellises(
+        self,
+        profile: Profile,
+        speed: Speed,
+        register: Register,
+        spread: float = 0.0,
+        *,
+        through: ArrayLike = (),
+    ) -> list[Trellis]:
+        """Return a trellis for each preset. Each holds at least the positions in `through`."""
+
+        def of(columns: Columns) -> list[Trellis]:
+            config = self.config.alignment
+            return trellises_of(
+                columns, profile, speed, register, config, is_single=self._is_single
+            )
+
+        matrix = self.matrix(profile, speed.pitch, register, spread)
+        return of(matrix.excerpt(speed.tempo, lambda each: best_choice(of(each)).score, through))
+
+    def lag_scores(self, profile: Profile, register: Register) -> tuple[Floats, range]:
+        """Return the sum of all blocks' z-scores along each diagonal, and the lags of those."""
+        matrix, blocks = self.matrix(profile, 1.0, register), np.arange(self.query.blocks)
+        lags = range(-1 - BLOCK_STRIDE * (len(blocks) - 1), matrix.width - 1)
+        return matrix.path_sums(blocks, positions_at(0, blocks), lags), lags
+
+    def matrix(
+        self, profile: Profile, pitch: float, register: Register, spread: float = 0.0
+    ) -> SimilarityMatrix:
+        """Return the similarity matrix with a reference, with a pitch undone."""
+        spread = 0.0 if profile.kind == "bands" else spread
+        key = profile, pitch, register, spread
+        if known := self._matrices.get(key):
+            return known
+        query = self._normalized(profile, pitch, register, spread)
+        reference = profile.thinned(row=FIRST_TREBLE_BAND) if register == "treble" else profile
+        matrix = SimilarityMatrix(query, reference, self.config.normalization)
+        with self._lock:
+            self._matrices[key] = matrix
+            kept_bytes = sum(each.kept_bytes for each in self._matrices.values())
+            while kept_bytes > _KEPT_BYTES and len(self._matrices) > _MIN_KEPT:
+                kept_bytes -= self._matrices.pop(next(iter(self._matrices))).kept_bytes
+        return matrix
+
+    def _choice(
+        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
+    ) -> Choice:
+        key = profile, speed, register, 0.0 if profile.kind == "bands" else spread
+        if key not in self._choices:
+            self._choices[key] = best_choice(self.trellises(profile, speed, register, spread))
+        return self._choices[key]
+
+    def _cohort_for(self, profile: Profile) -> Profile:
+        cohort = self.cohort or cohort_of([profile])
+        assert cohort is not None
+        return cohort
+
+    def _normalized(
+        self, profile: Profile, pitch: float, register: Register, spread: float
+    ) -> NormalizedQuery:
+        """Return the query's blocks in the rows of this kind of profile."""
+        count = self.query.blocks
+        if profile.kind == "landmarks":
+            key: Hashable = pitch, spread, profile.grid.unwrapped
+            if key not in self._queries:
+                features = self.query.landmark_features(profile.grid, pitch, spread)
+                self._queries[key] = NormalizedQuery(into_blocks(features, count), None)
+            return self._queries[key]
+        key = pitch, register, self.cohort or profile
+        if key not in self._queries:
+            cohort = self._cohort_for(profile)
+            blocks = into_blocks(self.query.band_features(pitch, register), count)
+            self._queries[key] = NormalizedQuery(
+                blocks, Moments(*moments(similarity(blocks, cohort)))
+            )
+        return self._queries[key]

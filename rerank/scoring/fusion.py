@@ -1,0 +1,201 @@
+"""Evidence fusion: what the waveform and the fingerprinter's hashes add to an alignment.
+
+Both speak of one exact lag. So they choose among a track's repeats, hold a faint or sparse query
+together in one run, and add to its score.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.profiles.profile import Profile
+from rerank.runtime.arrays import distinct
+from rerank.scoring.aligner import Aligner
+from rerank.scoring.alignment import Alignment, half_hops_of, lags_of, median_lag, positions_at
+from rerank.scoring.diagonals import highest_peaks
+from rerank.scoring.hits import Hit
+from rerank.scoring.local_alignment import Run
+from rerank.scoring.phase_correlation import Phases
+from rerank.scoring.query import UNCHANGED
+from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S
+
+Bonuses: TypeAlias = dict[int, NDArray[np.float64]]  # by lag, what each block scores more there
+
+
+def fuse(
+    aligner: Aligner, alignment: Alignment, hit: Hit | None, lags: Sequence[int] = ()
+) -> Alignment:
+    """Return the alignment with its waveform verified and the hit's hashes counted.
+
+    The waveform is tried at the likeliest lags, `lags` among them. Neither kind of evidence
+    survives a change of pitch.
+    """
+    profile, config = alignment.profile, aligner.config.fusion
+    if alignment.speed.pitch != 1 or profile.kind == "hashes":
+        return alignment
+    hit_lags, bonuses = _lags_of_hit(aligner, hit, profile), Bonuses()
+    if profile.phases is not None:
+        likely = [*lags, *hit_lags, *_likely_lags(aligner, alignment)]
+        nats, lag = _best_lag(aligner, profile.phases, likely)
+        alignment = replace(alignment, waveform_nats=nats)
+        if lag is not None:
+            shares = aligner.correlator.block_shares(profile.phases, lag, alignment.blocks)
+            bonuses = {lag: config.bonus_per_nat * nats * shares}
+    if hit and not bonuses and hit.moments >= config.binding_moments:
+        plausible = _plausible(aligner, profile, hit_lags)
+        bonuses = {lag: _hash_bonus(aligner, profile, hit, lag) for lag in plausible}
+    if bonuses:
+        alignment = _realigned(aligner, alignment, bonuses)
+    return _with_verified_runs(aligner, _with_hashes(alignment, hit) if hit else alignment)
+
+
+def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignment | None:
+    """Return one run along a hit's hashes, for a track or a query of which there is nothing else."""
+    if hit is None or hit.offset_s is None or not hit.times_s:
+        return None
+    first, last = np.flatnonzero(_spanned(aligner, hit))[[0, -1]].tolist()
+    offset_s = hit.offset_s
+    if offset_s + hit.times_s[0] > hit.wrap_s:  # the query starts before the track does
+        offset_s -= hit.wrap_s
+    positions = positions_at(round(offset_s / HALF_HOP_S), np.arange(first, last + 1))
+    run = Run(first, positions.astype(np.int32), hit.moments, offset_s=offset_s)
+    return replace(aligner.alignment(profile, UNCHANGED, [run]), hit=hit)
+
+
+def _likely_lags(aligner: Aligner, alignment: Alignment) -> list[int]:
+    """Return the strongest run's lag, and the best diagonals of each register."""
+    found = [median_lag(max(alignment.runs, key=lambda run: run.score))]
+    for register in aligner.registers(alignment.profile):
+        scores, lags = aligner.lag_scores(alignment.profile, register)
+        peaks = highest_peaks(scores, aligner.config.verification.lags_per_register)
+        found += (lags.start + peaks).tolist()
+    return found
+
+
+def _best_lag(aligner: Aligner, phases: Phases, likely: list[int]) -> tuple[float, int | None]:
+    """Return the most nats at these lags, and the verified lag with most energy, if any is."""
+    config, lags = aligner.config.verification, distinct(likely)
+    all_nats = aligner.correlator.correlate(phases, lags).nats
+    nats = float(all_nats.max())
+    if nats < config.verified_nats:
+        return nats, None
+    strong = lags[all_nats >= min(nats, config.saturated_nats)]
+    lags = distinct(strong[:, None] + [-1, 0, 1])
+    return nats, int(lags[aligner.correlator.correlate(phases, lags).energies.argmax()])
+
+
+def _lags_of_hit(aligner: Aligner, hit: Hit | None, profile: Profile) -> list[int]:
+    """Return a lag for each lap of the table's wrapped time that the reference could hold."""
+    if hit is None or hit.offset_s is None or not hit.times_s:
+        return []
+    end_s, offsets_s = 2 * profile.frames * HALF_HOP_S, np.array([hit.offset_s])
+    if math.isfinite(hit.wrap_s):
+        offsets_s = hit.offset_s + np.arange(-1, end_s // hit.wrap_s + 1) * hit.wrap_s
+    earliest_s = -aligner.query.duration_s
+    return [round(each / HALF_HOP_S) for each in offsets_s if earliest_s < each < end_s]
+
+
+def _plausible(aligner: Aligner, profile: Profile, hit_lags: list[int]) -> list[int]:
+    """Return those of a hit's lags that the profile bears out: the audio may be another rip."""
+    if profile.kind == "landmarks":  # they are the same peaks, wrapped in the same way
+        return hit_lags
+    scores, lags = aligner.lag_scores(profile, "whole")
+    own = {lag: scores.take(lag - lags.start, mode="clip") for lag in hit_lags}
+    least = aligner.config.fusion.min_lag_share * scores.max()
+    return [lag for lag in hit_lags if own[lag] == max(own.values()) >= least]
+
+
+def _spanned(aligner: Aligner, hit: Hit) -> NDArray[np.bool_]:
+    """Return for each block whether it holds a hash, or lies in a gap that such hashes leave."""
+    config, query, times_s = aligner.config.fusion, aligner.query, np.array(hit.times_s)
+    reach_s = max(
+        config.hash_reach_s, config.hash_reach_gaps * float(np.ptp(times_s)) / hit.moments
+    )
+    edges_s = np.array([-reach_s, *times_s, query.duration_s + reach_s])
+    after = np.searchsorted(edges_s, (np.arange(query.blocks) + 0.5) * BLOCK_S)
+    spanned = edges_s[after] - edges_s[after - 1] <= 2 * reach_s
+    spanned[np.minimum(times_s // BLOCK_S, query.blocks - 1).astype(int)] = True
+    return spanned
+
+
+def _hash_bonus(aligner: Aligner, profile: Profile, hit: Hit, lag: int) -> NDArray[np.float64]:
+    """Return each block's bonus at the hashes' lag.
+
+    Landmarks say little where a track left few peaks or holds its notes, and the same notes
+    elsewhere would win. So there, hashes also bridge each gap that does not contradict them.
+    """
+    config, spanned = aligner.config.fusion, _spanned(aligner, hit)
+    if profile.kind != "landmarks" or spanned.mean() < config.bridging_share:
+        return np.where(spanned, config.binding_bonus, 0.0)
+    blocks = np.arange(len(spanned))
+    positions = positions_at(lag, blocks).clip(0, 2 * profile.frames - 1)
+    trellis = aligner.trellises(profile, UNCHANGED, "whole", through=positions)[0]
+    gaps = np.cumsum(spanned)  # the blocks of one gap share a number
+    gap_scores = np.bincount(gaps, np.where(spanned, 0, trellis.scores_along(blocks, positions)))
+    return np.where(spanned | (gap_scores[gaps] >= 0), config.bridging_bonus, 0.0)
+
+
+def _realigned(aligner: Aligner, alignment: Alignment, bonuses: Bonuses) -> Alignment:
+    """Return the best path under these bonuses. Its runs share out the same evidence as before."""
+    profile, blocks = alignment.profile, np.arange(alignment.blocks)
+    diagonals, trellises = np.array([positions_at(lag, blocks) for lag in bonuses]), []
+    for register in aligner.registers(profile):
+        for trellis in aligner.trellises(profile, UNCHANGED, register, through=diagonals.ravel()):
+            values = trellis.values.copy()
+            for positions, bonus in zip(diagonals, bonuses.values(), strict=True):
+                inside = (positions >= 0) & (positions < 2 * profile.frames)
+                columns = trellis.columns(positions[inside])
+                values[blocks[inside], columns] += (bonus / trellis.scoring.scale)[inside]
+            trellises.append(replace(trellis, values=values))
+    runs = max(trellises, key=lambda each: each.scores([BLOCK_STRIDE])).path()
+    # Beside the bonuses, the query's other true runs would seem weak, so they are taken off again.
+    # But a run that had them is no weaker, block for block, than the rest.
+    collected = np.array([_collected(run, bonuses) for run in runs])
+    lengths = np.array([len(run) for run in runs])
+    scores = np.array([run.score for run in runs]) - collected
+    scores = np.maximum(scores, np.minimum(collected, (scores / lengths).max() * lengths))
+    scores = np.maximum(scores, 1)
+    scores *= alignment.evidence / scores.sum()
+    runs = [replace(run, score=score) for run, score in zip(runs, scores.tolist(), strict=True)]
+    return replace(alignment, speed=UNCHANGED, runs=runs)
+
+
+def _collected(run: Run, bonuses: Bonuses) -> float:
+    lags = lags_of(run)
+    return sum(float(bonus[run.rows[lags == lag]].sum()) for lag, bonus in bonuses.items())
+
+
+def _with_hashes(alignment: Alignment, hit: Hit) -> Alignment:
+    """Count the hit if it lies on a run. A run of landmarks that lies on it takes its offset."""
+    if hit.offset_s is None or not hit.times_s:
+        return alignment
+    runs, agrees, near_s = [], False, alignment.config.fusion.same_offset_s
+    for run in alignment.runs:
+        offsets_s = lags_of(run) * HALF_HOP_S
+        apart_s = hit.offset_s - offsets_s
+        if math.isfinite(hit.wrap_s):
+            apart_s = (apart_s + hit.wrap_s / 2) % hit.wrap_s - hit.wrap_s / 2
+        agrees |= bool(np.abs(apart_s).min() <= near_s)
+        if np.abs(apart_s).max() <= near_s and alignment.profile.kind != "bands":
+            run = replace(run, offset_s=float(offsets_s[0] + apart_s[0]))
+        runs.append(run)
+    return replace(alignment, runs=runs, hit=hit if agrees else None)
+
+
+def _with_verified_runs(aligner: Aligner, alignment: Alignment) -> Alignment:
+    """Verify each run at its own lag, since a query in fragments has no one diagonal."""
+    phases, config = alignment.profile.phases, aligner.config.verification
+    if phases is None or alignment.tempo != 1:
+        return alignment
+    runs, total = [], config.chance_nats
+    for run in alignment.runs:
+        found = aligner.correlator.verify(phases, median_lag(run), half_hops_of(run))
+        total += max(0.0, found.nats - config.chance_nats)
+        runs.append(
+            replace(run, offset_s=found.offset_s) if found.nats >= config.verified_nats else run
+        )
+    return replace(alignment, runs=runs, waveform_nats=max(alignment.waveform_nats or 0, total))

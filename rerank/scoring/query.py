@@ -1,0 +1,130 @@
+"""The features of up to half a minute of a query."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rerank.profiles import bands, landmarks, phases
+from rerank.profiles.bands import Register
+from rerank.profiles.profile import Grid
+from rerank.profiles.spectra import (
+    BANDS,
+    RATE_HZ,
+    WINDOW,
+    Floats,
+    Spectra,
+    power_of,
+    short_time_spectra,
+)
+from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP
+
+
+class Speed(NamedTuple):
+    """The query's frequencies and tempo over the reference's."""
+
+    pitch: float = 1.0
+    tempo: float = 1.0
+
+
+UNCHANGED = Speed()
+
+
+@dataclass(frozen=True, eq=False)
+class QueryFeatures:
+    """Mono `samples` at `RATE_HZ`. Each feature depends on them alone, and is computed on demand."""
+
+    samples: Floats
+    _memo: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / RATE_HZ
+
+    @property
+    def half_hops(self) -> int:
+        """The number of STFT frames."""
+        return len(self.samples) // HALF_HOP + 1
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks, of which the last may be only half full."""
+        return (self.half_hops + BLOCK_STRIDE // 2) // BLOCK_STRIDE
+
+    @cached_property
+    def clarity(self) -> float:
+        """How much of the query is notes: about 0 for noise, 0.1 for talk and 0.3 for music."""
+        return bands.clarity(self._power[::2])
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """The (half hops, 2 * phases.BINS) STFT, weighted for correlation with stored phases."""
+        return _read_only(phases.whitened(self._stft))
+
+    def middle(self, half_hops: int) -> tuple["QueryFeatures", int]:
+        """Return the middle of the query, if that is longer, and the half hop where it starts."""
+        first = (self.half_hops + 1 - half_hops) // 2
+        if first <= 0:
+            return self, 0
+        return QueryFeatures(self.samples[first * HALF_HOP :][: (half_hops - 1) * HALF_HOP]), first
+
+    def band_features(self, pitch: float, register: Register = "whole") -> Floats:
+        """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
+        contrasts = self._once(("bands", pitch), lambda: bands.query_contrasts(self._power, pitch))
+        return bands.query_features(contrasts, register)
+
+    def frame_features(self, speed: Speed) -> Floats:
+        """Return the same as (frames, BANDS), at a reference's frames, with a tempo undone too."""
+        return bands.query_features(bands.query_contrasts(*self._by_frame(speed)))
+
+    def index_features(self, speed: Speed, register: Register = "whole") -> Floats:
+        """Return (frames, BANDS) unit vectors for the index, with a `speed` undone."""
+        return bands.query_features(bands.index_contrasts(*self._by_frame(speed)), register)
+
+    def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
+        """Return (half hops, landmark rows) log-likelihood ratios of a stored peak, in nats.
+
+        A `pitch` is undone, and `spread` is its relative uncertainty.
+        """
+        return landmarks.query_features(self._log_ratios, grid, pitch, spread)
+
+    def reference_features(self, pitch: float) -> Floats:
+        """Return the (half hops, BANDS) peak weights that it would have if it were a reference."""
+
+        def compute() -> Floats:
+            weights = np.empty((len(self._power), BANDS), np.float32)
+            for odd in (0, 1):
+                weights[odd::2] = bands.spectra_profile(self._power[odd::2], pitch).dense(BANDS)
+            return weights
+
+        return self._once(("reference", pitch), compute)
+
+    def _by_frame(self, speed: Speed) -> tuple[Floats, float, float]:
+        """Return the power at a reference's frames, its pitch, and the half hops between them."""
+        stride = 2 / speed.tempo
+        nearest = np.rint(np.arange(0, len(self._power) - 1, stride)).astype(int)
+        return self._power[nearest], speed.pitch, stride
+
+    def _once(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
+        if key not in self._memo:
+            self._memo[key] = _read_only(compute())
+        return self._memo[key]
+
+    @cached_property
+    def _stft(self) -> Spectra:
+        return np.concatenate(list(short_time_spectra(self.samples, WINDOW, HALF_HOP)))
+
+    @cached_property
+    def _power(self) -> Floats:
+        return power_of(self._stft)
+
+    @cached_property
+    def _log_ratios(self) -> Floats:
+        return landmarks.log_ratios(self.samples)
+
+
+def _read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,151 @@
+"""A similarity matrix with one preset of the alignment's parameters: ready for a path."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.config.scoring import AlignmentConfig
+from rerank.profiles.bands import Register
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.scoring.diagonals import add_path_sums
+from rerank.scoring.local_alignment import (
+    Alternative,
+    Integers,
+    Run,
+    Scoring,
+    best_path,
+    best_scores,
+)
+from rerank.scoring.matrix import Columns
+from rerank.scoring.query import Speed
+from rerank.scoring.similarity import BLOCK_STRIDE
+
+
+@dataclass(frozen=True)
+class Trellis:
+    """`values` is (blocks, columns), and `positions` holds each column's place in the reference.
+
+    `bonus` is added to the best path's score: the first run's start is free, and another pitch or
+    register has a cost.
+    """
+
+    values: Floats
+    positions: Integers
+    scoring: Scoring
+    bonus: float
+    config: AlignmentConfig
+
+    def at_stride(self, stride: float) -> "Trellis":
+        return replace(self, scoring=replace(self.scoring, stride=stride))
+
+    def scores(self, strides: Sequence[float]) -> list[float]:
+        """Return the best path's score at each of these strides."""
+        found = zip(best_scores(self.values, self.scoring, strides), strides, strict=True)
+        return [score + self._bonus_at(stride) for score, stride in found]
+
+    def path(self) -> list[Run]:
+        """Return the best path's runs at the reference's positions, without the bonus."""
+        runs = best_path(self.values, self.scoring)
+        # Only a choice of order can make a second-best position worth taking.
+        has_order = len(runs) > 1
+        return [
+            Run(
+                run.first,
+                self.positions[run.positions],
+                run.score,
+                self._alternatives(run) if has_order else (),
+            )
+            for run in runs
+        ]
+
+    def with_bonus(self, runs: list[Run]) -> list[Run]:
+        """Return the runs of a path, with the bonus given to the strongest."""
+        strongest, bonus = max(runs, key=lambda run: run.score), self._bonus_at(self.scoring.stride)
+        return [replace(run, score=run.score + bonus) if run is strongest else run for run in runs]
+
+    def columns(self, positions: NDArray[np.integer]) -> NDArray[np.int64]:
+        """Return the columns of these positions, which the trellis must have been asked to hold."""
+        return np.searchsorted(self.positions, positions)
+
+    def scores_along(self, blocks: NDArray[np.int64], positions: NDArray[np.integer]) -> Floats:
+        """Return each of these blocks' score at its position."""
+        values = self.values[blocks, self.columns(positions)]
+        return values * self.scoring.scale[blocks] + self.scoring.shift[blocks]
+
+    def _bonus_at(self, stride: float) -> float:
+        return self.bonus - (0 if stride == BLOCK_STRIDE else self.config.tempo_cost)
+
+    def _alternatives(self, run: Run) -> tuple[Alternative, ...]:
+        """Return the best other places for a run, which is given in columns."""
+        start, scoring = int(run.positions[0]), self.scoring
+        path = run.positions.astype(np.int64) - start
+        totals = np.zeros(self.values.shape[1] - path[-1], np.float32)
+        add_path_sums(self.values, scoring.scale, scoring.shift, run.rows, path, totals)
+        own, taken, found = float(totals[start]), start, []
+        for _ in range(self.config.alternatives):
+            totals[max(0, taken - BLOCK_STRIDE) : taken + BLOCK_STRIDE] = -np.inf
+            taken = int(totals.argmax())
+            loss = own - float(totals[taken])
+            if loss >= (1 - self.config.alternative_share) * run.score:
+                break
+            shift = int(self.positions[taken] - self.positions[start])
+            found.append(Alternative(shift, max(0.0, loss)))
+        return tuple(found)
+
+
+class Choice(NamedTuple):
+    """The preset and the stride that fit best, and the score there."""
+
+    score: float
+    preset: int
+    stride: float
+
+
+def presets_for(
+    profile: Profile, register: Register, config: AlignmentConfig
+) -> tuple[tuple[float, float], ...]:
+    """Return the (gain, threshold) pairs. The landmarks' network needs no treble of its own."""
+    if profile.kind == "bands":
+        return config.band_presets if register == "whole" else config.treble_presets
+    return config.landmark_presets if register == "whole" else ()
+
+
+def trellises_of(
+    columns: Columns,
+    profile: Profile,
+    speed: Speed,
+    register: Register,
+    config: AlignmentConfig,
+    *,
+    is_single: bool,
+) -> list[Trellis]:
+    """Return one trellis for each preset, at the speed's own stride."""
+    length = max(profile.frames * FRAME_S / config.ordinary_s, 0.1)
+    restart_cost = config.restart_cost + config.length_cost * math.log(length)
+    bonus = config.restart_cost
+    if speed.pitch != 1:
+        bonus -= config.pitch_cost
+    if register == "treble":  # it has few peaks, of which chance would soon build a patchwork
+        bonus, is_single = bonus - config.treble_cost, True
+    stride, found = BLOCK_STRIDE * speed.tempo, []
+    for gain, threshold in presets_for(profile, register, config):
+        scale = gain / columns.chance.sd
+        shift = -scale * columns.chance.mean - np.float32(gain * threshold)
+        scoring = Scoring(scale, shift, stride, config.warp_cost, restart_cost, is_single)
+        found.append(Trellis(columns.values, columns.positions, scoring, bonus, config))
+    return found
+
+
+def best_choice(trellises: Sequence[Trellis]) -> Choice:
+    """Try each trellis at its own stride and at those beside it. The first of equals wins."""
+    choices = []
+    for preset, trellis in enumerate(trellises):
+        strides = [trellis.scoring.stride + change for change in trellis.config.stride_changes]
+        scores = trellis.scores(strides)
+        choices += [Choice(score, preset, at) for score, at in zip(scores, strides, strict=True)]
+    return max(choices, key=lambda choice: choice.score)

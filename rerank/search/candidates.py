@@ -1,0 +1,111 @@
+"""The candidate set: the tracks that have been aligned with one window so far, each at its best."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from rerank.profiles.bands import Register
+from rerank.profiles.profile import Profile
+from rerank.scoring.aligner import Aligner
+from rerank.scoring.alignment import Alignment
+from rerank.scoring.fusion import from_hashes, fuse
+from rerank.scoring.overlap import leader_and_simultaneous
+from rerank.scoring.query import UNCHANGED, Speed
+from rerank.scoring.speed import refined
+from rerank.search.pruning import pruned
+from rerank.search.retrieval import Retriever
+
+
+class Hypothesis(NamedTuple):
+    """That the window holds a track, at about this speed, and perhaps at one of these lags."""
+
+    name: str
+    speed: Speed = UNCHANGED
+    lags: tuple[int, ...] = ()
+
+
+class CandidateSet:
+    """`alignments` holds the tracks in the order in which they were added."""
+
+    def __init__(self, aligner: Aligner, retriever: Retriever) -> None:
+        self.aligner, self.retriever, self.context = aligner, retriever, retriever.context
+        self.alignments: dict[str, Alignment] = {}
+        self._tried: set[Hypothesis] = set()
+        self._refined: set[Alignment] = set()
+
+    @property
+    def leader(self) -> str:
+        """The name with the highest score. There must be a candidate."""
+        return max(self.alignments, key=lambda name: self.alignments[name].score)
+
+    def log_odds(self) -> float:
+        """Return the log odds that the leading candidate is the right track."""
+        tracks = self.context.tracks
+        return leader_and_simultaneous(self.aligner, self.alignments, self.leader, tracks)[0]
+
+    def add_unverified(self, names: Sequence[str]) -> None:
+        """Align these tracks in the whole register, at their own speed, and no more."""
+        for name, profile in self.retriever.profiles(names).items():
+            self._keep(name, self._aligned(name, profile, UNCHANGED, "whole"))
+
+    def add(self, hypotheses: Sequence[Hypothesis], *, is_clear_music: bool = False) -> None:
+        """Align and verify those that pruning leaves, and then refine the leader's speed."""
+        profiles = self.retriever.profiles(each.name for each in hypotheses)
+        new = [h for h in dict.fromkeys(hypotheses) if h not in self._tried and h.name in profiles]
+        self._tried.update(new)
+        plain = {h.name: profiles[h.name] for h in new if h == Hypothesis(h.name)}
+        partial_alignments = self._pruned(plain, is_clear_music)
+
+        def studied(hypothesis: Hypothesis) -> Alignment | None:
+            name, speed, lags = hypothesis
+            if hypothesis == Hypothesis(name) and name in partial_alignments:
+                return partial_alignments[name]
+            alignment = self._aligned(name, profiles[name], speed)
+            return alignment and self.verified(name, alignment, lags)
+
+        for hypothesis, alignment in zip(new, self.context.map(studied, new), strict=True):
+            self._keep(hypothesis.name, alignment)
+        if self.alignments and self.context.config.speed.refines:
+            self._refine_leader()
+
+    def verified(self, name: str, alignment: Alignment, lags: Sequence[int] = ()) -> Alignment:
+        """Return a track's alignment with what its waveform and its hashes say."""
+        return fuse(self.aligner, alignment, self.retriever.hits.get(name), lags)
+
+    def _aligned(
+        self, name: str, profile: Profile, speed: Speed, register: Register | None = None
+    ) -> Alignment | None:
+        """Align by the profile, or by the hashes where there is nothing else."""
+        if profile.kind == "hashes":
+            return from_hashes(self.aligner, profile, self.retriever.hits.get(name))
+        alignment = self.aligner.align(profile, speed, register)
+        if speed.pitch != 1 and profile.kind == "landmarks":  # they are narrower than a band
+            return refined(self.aligner, alignment, step_bands=0.5)
+        return alignment
+
+    def _pruned(self, profiles: dict[str, Profile], is_clear_music: bool) -> dict[str, Alignment]:
+        bands = {name: profile for name, profile in profiles.items() if profile.kind == "bands"}
+        to_beat = max((each.evidence for each in self.alignments.values()), default=0)
+        weak = pruned(self.aligner, bands, to_beat, self.context.map, is_clear_music=is_clear_music)
+        kept = self.retriever.binding[: self.context.config.pruning.binding_tracks]
+        return {name: alignment for name, alignment in weak.items() if name not in kept}
+
+    def _refine_leader(self) -> None:
+        name = self.leader
+        best = self.alignments[name]
+        if best not in self._refined and best.profile.kind != "hashes" and not best.is_verified:
+            if (better := refined(self.aligner, best, step_bands=1)) is not best:
+                self._keep(name, self.verified(name, better))
+            self._refined.add(self.alignments[name])
+
+    def _keep(self, name: str, alignment: Alignment | None) -> None:
+        """Keep an alignment if it is the track's best so far."""
+        known = self.alignments.get(name)
+        if alignment and (known is None or _merit(alignment) > _merit(known)):
+            landmarks = partial(self.context.library.landmarks, name)
+            self.alignments[name] = replace(alignment, landmarks=landmarks)
+
+
+def _merit(alignment: Alignment) -> tuple[float, float]:
+    return round(alignment.score, 6), alignment.waveform_nats or 0

@@ -1,0 +1,40 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rerank.config import Config
+from rerank.index import voting
+from rerank.index.voting import Votes
+
+NEIGHBOURS = st.lists(st.tuples(*(st.integers(0, most) for most in (3, 40, 15, 30)))).map(sorted)
+
+
+def votes_of(found):
+    return Votes(*np.array(found, np.int64).reshape(-1, 4).T.copy())
+
+
+@given(NEIGHBOURS)
+def test_votes_that_agree_on_an_offset_are_squared(found):
+    slopes = [0.8, 1.0]
+    tracks, all_scores = voting.by_all_offsets(votes_of(found), Config().retrieval, slopes)
+    assert tracks.tolist() == sorted({track for track, *_ in found})
+    for slope, scores in zip(slopes, all_scores, strict=True):
+        sums = Counter()
+        for track, frame, rank, rest in found:
+            sums[track, (frame + int(rest * slope)) // 8] += (1 + rank) ** -0.5
+        expected = [sum(v**2 for (own, _), v in sums.items() if own == track) for track in tracks]
+        assert scores.tolist() == pytest.approx(expected)
+
+
+@given(NEIGHBOURS)
+def test_the_best_offset_counts_its_neighbours_and_shares_out_a_held_note(found):
+    tracks, [scores] = voting.by_best_offset(votes_of(found), Config().retrieval)
+    sums, times = Counter(), Counter((track, frame) for track, frame, *_ in found)
+    for track, frame, rank, rest in found:
+        sums[track, frame + rest] += (3 + np.log(1024 / (1 + rank))) / times[track, frame] ** 0.5
+    totals = {(t, x): v + 0.7 * (sums[t, x - 1] + sums[t, x + 1]) for (t, x), v in sums.items()}
+    expected = [max(v for (own, _), v in totals.items() if own == track) for track in tracks]
+    assert scores.tolist() == pytest.approx(expected)

@@ -1,0 +1,111 @@
+"""Queries that only a later stage finds, and an easy one that pays for none of them."""
+
+import numpy as np
+import pytest
+from aligning import aligner_of, configured, profile_of, query_of
+from music import cut, noisy, piece
+
+from rerank import RerankError
+from rerank.corpus import degrade
+from rerank.corpus.acoustics import Acoustics
+from rerank.library.library import Library
+from rerank.scoring.similarity import HALF_HOP_S
+from rerank.search import cascade
+from rerank.search.sweep import TrebleLags
+
+NAME = "music/07.wav"
+
+
+@pytest.fixture
+def efforts(monkeypatch):
+    """The effort that each stage was given, as the stages run."""
+    given = {}
+
+    def noting(name, propose):
+        def stage(candidates):
+            given.setdefault(name, candidates.retriever.effort)
+            return propose(candidates)
+
+        return stage
+
+    for name, propose in list(cascade.STAGES.items()):
+        monkeypatch.setitem(cascade.STAGES, name, noting(name, propose))
+    return given
+
+
+@pytest.mark.parametrize(
+    ("pitch", "tempo"), [(0.71, 0.71), (1.39, 1.39), (1, 0.56), (1, 1.78), (1.25, 0.85), (0.8, 1.2)]
+)
+def test_wide_changes_of_speed_are_found_and_measured(collection, pitch, tempo):
+    query = degrade.resampled(
+        degrade.stretched(cut(collection.tracks[NAME], 5, 14), tempo / pitch), pitch
+    )
+    result = collection.identify(noisy(query, 15), top=1)
+    first = result.candidates[0]
+    assert result.match == NAME
+    assert (first.pitch, first.tempo) == pytest.approx((pitch, tempo), rel=0.03)
+
+
+@pytest.mark.parametrize("start_s", [4, 9.0137, 20.5551])
+def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
+    result = collection.identify(noisy(cut(collection.tracks[NAME], start_s, 8), 5))
+    assert result.candidates[0].offset_s == pytest.approx(start_s, abs=0.002)
+
+
+def test_the_sweep_hears_a_track_under_a_crowd(collection):
+    crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
+    query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
+    config = configured(search={"stages": ("shortlist", "sweep")}, retrieval={"voted_tracks": 0})
+    result = collection.identify(query, top=1, config=config)
+    assert (result.match, result.candidates[0].rescued) == (NAME, True)
+
+
+def test_the_trebles_best_lag_is_the_querys_offset():
+    profiles, query = [profile_of(piece(n)) for n in range(1, 7)], noisy(cut(piece(3), 11, 9), 0)
+    cohort = aligner_of(query, profiles).cohort
+    lags, scores = TrebleLags(query_of(query), cohort, configured()).best(profiles[2])
+    assert lags[scores.argmax()] * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
+
+
+def test_deep_votes_find_a_faint_track_in_a_large_collection(collection):
+    query, alone = noisy(cut(collection.tracks[NAME], 9, 10), -8), {"stages": ("deep_votes",)}
+    assert collection.identify(query, top=1, config=configured(search=alone)).match is None
+    large = configured(search=alone, retrieval={"large_hours": 0, "voted_tracks": 1})
+    one, two = (collection.identify(query, top=1, jobs=jobs, config=large) for jobs in (1, 2))
+    assert (one.match, one) == (NAME, two)
+
+
+def test_in_a_large_collection_the_scan_follows_the_deep_votes(collection):
+    retrieval = {"large_hours": 0, "shallow_ranks": 0, "max_scan_hours": 0.01}
+    config = configured(search={"stages": ("scan",)}, retrieval=retrieval)
+    query = noisy(cut(collection.tracks[NAME], 9, 10), -5)
+    assert collection.identify(query, top=1, config=config).match == NAME
+
+
+def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(collection, efforts, monkeypatch):
+    monkeypatch.setattr(Library, "index", None)
+    assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
+    assert list(efforts) == ["shortlist"]
+
+
+@pytest.mark.parametrize(("verified_nats", "later"), [(9, set()), (999, {"speed"})])
+def test_a_likely_leader_is_tried_only_against_other_speeds_and_only_if_it_is_not_verified(
+    collection, efforts, verified_nats, later
+):
+    config = configured(search={"stop_log_odds": 99}, verification={"verified_nats": verified_nats})
+    query = noisy(cut(collection.tracks[NAME], 9, 8), -5)
+    assert collection.identify(query, config=config).match == NAME
+    assert efforts.keys() - {"shortlist", "votes"} == later
+
+
+@pytest.mark.parametrize(("ratio_db", "effort"), [(40, 0.25), (-20, 1)])
+def test_unknown_music_gets_every_stage_and_less_effort_if_it_is_plain_to_hear(
+    collection, efforts, ratio_db, effort
+):
+    assert collection.identify(noisy(cut(piece(99), 9, 8), ratio_db)).match is None
+    assert efforts == dict.fromkeys(cascade.STAGES, effort)
+
+
+def test_a_stage_that_does_not_exist_is_named(collection):
+    with pytest.raises(RerankError, match="swep: no such stage"):
+        collection.identify(piece(99, 2), config=configured(search={"stages": ("swep",)}))
