@@ -1,4 +1,4 @@
-"""Fit the confidence: a logistic regression with a rising, piecewise linear curve for each feature."""
+"""Fit the confidence: a logistic regression with a rising piecewise linear curve per feature."""
 
 import itertools
 from collections import defaultdict

@@ -57,7 +57,7 @@ class RetrievalConfig:
     """From here on the votes are less sure of a faint track, and are taken deeply too."""
     deep_probe: Probe = Probe(shingles=200, neighbours=1024, budget=250_000)
     deep_min_weight: float = 3.0
-    """The weight of the furthest of those neighbours. Nearer ones get the log of their lead more."""
+    """The furthest of those neighbours weighs this. A nearer one adds the log of its lead."""
     deep_spill: float = 0.7
     """What a vote counts for at the next frame's offset."""
     deep_ranks: int = 5000

@@ -102,7 +102,7 @@ def _unit_features(profile: Profile, frames: range) -> Floats:
 def _best_offsets(
     matrix: Floats, offsets: NDArray[np.int64], before: int, config: DuplicatesConfig
 ) -> NDArray[np.int64]:
-    """Return each frame's number among the offsets, or -1. A run at `before` goes on for nothing."""
+    """Return each frame's number among the offsets, or -1. A run at `before` goes on for free."""
     gaps = np.where(np.diff(offsets, prepend=offsets[0]) > 1, MAX_WARP, 0)
     columns = np.arange(len(offsets)) + np.cumsum(gaps)
     spaced = np.full((len(matrix), columns[-1] + 1), _NOTHING, np.float32)
@@ -127,7 +127,7 @@ def _add_waveform(
     offsets: NDArray[np.int64],
     config: Config,
 ) -> bool:
-    """Raise the path's most used columns to their waveforms' similarity. Return if any was tried."""
+    """Raise the path's most used columns to their waveforms' similarity. Return if any was."""
     if first.phases is None or second.phases is None:
         return False
     used = np.bincount(path[path >= 0], minlength=len(offsets))

@@ -117,7 +117,7 @@ class Catalog:
         return fact.value if fact and fact.holds(current_stamp) else None
 
     def record(self, topic: Topic, fact: Fact) -> None:
-        """Keep a fact: on disk if that can be written, and else for as long as this object lives."""
+        """Keep a fact: on disk if that can be written, or else for the life of this object."""
         with self.batch(), self._guard():
             self._unsaved[topic] = fact
 

@@ -129,7 +129,7 @@ class Library:
         self._lock = threading.Lock()
 
     def register(self) -> None:
-        """Tell the catalogue which tracks a fingerprinter's database holds, if it can be written."""
+        """Tell the catalogue, if it can be written, which tracks a database holds."""
         location = self._database.location
         if location and not self.listing and not self._row:
             place = Path(os.path.realpath(location))
@@ -172,7 +172,7 @@ class Library:
         return None if found.is_pending else found.audio
 
     def reference(self, name: str) -> Reference:
-        """Return bands if the audio is there or was profiled before, else landmarks, else hashes."""
+        """Return bands if the audio is there or was profiled, else landmarks, else hashes."""
         if self.kind == "landmarks":
             return Reference(self.landmarks(name))
         found = self._resolved(name)
@@ -197,7 +197,7 @@ class Library:
         return self._may_use_index and self.stored_index.find() is not None
 
     def index(self) -> Index | None:
-        """Return the index. One that is damaged or of version 1 is built again from the profiles."""
+        """Return the index. One that is damaged or of version 1 is rebuilt from the profiles."""
         with self._lock:
             return (self.stored_index.read() or self._rebuilt()) if self.has_index else None
 

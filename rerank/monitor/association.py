@@ -9,9 +9,9 @@ import numpy as np
 from rerank.monitor import suppression
 from rerank.monitor.buffer import Buffer
 from rerank.monitor.detector import Detections
-from rerank.monitor.tracklet import Tracklet, reference_s_of
+from rerank.monitor.tracklet import Tracklet
 from rerank.profiles.spectra import FRAME_S
-from rerank.scoring.alignment import Alignment
+from rerank.scoring.alignment import Alignment, centre_s
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.near_duplicates import Relation
 
@@ -63,7 +63,7 @@ def tracklet_under(
     pitch = window.speed * alignment.speed.pitch
     for tracklet in tracklets:
         if tracklet.name == name and tracklet.pitch == pitch and not tracklet.is_over(now_s):
-            apart_s = tracklet.time_map.reference_s(window.time_s(run)) - reference_s_of(run)
+            apart_s = tracklet.time_map.reference_s(window.time_s(run)) - centre_s(run)[1]
             apart_s = math.remainder(apart_s, tracklet.profile.grid.wrap_s)
             if abs(apart_s) <= tracklet.config.tracker.same_offset_s:
                 return tracklet

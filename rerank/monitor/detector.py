@@ -16,11 +16,10 @@ from rerank.monitor.landmark_scan import LandmarkScan
 from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
 from rerank.scoring import overlap
 from rerank.scoring.aligner import Aligner
-from rerank.scoring.alignment import Alignment
+from rerank.scoring.alignment import Alignment, centre_s
 from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.normalization import cohort_of
-from rerank.scoring.similarity import BLOCK_S
 from rerank.search.candidates import CandidateSet
 from rerank.search.context import Context
 from rerank.search.retrieval import Retriever
@@ -34,6 +33,8 @@ class Detections:
     candidates: CandidateSet
     start_s: float
     speed: float
+    any_speed: bool
+    """Whether a track may be at any other speed than that, as in a query."""
 
     @property
     def alignments(self) -> Mapping[str, Alignment]:
@@ -49,22 +50,25 @@ class Detections:
         return max((each.score for each in self.alignments.values()), default=0.0)
 
     def time_s(self, run: Run) -> float:
-        """Return when the middle block of a run starts, in the recording."""
-        return self.start_s + run.middle * BLOCK_S / self.speed
+        """Return the middle of a run, in the recording's time."""
+        return self.start_s + centre_s(run)[0] / self.speed
 
     def verified(self, name: str) -> Alignment:
         """Return a track's alignment with what the waveform and the hashes say."""
         alignment = self.candidates.verified(name, self.alignments[name])
+        if self.any_speed:
+            alignment = self.candidates.refined(name, alignment)
         if self.speed != 1 and not alignment.is_verified:  # it needs the speed to a ten-thousandth
             return replace(alignment, waveform_nats=None)
         return alignment
 
 
 class Detector:
-    """Safe to share between threads. With `any_speed`, it finds all the speeds that a query does."""
+    """It is safe to share between threads. With `any_speed`, it finds the speeds a query does."""
 
     def __init__(self, context: Context, *, any_speed: bool = False) -> None:
         self._context = replace(context, map=map)  # the windows share the threads out
+        self._any_speed = any_speed
         self._config = config = context.config.detector
         library = context.library
         index = library.index() if context.rescues else None
@@ -137,4 +141,4 @@ class Detector:
             Aligner(query, cohort, self._context.config, is_single=True), retriever
         )
         candidates.add_unverified(names)
-        return Detections(candidates, start_s, speed)
+        return Detections(candidates, start_s, speed, self._any_speed)

@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Recording:
-    """Mono audio at `rate_hz`, in `pieces` of any length. With a `duration_s`, progress is shown."""
+    """Mono audio at `rate_hz`, in `pieces` of any length. A `duration_s` shows progress."""
 
     name: str
     pieces: Iterable[Samples]

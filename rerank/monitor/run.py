@@ -112,7 +112,7 @@ def _detected(
     *,
     is_live: bool,
 ) -> Iterator[Detected]:
-    """Yield each chunk's detections. A file's next batch is begun first, to keep all threads busy."""
+    """Yield each chunk's detections. A file's next batch is begun first, to keep threads busy."""
     found: Iterable[Detected] = ()
     while True:
         try:

@@ -15,7 +15,7 @@ from rerank.runtime.jit import kernel
 
 
 def cosine_nats(cosines: Floats, strengths: Floats, config: SegmentationConfig) -> Floats:
-    """Return the emissions of band profiles. A silent frame has a strength of 0, and says nothing."""
+    """Return the emissions of band profiles. A silent frame, of strength 0, says nothing."""
     levels = strengths[:, None] * np.array(config.levels, np.float32)
     nats = config.independence * levels * (cosines[:, None] - levels / 2) / config.cosine_sd**2
     most = config.max_frame_nats
@@ -23,7 +23,7 @@ def cosine_nats(cosines: Floats, strengths: Floats, config: SegmentationConfig) 
 
 
 def landmark_nats(fits: Floats, peaks: Floats, config: SegmentationConfig) -> Floats:
-    """Return the emissions of frames with this many peaks, from their gain over the track's others."""
+    """Return the emissions of frames with this many peaks, from their gain over the others."""
     gains, thresholds = np.array(config.landmark_levels, np.float32).T
     return gains * (fits[:, None] - peaks[:, None] * thresholds) - config.landmark_frame_cost_nats
 

@@ -59,7 +59,7 @@ def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | Non
 
 
 def best_of(tracklets: Sequence[Tracklet]) -> Tracklet:
-    """Return the one that fits best. Of equals, it aired most nearly whole: an advert, not its song."""
+    """Return the best fit. Of equals, it aired most nearly whole: an advert, not its song."""
 
     def better(first: Tracklet, second: Tracklet) -> Tracklet:
         ahead = lead_s(first, second) or round(first.share - second.share, 1)

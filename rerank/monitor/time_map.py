@@ -1,4 +1,4 @@
-"""The straight line from a recording's time to its reference's, fitted by weighted least squares."""
+"""The line from a recording's time to its reference's, fitted by weighted least squares."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

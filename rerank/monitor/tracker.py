@@ -102,7 +102,7 @@ class Tracker:
         return [associate(name, run, window, self.tracklets, self._buffer) for run in runs]
 
     def _apply(self, name: str, window: Detections, associations: Sequence[Association]) -> None:
-        """Note that the window's best track was detected again, and start the tracklets of copies."""
+        """Note that the window's best track was detected again, and start tracklets of copies."""
         for each in associations:
             if each.own and name == window.promising[0]:
                 each.own.detected_at_s.append(window.time_s(each.run))

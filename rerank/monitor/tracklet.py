@@ -17,11 +17,11 @@ from rerank.monitor.time_map import Anchor, TimeMap
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, Floats
 from rerank.results import Segment
-from rerank.scoring.alignment import Alignment, tempo_of
+from rerank.scoring.alignment import Alignment, centre_s, tempo_of
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.near_duplicates import Excerpt
 from rerank.scoring.phase_correlation import PhaseCorrelator
-from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S
+from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
 
 _ENDLESS = 2**40  # frames
 
@@ -89,7 +89,7 @@ class Tracklet:
         return float(nats[self.frames.start - first : self.frames.stop - first].sum(axis=0).max())
 
     def is_over(self, now_s: float) -> bool:
-        """Return whether it has ended. It outlives its reference a little, for rivals to be found."""
+        """Return whether it has ended. It outlives its reference a little, to meet its rivals."""
         last_s = self.time_map.time_s(self._limits.stop) + 2 * CHUNK_S
         return not self.frames or now_s > min(
             self.end_s + self.config.segmentation.max_gap_s, last_s
@@ -182,7 +182,7 @@ class Tracklet:
         return observe_profile(buffer, number, self.profile, self.pitch, *where)
 
     def _frames_in(self, half_hops: range, number: int) -> range:
-        """Return the frames that lie in a chunk. They join its neighbours', though the map moves."""
+        """Return the frames that lie in a chunk. They abut its neighbours', as the map moves."""
 
         def frame_at(half_hop: int) -> int:
             frame = math.ceil(self.time_map.reference_s(half_hop * HALF_HOP_S) / FRAME_S)
@@ -195,18 +195,13 @@ class Tracklet:
         return range(first, max(first, frame_at(half_hops.stop)))
 
 
-def reference_s_of(run: Run) -> float:
-    """Return where the middle block of a run starts in the reference, by its positions."""
-    return (float(run.positions.mean()) - 1) * HALF_HOP_S
-
-
 def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeMap:
-    config, anchor = alignment.config.tracker, Anchor(window.time_s(run), reference_s_of(run))
+    config, anchor = alignment.config.tracker, Anchor(window.time_s(run), centre_s(run)[1])
     is_verified = False
     if run.offset_s is not None and alignment.tempo == 1:
         is_verified = alignment.profile.kind == "bands"  # else the offset is that of the hashes
         weight = config.verified_anchor_weight if is_verified else 1.0
-        anchor = Anchor(anchor.time_s, run.middle * BLOCK_S + run.offset_s, weight)
+        anchor = Anchor(anchor.time_s, centre_s(run)[0] + run.offset_s, weight)
     tempo = tempo_of([run], config.min_drift_positions)
     is_unchanged = tempo == 1 and (is_verified or window.speed == alignment.speed.pitch == 1)
     prior_s = config.unchanged_rate_prior_s if is_unchanged else config.rate_prior_s

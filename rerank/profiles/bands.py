@@ -77,7 +77,7 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
 
 
 def spectra_profile(power: Floats, pitch: float) -> Profile:
-    """Return the profile that a reference with these power spectra would have, with a `pitch` undone."""
+    """Return the profile of a reference with these power spectra, with a `pitch` undone."""
     peaks = _strongest(band_energies(power, pitch) * _REFERENCE_TILT)
     return from_rows(peaks, np.empty(0, np.float32))
 

@@ -27,7 +27,7 @@ _STRAY = 0.15
 
 
 def reference_profile(table: PeakTable, track: int) -> Profile | None:
-    """Return a track's peaks on our grid, whatever the database's sample rate; None if it has none."""
+    """Return a track's peaks on the profile's grid, at any sample rate; None if it has none."""
     marks = table.marks(track)
     ticks = np.rint(marks.times_s * (RATE_HZ / peaks.HOP)).astype(np.int64)
     grid, bin_hz = Grid(marks.wrap_s), RATE_HZ / peaks.WINDOW

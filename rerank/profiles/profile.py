@@ -82,7 +82,7 @@ class Profile:
 
     @property
     def wraps(self) -> bool:
-        """Whether the track seems longer than its table's time, so that its end lies on its start."""
+        """Whether the track seems to outlast its table's time, so that its end wraps around."""
         return self.frames * FRAME_S >= _NEARLY_WRAPPED * self.grid.wrap_s
 
     def taken(self, frames: NDArray[np.integer]) -> Self:

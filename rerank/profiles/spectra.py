@@ -64,7 +64,7 @@ def power_spectra(samples: Floats, window: int, hop: int) -> Floats:
 
 
 def band_energies(power: Floats, pitch: float = 1.0) -> Floats:
-    """Return (frames, BANDS) energy per octave, in which pink noise is flat, with a pitch undone."""
+    """Return (frames, BANDS) energy per octave, in which pink noise is flat, pitch undone."""
     return np.hstack([power[:, bins] @ weights for bins, weights in _filter_bank(pitch)])
 
 

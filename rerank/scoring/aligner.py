@@ -83,7 +83,7 @@ class Aligner:
         return self._choice(profile, speed, "whole", spread).score
 
     def prefilter(self, profile: Profile, speed: Speed = UNCHANGED) -> CoarseRun:
-        """Return a band profile's best single run, roughly and for a fifth of the cost of `score`."""
+        """Return a band profile's best single run, roughly, at a fifth of the cost of `score`."""
         key = speed, self.cohort or profile
         if key not in self._prefilters:
             features = self.query.frame_features(speed)

@@ -69,7 +69,7 @@ class Alignment:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the waveform bears it out, or else the hashes. A profile also fits a lookalike."""
+        """Whether the waveform or the hashes bear it out. A profile also fits a lookalike."""
         if self.waveform_nats is not None:
             return self.is_verified
         return self.moments >= self.config.fusion.binding_moments
@@ -135,6 +135,16 @@ def tempo_of(runs: Sequence[Run], min_drift_positions: float) -> float:
     drift = rise / spread - BLOCK_STRIDE if spread else 0.0
     blocks = (12 * spread) ** (1 / 3)  # the length of one run with this spread
     return 1 + drift / BLOCK_STRIDE if abs(drift) * blocks >= min_drift_positions else 1.0
+
+
+def centre_s(run: Run) -> tuple[float, float]:
+    """Return the middle of a run in the query and in the reference, by its positions.
+
+    At another tempo a block is longer or shorter than what it lies on, and only their middles meet.
+    """
+    within = (BLOCK_STRIDE - 1) / 2
+    half_hops = run.middle * BLOCK_STRIDE + within, float(run.positions.mean()) - 1 + within
+    return half_hops[0] * HALF_HOP_S, half_hops[1] * HALF_HOP_S
 
 
 def lags_of(run: Run) -> NDArray[np.int64]:

@@ -55,7 +55,7 @@ def logit(probability: float) -> float:
 def features(
     aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], tracks: int
 ) -> dict[str, float]:
-    """Return the model's inputs by name. The greater each is, the more it speaks for the candidate."""
+    """Return the model's inputs by name. A greater value always speaks for the candidate."""
     rivals = [other for other in others if not are_copies(candidate, other)]
     hashes = math.log1p(candidate.moments)
     found = {

@@ -54,7 +54,7 @@ def fuse(
 
 
 def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignment | None:
-    """Return one run along a hit's hashes, for a track or a query of which there is nothing else."""
+    """Return one run along a hit's hashes, for a track or a query that has nothing else."""
     if hit is None or hit.offset_s is None or not hit.times_s:
         return None
     first, last = np.flatnonzero(_spanned(aligner, hit))[[0, -1]].tolist()

@@ -38,7 +38,7 @@ _LANES, _MAX_SCORE, _MAX_BEHIND = 16, 125 * _UNIT, 375 * _UNIT
 
 @dataclass(frozen=True)
 class Scoring:
-    """Row `b` scores `matrix[b, x] * scale[b] + shift[b]`, and lies `stride` columns after the last.
+    """Row `b` scores `matrix[b, x] * scale[b] + shift[b]`, `stride` columns after the last.
 
     Every run pays the `restart_cost`. With `is_single`, the path has just one.
     """

@@ -169,7 +169,7 @@ def _shared_blocks(first: Alignment, second: Alignment) -> NDArray[np.int64]:
 
 
 def _compare(first: Alignment, second: Alignment, blocks: NDArray[np.int64]) -> Comparison | None:
-    """Compare what lies under these blocks. Two kinds are compared by landmarks, if both have any."""
+    """Compare what lies under these blocks. Two kinds are compared by their landmarks."""
     is_mixed = first.profile.kind != second.profile.kind
     one, other = (each.landmarks() if is_mixed else each.profile for each in (first, second))
     if one is None or other is None:

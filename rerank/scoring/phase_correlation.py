@@ -45,7 +45,7 @@ _NEARBY = np.arange(-1, 2)
 class Correlations(NamedTuple):
     """For each of some lags: its log-likelihood ratio, its exact offset, and its energy.
 
-    The ratio levels off once a lag is beyond doubt. The energy does not, and so tells repeats apart.
+    The ratio levels off once a lag is beyond doubt. The energy does not: it tells repeats apart.
     """
 
     nats: Floats

@@ -31,7 +31,7 @@ _REACH, _POLYNOMIAL = 7.5, (1.5878, -5.0623, 6.4074, -2.239)
 
 
 def interleaved(whitened: Floats) -> Floats:
-    """Lay (half hops, 2 * BINS) spectra out for `cross_spectra`: even and odd apart, 8 bins a row."""
+    """Lay out (half hops, 2 * BINS) spectra for `cross_spectra`: even and odd apart, in 8s."""
     even = np.pad(whitened, ((0, len(whitened) % 2), (0, 0)))
     return aligned(even.reshape(-1, 2, 2, BINS // 8, 8).transpose(1, 3, 0, 2, 4), np.float32)
 

@@ -34,7 +34,7 @@ UNCHANGED = Speed()
 
 @dataclass(frozen=True, eq=False)
 class QueryFeatures:
-    """Mono `samples` at `RATE_HZ`. Each feature depends on them alone, and is computed on demand."""
+    """Mono `samples` at `RATE_HZ`. Each feature depends on them alone, and is computed once."""
 
     samples: Floats
     _memo: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)

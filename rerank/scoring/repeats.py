@@ -27,7 +27,7 @@ def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
 
 
 def _shifts(aligner: Aligner, alignment: Alignment) -> NDArray[np.int64]:
-    """Return the shifts of the whole path, in positions, at which the profile fits nearly as well."""
+    """Return the shifts of the whole path, in positions, at which it fits nearly as well."""
     config, profile = aligner.config.ranking, alignment.profile
     matrix, (blocks, positions) = (
         aligner.matrix(profile, alignment.speed.pitch, "whole"),

@@ -16,7 +16,7 @@ def pitches(bands: Sequence[int]) -> list[float]:
     return [(1 + BAND_STEP) ** shift for shift in range(bands[0], bands[-1] + 1) if shift]
 
 
-def refined(aligner: Aligner, alignment: Alignment, step_bands: float) -> Alignment:
+def refine_speed(aligner: Aligner, alignment: Alignment, step_bands: float) -> Alignment:
     """Return the alignment at the best pitch nearby, and then at the tempo that its runs show.
 
     The climb starts with steps of this many bands. If nothing is better, the same object returns.

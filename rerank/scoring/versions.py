@@ -20,7 +20,7 @@ from rerank.scoring.trellis import Trellis, best_choice
 def versions_of(
     aligner: Aligner, alignments: Mapping[str, Alignment], leader: str
 ) -> dict[str, Alignment]:
-    """Return the leader and the tracks that hold much of its sound, equalised; none if it is alone."""
+    """Return the leader and the tracks that hold much of its sound, equalised; none if alone."""
     best = alignments[leader]
     if best.profile.kind != "bands" or not aligner.config.ranking.equalises_versions:
         return {}

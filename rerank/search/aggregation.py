@@ -53,7 +53,7 @@ class Aggregator:
                 self._best[result.name] = {own: result}
 
     def candidates(self) -> list[Candidate]:
-        """Return the shortlist, every likely track, and the rescued ones that beat the shortlist."""
+        """Return the shortlist, every likely track, and rescued ones that beat the shortlist."""
         top = self._options.top
         original = {name: rank for rank, name in enumerate(self._shortlist, 1)}
         listed = self._shortlist[:top]

@@ -12,7 +12,7 @@ from rerank.scoring.alignment import Alignment
 from rerank.scoring.fusion import from_hashes, fuse
 from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import UNCHANGED, Speed
-from rerank.scoring.speed import refined
+from rerank.scoring.speed import refine_speed
 from rerank.search.pruning import pruned
 from rerank.search.retrieval import Retriever
 
@@ -73,6 +73,19 @@ class CandidateSet:
         """Return a track's alignment with what its waveform and its hashes say."""
         return fuse(self.aligner, alignment, self.retriever.hits.get(name), lags)
 
+    def refined(self, name: str, alignment: Alignment) -> Alignment:
+        """Return a track's alignment at its best speed nearby, unless its waveform is verified."""
+        if alignment.profile.kind == "hashes" or alignment.is_verified:
+            return alignment
+        better = refine_speed(self.aligner, alignment, step_bands=1)
+        if better is alignment:
+            return alignment
+        return max(
+            alignment,
+            self.verified(name, replace(better, landmarks=alignment.landmarks)),
+            key=_merit,
+        )
+
     def _aligned(
         self, name: str, profile: Profile, speed: Speed, register: Register | None = None
     ) -> Alignment | None:
@@ -81,7 +94,7 @@ class CandidateSet:
             return from_hashes(self.aligner, profile, self.retriever.hits.get(name))
         alignment = self.aligner.align(profile, speed, register)
         if speed.pitch != 1 and profile.kind == "landmarks":  # they are narrower than a band
-            return refined(self.aligner, alignment, step_bands=0.5)
+            return refine_speed(self.aligner, alignment, step_bands=0.5)
         return alignment
 
     def _pruned(self, profiles: dict[str, Profile], is_clear_music: bool) -> dict[str, Alignment]:
@@ -93,10 +106,8 @@ class CandidateSet:
 
     def _refine_leader(self) -> None:
         name = self.leader
-        best = self.alignments[name]
-        if best not in self._refined and best.profile.kind != "hashes" and not best.is_verified:
-            if (better := refined(self.aligner, best, step_bands=1)) is not best:
-                self._keep(name, self.verified(name, better))
+        if self.alignments[name] not in self._refined:
+            self._keep(name, self.refined(name, self.alignments[name]))
             self._refined.add(self.alignments[name])
 
     def _keep(self, name: str, alignment: Alignment | None) -> None:

@@ -54,7 +54,7 @@ def search(
 def empty_candidates(
     query: QueryFeatures, hits: Mapping[str, Hit], context: Context
 ) -> CandidateSet:
-    """Return a set with no track yet, whose cohort is the shortlist and if need be the most voted."""
+    """Return an empty set, whose cohort is the shortlist and if need be the most voted."""
     retriever = Retriever(query, hits, context)
     cohort = [each for each in retriever.profiles(hits).values() if each.kind == "bands"]
     if not cohort or (len(cohort) < COHORT_TRACKS and not retriever.binding):

@@ -103,7 +103,7 @@ def result_of(
     *,
     is_silent: bool,
 ) -> Result:
-    """Return the result with its notices. Given the query's `loudness`, the paper's scorer ranks."""
+    """Return the result with its notices. Given a `loudness`, the paper's scorer ranks."""
     candidates = aggregator.candidates()
     if loudness is not None:
         candidates = _ranked_by_loudness(candidates, loudness, context)

@@ -22,7 +22,7 @@ def at_other_speeds(candidates: CandidateSet) -> list[Hypothesis]:
 
 
 def _scanned(candidates: CandidateSet) -> list[Hypothesis]:
-    """Try the tracks that the index lacks: the shortlisted by their own profiles, all by landmarks."""
+    """Try the tracks that the index lacks: the shortlisted by profile, and all by landmarks."""
     retriever, context = candidates.retriever, candidates.context
     config = context.config.speed
     unindexed = retriever.unindexed_landmarks(config.max_unindexed_tracks)

@@ -10,6 +10,7 @@ from rerank.index.shard import Shard, nearest_keys, neighbours_of
 from rerank.index.shingles import STRIDE, unit
 
 LISTS = 5
+UNIT = STEPS[QUERY_BITS] * STEPS[REFERENCE_BITS] / 4  # of which every product is a multiple
 
 
 def vectors(random, count):
@@ -48,7 +49,7 @@ def test_the_nearest_are_those_of_the_probed_lists_however_they_are_split(seed, 
             products, probes, *neighbours_of(keys, count), strict=True
         ):
             probed = np.flatnonzero(np.isin(assigned, lists))
-            best = sorted(probed, key=lambda row: (-round(own[row], 9), row))[:count]
+            best = sorted(probed, key=lambda row: (-round(own[row] / UNIT), row))[:count]
             assert tracks.tolist() == [0] * len(best) + [-1] * (count - len(best))
             assert frames[: len(best)].tolist() == [STRIDE * row for row in best]
             assert cosines[: len(best)] == pytest.approx(own[best], abs=1e-5)

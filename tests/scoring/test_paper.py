@@ -25,7 +25,7 @@ def test_the_paper_scorer_ranks_by_its_own_objective(collection):
 
 def test_the_papers_own_way_reaches_cp_sat(collection, run, tmp_path):
     query = save(tmp_path / "q.wav", noisy(cut(collection.tracks["music/03.wav"], 5, 25), 0))
-    flags = ["--scorer", "paper", "--solver", "cmsa", "--top", 4, "--time-limit", 1, "--json"]
+    flags = ["--scorer", "paper", "--solver", "cmsa", "--time-limit", 1, "--json"]
     solve = cp_model.CpSolver.solve
     with mock.patch.object(cp_model.CpSolver, "solve", autospec=True, side_effect=solve) as spy:
         [answer] = run(query, *collection.flags, *flags).objects

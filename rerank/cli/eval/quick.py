@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         items = [item for item in mix.written(recipe, real, executor) if item.part in parts]
         if earlier and {item.path for item in items}.isdisjoint(e.recording for e in earlier):
             raise RerankError(
-                f"{args.against}: was run on other recordings; give the same corpus, flags and --work"
+                f"{args.against}: ran on other recordings; give the same corpus, flags and --work"
             )
         found = outcomes.run(testbed, items, executor, journal)
         shown = {"By part": tables.by_part(found, earlier)}
