@@ -5,13 +5,17 @@ VENV ?= .venv
 FLOORS = $(VENV)/floors
 INSTALL = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-audio test-floors lint clean
+.PHONY: demo test test-quick test-audio test-floors lint clean
 
 demo: $(VENV)/.product
 	$(VENV)/bin/rerank demo $(if $(MUSIC),--music "$(MUSIC)")
 
 test: $(VENV)/.tests
 	$(VENV)/bin/python -m pytest -n auto --dist loadfile -q $(TESTS)
+
+# About a minute, once the kernels are compiled.
+test-quick: TESTS = -m 'not slow'
+test-quick: test
 
 # Those that depend on PyAV's version, which pip chooses by Python's.
 test-audio: TESTS = tests/audio tests/library/test_tags.py tests/library/test_times.py

@@ -37,6 +37,7 @@ FLAGS = {
     "eval corpus": "debs",
     "eval conditions": f"conditions parts tracks noise rooms speech devices {EXPERIMENT} {ENGINE}",
     "eval programmes": f"stations query-dir db {EXPERIMENT} {ENGINE}",
+    "eval quick": "out work recordings against parts set ablate half queries seed",
     "eval sweep": f"solvers solver time-limit snr {EXPERIMENT} {ENGINE}",
     "eval batch": f"out query-dir pex {DATABASE} {SCORING}",
     "eval solvers": f"out solvers time-limit ilp-time-limit no-explain seed {WORKERS}",
