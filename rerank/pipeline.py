@@ -165,14 +165,16 @@ class Pipeline:
                     job.outcome = identify(job.name, audio, hits, context)
             yield job
 
-    def _shortlists_of(self, clips: Sequence[tuple[str, Samples]]) -> Sequence[Shortlist]:
+    def _shortlists_of(
+        self, clips: Sequence[tuple[str, Samples]]
+    ) -> Sequence[Shortlist | Exception]:
         """Return the fingerprinter's answer for each query's clip. If it fails, all do."""
         if not clips:
             return []
         audio = [resample(samples, self._decoding_hz, self.rate_hz) for _, samples in clips]
         try:
             shortlists = self.shortlists(audio)
-        except RerankError as error:
+        except Exception as error:
             return [error] * len(clips)
         self.on_shortlists(list(zip((name for name, _ in clips), audio, shortlists, strict=True)))
         return shortlists
@@ -193,7 +195,9 @@ class Pipeline:
         return [*shortlist, *itertools.islice(others, max(0, self.options.top - len(shortlist)))]
 
 
-def _checked(name: str, shortlist: Shortlist) -> Sequence[Hit]:
+def _checked(name: str, shortlist: Shortlist | Exception) -> Sequence[Hit]:
     if isinstance(shortlist, RerankError):
         raise type(shortlist)(f"{name}: {shortlist}")
+    if isinstance(shortlist, Exception):
+        raise shortlist
     return shortlist

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
 from rerank.audio import Source
-from rerank.duplicates.groups import Group
+from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
 from rerank.library.indexing import IndexSummary, build_index
 from rerank.library.presentation import shown, shown_play

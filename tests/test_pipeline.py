@@ -37,10 +37,11 @@ def test_an_error_in_scoring_one_query_leaves_the_others_whole(
         batched.result(queries[bad])
 
 
-def test_a_fingerprinter_that_fails_costs_its_own_batch_alone(collection, batched):
+@pytest.mark.parametrize("error", [DatabaseError("fp.pklz: damaged"), ValueError("damaged")])
+def test_a_fingerprinter_that_fails_costs_its_own_batch_alone(collection, batched, error):
     def shortlists(clips):
         if len(clips) == 3:
-            raise DatabaseError("fp.pklz: damaged")
+            raise error
         return batched.shortlists(clips)
 
     queries = [(cut(collection.tracks[name], 5, 5), RATE) for name in NAMES]

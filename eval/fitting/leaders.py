@@ -25,7 +25,7 @@ from rerank.scoring.hits import Hit
 from rerank.scoring.near_duplicates import are_copies
 from rerank.scoring.normalization import cohort_of
 from rerank.scoring.query import QueryFeatures
-from rerank.search.cascade import empty_candidates, run_stages
+from rerank.search.cascade import empty_candidates, run_stage
 from rerank.search.context import Context
 
 _QUERIES_A_TRACK, _LONGEST_S = 5, 30
@@ -109,7 +109,9 @@ def _searched(query: QueryFeatures, library: Library, hits: Mapping[str, Hit]) -
     """Yield the leader after each stage, since a search may stop at any of them."""
     context = Context(library, Options())
     candidates = empty_candidates(query, hits, context)
-    for stage in run_stages(candidates, list(context.config.search.stages)):
+    for stage in context.config.search.stages:
+        if not run_stage(candidates, stage):
+            continue
         row = _row(candidates.aligner, candidates.alignments, context.tracks)
         yield row | {"stage": stage}
         if row["features"].get("lead", 0) > _CLEAR_LEAD:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from rerank.config import Config
 
 _SINGLE = ("real", "real-2s", "core", "frontier", "summit", "field")
-_QUERIES = (*_SINGLE, "pairs", "versions", "unknown")
+_QUERIES = (*_SINGLE, "pairs", "sequence", "versions", "unknown")
 _RADIO = ("radio", "radio-fast", "radio-unknown")
 
 
@@ -33,9 +33,11 @@ ABLATIONS = {
     ),
     "settled-leader": Ablation({"search.settled_log_odds": math.inf}, _SINGLE),
     "clear-music": Ablation({"retrieval.clear_effort": 1.0}),
-    "pruning": Ablation({"pruning.clear_score": math.inf}, (*_SINGLE, "pairs", "versions")),
+    "pruning": Ablation({"pruning.dominant_score": math.inf}, (*_SINGLE, "pairs", "versions")),
     "sweep-by-profile": Ablation({"retrieval.sweep_by_profile": 0}),
-    "second-search": Ablation({"search.min_unexplained_s": math.inf}, (*_SINGLE, "pairs")),
+    "second-search": Ablation(
+        {"search.min_unexplained_s": math.inf}, (*_SINGLE, "pairs", "sequence")
+    ),
     "own-chance-level": Ablation({"normalization.own_weight": 0.0}),
     "clear-preset": Ablation({"alignment.band_presets": ((1.0, 0.5),)}),
     "faint-preset": Ablation({"alignment.band_presets": ((1.6, 1.2),)}),

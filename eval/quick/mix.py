@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 
 from rerank.audio import Samples, duration_s, read_audio
-from rerank.corpus import programmes
-from rerank.corpus.acoustics import RATE_HZ, Acoustics
+from rerank.corpus import degrade, programmes
+from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise
 from rerank.corpus.conditions import conditions
 from rerank.corpus.programmes import Airing
 from rerank.corpus.track import Track
@@ -30,6 +30,7 @@ PARTS = {
     "summit": "1 s, 20 dB under a voice, a party and remixes",
     "field": "a small loudspeaker in a crowd",
     "pairs": "two tracks at once, 6 dB apart, of which both must match",
+    "sequence": "one track and then another, in noise at 0 dB",
     "versions": "one of four arrangements of the same bars",
     "no-audio": "core, from the database alone",
     "unknown": "music that is not stored, clean and under every condition",
@@ -156,6 +157,8 @@ def _pair(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:
     names = [str(recipe.known[n].path) for n in random.permutation(len(recipe.known))[:2]]
     passages = [programmes.passage(read_audio(name, RATE_HZ), _PAIR_S, random) for name in names]
     yield Item("pairs", "pair", tuple(names)), passages[0] + passages[-1] / np.float32(2)
+    noisy = degrade.under(pink_noise, 0)(np.concatenate(passages), random)
+    yield Item("sequence", "sequence", tuple(names)), noisy
 
 
 def _among_versions(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:

@@ -13,7 +13,7 @@ from rerank.errors import RerankError
 from rerank.runtime.text import spreadsheet_cell
 
 if TYPE_CHECKING:
-    from rerank.duplicates.groups import Group, Overlap
+    from rerank.duplicates.results import Group, Overlap
 
 _COLUMNS = (
     *("group", "first", "second", "relation"),

@@ -93,9 +93,9 @@ class FusionConfig:
     """The most that either adds. Versions of a track all reach it, so that their order decides."""
     bonus_per_nat: float = 3.0
     """What draws the path to a verified lag, shared among the blocks in which it is heard."""
-    binding_moments: int = 5
+    sure_moments: int = 5
     """Hashes that agree at this many moments are no coincidence."""
-    binding_bonus: float = 20.0
+    hash_bonus: float = 20.0
     """What draws each block among such hashes to their lag."""
     hash_reach_s: float = 2.0
     """A hash speaks for the blocks this far to either side, or for `hash_reach_gaps` mean gaps."""
@@ -154,7 +154,7 @@ class RankingConfig:
     promising_landmark_score: float = 15.0
     promising_moments: float = 3.0
     promising_share: float = 0.2
-    """Beside a clear track, chance earns up to this share of its score, or `max_chance_score`."""
+    """Beside a strong track, chance earns up to this share of its score, or `max_chance_score`."""
     max_chance_score: float = 36.0
     overlap_cost: float = 2.0
     """The log odds against a track that would play under another: it is far more often alone."""

@@ -65,7 +65,7 @@ class RetrievalConfig:
     shallow_ranks: int = 300
     """Beside them, how far down the ordinary votes are read."""
     clarities: tuple[float, ...] = (0.12, 0.19)
-    """From the first to the second, the sweep and the scan shrink to `clear_effort`.
+    """As a query's clarity rises between these, the sweep and the scan shrink to `clear_effort`.
 
     A track that the votes miss lies under noise or talk. Music that is plain to hear and still has
     not been found is seldom stored.
@@ -140,13 +140,13 @@ class SpeedConfig:
 class PruningConfig:
     """Which candidates are aligned with one passage of their track, and not verified."""
 
-    clear_score: float = 45.0
-    """A leader with this much evidence is clear."""
+    dominant_score: float = 45.0
+    """A leader with this much evidence dominates."""
     hopeless_share: float = 0.5
     """Beside it, a track with less than this share is pruned."""
     nearest: int = 3
     """This many are always scored in full, so that the confidence rests on the true rivals."""
     clear_music_tracks: int = 8
-    """Of music that is plain to hear, only this many are kept, even while none is clear."""
-    binding_tracks: int = 3
-    """This many of the tracks with binding hashes are never pruned."""
+    """Of music that is plain to hear, only this many are kept, even while none dominates."""
+    sure_hits: int = 3
+    """This many of the tracks whose hashes are no coincidence are never pruned."""

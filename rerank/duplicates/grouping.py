@@ -11,8 +11,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from rerank.config import Config
 from rerank.duplicates import relations
 from rerank.duplicates.files import one_name_a_file
-from rerank.duplicates.groups import Group, Member, Overlap
 from rerank.duplicates.relations import Finding
+from rerank.duplicates.results import Group, Member, Overlap
 from rerank.duplicates.retrieval import likely_offsets
 from rerank.library.library import Library
 from rerank.profiles.profile import Profile

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rerank.config import Config
 from rerank.config.duplicates import DuplicatesConfig
-from rerank.duplicates.groups import Passage, Relation
 from rerank.duplicates.passages import CommonPassage, common_passages
+from rerank.duplicates.results import Passage, Relation
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 

@@ -74,8 +74,7 @@ def look_up(
     index: Searchable, queries: Sequence[Floats], probe: Probe, mapper: Mapper | None = None
 ) -> list[Votes]:
     """Return the votes of each query's (frames, BANDS) features. Together they cost less."""
-    # An odd stride meets the references' shingles at every phase.
-    strides = [len(features) // probe.shingles | 1 for features in queries]
+    strides = [_odd_stride(len(features), probe.shingles) for features in queries]
     shingles = list(map(shingles_of, queries, strides))
     ends = np.cumsum([len(each) for each in shingles])
     batches = np.array_split(np.vstack(shingles), min(_BATCHES, ends[-1]) if mapper else 1)
@@ -118,6 +117,11 @@ def ranked(scores: Sequence[TrackScores]) -> list[int]:
     tracks, groups = np.unique(np.hstack([each.tracks for each in scores]), return_inverse=True)
     totals = np.bincount(groups, np.hstack([each.scores.max(axis=0) for each in scores]))
     return tracks[np.argsort(-totals, kind="stable")].tolist()
+
+
+def _odd_stride(frames: int, shingles: int) -> int:
+    """Return a stride that gives about this many. An odd one meets a reference's at every phase."""
+    return frames // shingles // 2 * 2 + 1
 
 
 @kernel

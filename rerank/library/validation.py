@@ -17,7 +17,7 @@ from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_HZ, BAND_STEP, BANDS, FRAME_S, mean_over_time
 
 _REACH_FRAMES = 48  # another rip may start up to 4.5 s earlier or later
-_BLOCK_FRAMES = 4096
+_FRAMES_AT_ONCE = 4096
 _HELD_FRAMES = 11
 # In standard deviations, of which an unrelated track earns under 3.5. A true copy earns at least
 # half the root of the number of peaks, so no more is asked of a track that has few.
@@ -84,8 +84,8 @@ def _standard_score(
     near = (apart <= reach[:, None]).astype(np.float32)
     shifts = np.arange(2 * _REACH_FRAMES + 1)
     totals, variance = np.zeros(len(shifts)), 1e-9
-    for first in range(0, profile.frames, _BLOCK_FRAMES):
-        last = min(first + _BLOCK_FRAMES, profile.frames)
+    for first in range(0, profile.frames, _FRAMES_AT_ONCE):
+        last = min(first + _FRAMES_AT_ONCE, profile.frames)
         block = profile.taken(np.arange(first - _REACH_FRAMES, last + _REACH_FRAMES))
         weights = np.sqrt(block.dense(BANDS) @ near)
         weights -= mean_over_time(weights, _HELD_FRAMES)

@@ -60,7 +60,7 @@ def tracklet_under(
     now_s: float,
 ) -> Tracklet | None:
     """Return the live tracklet of this track and pitch that a run lies on, if there is one."""
-    pitch = window.speed * alignment.speed.pitch
+    pitch = window.resampling * alignment.speed.pitch
     for tracklet in tracklets:
         if tracklet.name == name and tracklet.pitch == pitch and not tracklet.is_over(now_s):
             apart_s = tracklet.time_map.reference_s(window.time_s(run)) - centre_s(run)[1]

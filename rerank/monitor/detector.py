@@ -28,11 +28,11 @@ from rerank.search.speed_search import at_other_speeds
 
 @dataclass(frozen=True)
 class Detections:
-    """The candidates of a window that starts at `start_s`, and has a `speed` undone."""
+    """The candidates of a window that starts at `start_s`, with a `resampling` ratio undone."""
 
     candidates: CandidateSet
     start_s: float
-    speed: float
+    resampling: float
     any_speed: bool
     """Whether a track may be at any other speed than that, as in a query."""
 
@@ -51,14 +51,15 @@ class Detections:
 
     def time_s(self, run: Run) -> float:
         """Return the middle of a run, in the recording's time."""
-        return self.start_s + centre_s(run)[0] / self.speed
+        return self.start_s + centre_s(run)[0] / self.resampling
 
     def verified(self, name: str) -> Alignment:
         """Return a track's alignment with what the waveform and the hashes say."""
         alignment = self.candidates.verified(name, self.alignments[name])
         if self.any_speed:
             alignment = self.candidates.refined(name, alignment)
-        if self.speed != 1 and not alignment.is_verified:  # it needs the speed to a ten-thousandth
+        if self.resampling != 1 and not alignment.is_verified:
+            # That says nothing: the waveform needs the ratio to a ten-thousandth.
             return replace(alignment, waveform_nats=None)
         return alignment
 
@@ -104,7 +105,9 @@ class Detector:
             for speed in self._speeds(chunk, station_speed)
         }
         is_turn = self._search_every > 0 and (chunk.number + 1) % self._search_every == 0
-        if is_turn and all(each.best_score < config.pruning.clear_score for each in found.values()):
+        if is_turn and all(
+            each.best_score < config.pruning.dominant_score for each in found.values()
+        ):
             candidates = found[1.0].candidates
             candidates.add(at_other_speeds(candidates))
         return sorted(found.values(), key=lambda each: -each.best_score)

@@ -1,4 +1,4 @@
-"""What one chunk says of each frame of a reference that is expected in it."""
+"""The HMM's observations: each reference frame's similarity with the audio where it is expected."""
 
 import functools
 import math

@@ -36,7 +36,7 @@ class Tracklet:
         """Start from one run of a track's alignment with a window. Nothing is read yet."""
         self.name, self.profile, self.config = name, alignment.profile, alignment.config
         self.landmarks = alignment.landmarks
-        self.pitch = window.speed * alignment.speed.pitch
+        self.pitch = window.resampling * alignment.speed.pitch
         self.time_map = _first_time_map(alignment, run, window)
         self.log_odds = -math.inf
         self.detected_at_s: list[float] = []
@@ -203,9 +203,9 @@ def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeM
         weight = config.verified_anchor_weight if is_verified else 1.0
         anchor = Anchor(anchor.time_s, centre_s(run)[0] + run.offset_s, weight)
     tempo = tempo_of([run], config.min_drift_positions)
-    is_unchanged = tempo == 1 and (is_verified or window.speed == alignment.speed.pitch == 1)
+    is_unchanged = tempo == 1 and (is_verified or window.resampling == alignment.speed.pitch == 1)
     prior_s = config.unchanged_rate_prior_s if is_unchanged else config.rate_prior_s
-    return TimeMap((anchor,), window.speed * tempo, prior_s)
+    return TimeMap((anchor,), window.resampling * tempo, prior_s)
 
 
 def _limits_of(profile: Profile) -> range:

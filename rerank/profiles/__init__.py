@@ -1,1 +1,5 @@
-"""Samples in, profiles out."""
+"""Samples in, profiles out.
+
+`spectra` has the STFT. From it come the `bands` and the `phases` of a `profile`, each with the
+query's features that go with it. Without audio, a database's `peaks` give `landmarks`.
+"""

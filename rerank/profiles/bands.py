@@ -41,7 +41,7 @@ _LEVEL_FRAMES = 11
 _REFERENCE_HELD_FRAMES, _REFERENCE_HELD_SHARE = 21, 0.6
 _EVENNESS = 0.75  # 1 would give every frame the same norm, however little stands out in it
 TYPICAL_NORM = 48
-_BLOCK_FRAMES = 8192  # 12 minutes, which bounds memory
+_FRAMES_AT_ONCE = 8192  # 12 minutes, which bounds memory
 
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
 _QUERY_CEILING = 2.5
@@ -64,7 +64,7 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
     margin = np.zeros(WINDOW // 2, np.float32)  # so that frames are centred
     padded = itertools.chain([margin], pieces, [margin])
     peaks, energies, signs = [], [], []
-    for block in blocks(padded, _BLOCK_FRAMES * HOP, WINDOW - HOP):
+    for block in blocks(padded, _FRAMES_AT_ONCE * HOP, WINDOW - HOP):
         powers = []
         for spectra in short_time_spectra(block, WINDOW, HOP, centred=False):
             powers.append(power_of(spectra))

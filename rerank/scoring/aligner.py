@@ -69,7 +69,7 @@ class Aligner:
             )
         _, preset, stride = self._choice(profile, speed, register)
         trellis = self.trellises(profile, speed, register)[preset].at_stride(stride)
-        return self.alignment(profile, speed, trellis.with_bonus(trellis.path()))
+        return self.alignment(profile, speed, trellis.with_offset(trellis.path()))
 
     def alignment(self, profile: Profile, speed: Speed, runs: list[Run]) -> Alignment:
         """Return these runs as an alignment of this query."""

@@ -72,7 +72,7 @@ class Alignment:
         """Whether the waveform or the hashes bear it out. A profile also fits a lookalike."""
         if self.waveform_nats is not None:
             return self.is_verified
-        return self.moments >= self.config.fusion.binding_moments
+        return self.moments >= self.config.fusion.sure_moments
 
     @cached_property
     def block_scores(self) -> NDArray[np.float64]:
@@ -133,7 +133,8 @@ def tempo_of(runs: Sequence[Run], min_drift_positions: float) -> float:
         spread += float(centred @ centred)
         rise += float(centred @ run.positions)
     drift = rise / spread - BLOCK_STRIDE if spread else 0.0
-    blocks = (12 * spread) ** (1 / 3)  # the length of one run with this spread
+    # The length of one run with this spread: n centred indices have a sum of squares of n^3 / 12.
+    blocks = (12 * spread) ** (1 / 3)
     return 1 + drift / BLOCK_STRIDE if abs(drift) * blocks >= min_drift_positions else 1.0
 
 

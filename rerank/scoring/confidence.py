@@ -28,16 +28,16 @@ _SLACK = 5.0  # added to both sides of a ratio of evidence, since small amounts 
 
 
 def log_odds(
-    aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], tracks: int
+    aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], collection_size: int
 ) -> float:
     """Return the log odds that the candidate is right, if half of all queries are unknown music.
 
-    `others` are the other candidates, and `tracks` is the size of the collection.
+    `others` are the other candidates, and `collection_size` is in tracks.
     """
     curves, kind = fitted.load("confidence"), candidate.profile.kind
     return sum(
         float(np.interp(value, *curves[f"{kind} {name}"]))
-        for name, value in features(aligner, candidate, others, tracks).items()
+        for name, value in features(aligner, candidate, others, collection_size).items()
         if f"{kind} {name}" in curves
     )
 
@@ -53,7 +53,7 @@ def logit(probability: float) -> float:
 
 
 def features(
-    aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], tracks: int
+    aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], collection_size: int
 ) -> dict[str, float]:
     """Return the model's inputs by name. A greater value always speaks for the candidate."""
     rivals = [other for other in others if not are_copies(candidate, other)]
@@ -63,7 +63,7 @@ def features(
         "hash lead": hashes - math.log1p(max((each.moments for each in rivals), default=1)),
         "hash density": hashes - math.log(aligner.query.duration_s),
         "rivals": math.log1p(min(len(rivals), _MAX_RIVALS)),
-        "few tracks": -math.log(max(1, tracks)),
+        "few tracks": -math.log(max(1, collection_size)),
     }
     if candidate.profile.kind == "hashes":
         return found
@@ -109,6 +109,7 @@ def _profile_features(
     return {
         "evidence": _log_ratio(own, 0),
         "lead": _log_ratio(own, best_rival),
+        # The decoy is the reference played backwards.
         "decoy lead": _log_ratio(candidate.evidence, backwards.evidence),
         "coverage": len(blocks) / expected,
         "unbroken": -math.log(len(candidate.solid_runs)),

@@ -1,4 +1,4 @@
-"""Sums along a path that does not warp, at every lag at once."""
+"""Cross-correlation: the similarities along a path that does not warp, summed at every lag."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -45,7 +45,7 @@ def fuse(
         if lag is not None:
             shares = aligner.correlator.block_shares(profile.phases, lag, alignment.blocks)
             bonuses = {lag: config.bonus_per_nat * nats * shares}
-    if hit and not bonuses and hit.moments >= config.binding_moments:
+    if hit and not bonuses and hit.moments >= config.sure_moments:
         plausible = _plausible(aligner, profile, hit_lags)
         bonuses = {lag: _hash_bonus(aligner, profile, hit, lag) for lag in plausible}
     if bonuses:
@@ -59,7 +59,7 @@ def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignmen
         return None
     first, last = np.flatnonzero(_spanned(aligner, hit))[[0, -1]].tolist()
     offset_s = hit.offset_s
-    if offset_s + hit.times_s[0] > hit.wrap_s:  # the query starts before the track does
+    if offset_s + min(hit.times_s) > hit.wrap_s:  # the query starts before the track does
         offset_s -= hit.wrap_s
     positions = positions_at(round(offset_s / HALF_HOP_S), np.arange(first, last + 1))
     run = Run(first, positions.astype(np.int32), hit.moments, offset_s=offset_s)
@@ -106,12 +106,13 @@ def _plausible(aligner: Aligner, profile: Profile, hit_lags: list[int]) -> list[
     scores, lags = aligner.lag_scores(profile, "whole")
     own = {lag: scores.take(lag - lags.start, mode="clip") for lag in hit_lags}
     least = aligner.config.fusion.min_lag_share * scores.max()
-    return [lag for lag in hit_lags if own[lag] == max(own.values()) >= least]
+    best = max(own.values(), default=0)
+    return [lag for lag in hit_lags if own[lag] == best and best >= least]
 
 
 def _spanned(aligner: Aligner, hit: Hit) -> NDArray[np.bool_]:
     """Return for each block whether it holds a hash, or lies in a gap that such hashes leave."""
-    config, query, times_s = aligner.config.fusion, aligner.query, np.array(hit.times_s)
+    config, query, times_s = aligner.config.fusion, aligner.query, np.sort(hit.times_s)
     reach_s = max(
         config.hash_reach_s, config.hash_reach_gaps * float(np.ptp(times_s)) / hit.moments
     )
@@ -130,7 +131,7 @@ def _hash_bonus(aligner: Aligner, profile: Profile, hit: Hit, lag: int) -> NDArr
     """
     config, spanned = aligner.config.fusion, _spanned(aligner, hit)
     if profile.kind != "landmarks" or spanned.mean() < config.bridging_share:
-        return np.where(spanned, config.binding_bonus, 0.0)
+        return np.where(spanned, config.hash_bonus, 0.0)
     blocks = np.arange(len(spanned))
     positions = positions_at(lag, blocks).clip(0, 2 * profile.frames - 1)
     trellis = aligner.trellises(profile, UNCHANGED, "whole", through=positions)[0]
@@ -152,16 +153,23 @@ def _realigned(aligner: Aligner, alignment: Alignment, bonuses: Bonuses) -> Alig
                 values[blocks[inside], columns] += (bonus / trellis.scoring.scale)[inside]
             trellises.append(replace(trellis, values=values))
     runs = max(trellises, key=lambda each: each.scores([BLOCK_STRIDE])).path()
-    # Beside the bonuses, the query's other true runs would seem weak, so they are taken off again.
-    # But a run that had them is no weaker, block for block, than the rest.
-    collected = np.array([_collected(run, bonuses) for run in runs])
-    lengths = np.array([len(run) for run in runs])
-    scores = np.array([run.score for run in runs]) - collected
-    scores = np.maximum(scores, np.minimum(collected, (scores / lengths).max() * lengths))
-    scores = np.maximum(scores, 1)
-    scores *= alignment.evidence / scores.sum()
+    scores = _evidence_shares(runs, bonuses) * alignment.evidence
     runs = [replace(run, score=score) for run, score in zip(runs, scores.tolist(), strict=True)]
     return replace(alignment, speed=UNCHANGED, runs=runs)
+
+
+def _evidence_shares(runs: Sequence[Run], bonuses: Bonuses) -> NDArray[np.float64]:
+    """Return each run's share of the profile's evidence. They sum to 1.
+
+    The bonuses are taken off, or the query's other true runs would seem weak beside them. But a run
+    that had them is known to be true, so they may lift it to the best run's score for each block.
+    """
+    collected = np.array([_collected(run, bonuses) for run in runs])
+    lengths = np.array([len(run) for run in runs])
+    by_profile = np.array([run.score for run in runs]) - collected
+    as_dense_as_the_best = (by_profile / lengths).max() * lengths
+    scores = np.maximum(by_profile, np.minimum(collected, as_dense_as_the_best)).clip(min=1)
+    return scores / scores.sum()
 
 
 def _collected(run: Run, bonuses: Bonuses) -> float:

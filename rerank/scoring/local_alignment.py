@@ -125,7 +125,9 @@ def _fixed_point(scoring: Scoring) -> tuple[Floats, Floats, int, int, int]:
 
 @functools.lru_cache(maxsize=256)
 def _whole_strides(stride: float, rows: int) -> Integers:
-    """Return whole strides whose mean is this one."""
+    """Return whole strides whose mean is this one. The kernels do not check their bounds."""
+    if not 0 <= stride <= MAX_STRIDE - MAX_WARP:
+        raise ValueError(f"a stride of {stride:g} is not from 0 to {MAX_STRIDE - MAX_WARP}")
     return np.diff(np.rint(stride * np.arange(rows + 1))).astype(np.int32)
 
 

@@ -33,11 +33,11 @@ def promising(alignments: Mapping[str, Alignment]) -> list[str]:
 
 
 def leader_and_simultaneous(
-    aligner: Aligner, alignments: Mapping[str, Alignment], leader: str, tracks: int
+    aligner: Aligner, alignments: Mapping[str, Alignment], leader: str, collection_size: int
 ) -> tuple[float, dict[str, float]]:
     """Return the leader's log odds, and those of the tracks that surely play at once with it.
 
-    `tracks` is the size of the collection.
+    `collection_size` is in tracks.
     """
     best = alignments[leader]
     others = {name: each for name, each in alignments.items() if name != leader}
@@ -48,9 +48,9 @@ def leader_and_simultaneous(
     }
     rivals = [each for name, each in others.items() if name not in confirmed]
     least = aligner.config.ranking.overlap_log_odds
-    simultaneous = judge_together(aligner, confirmed, rivals, [best], tracks, least)
+    simultaneous = judge_together(aligner, confirmed, rivals, [best], collection_size, least)
     rivals = [each for name, each in others.items() if name not in simultaneous]
-    return confidence.log_odds(aligner, best, rivals, tracks), simultaneous
+    return confidence.log_odds(aligner, best, rivals, collection_size), simultaneous
 
 
 def judge_together(
@@ -58,10 +58,10 @@ def judge_together(
     candidates: Mapping[str, Alignment],
     rivals: Sequence[Alignment],
     known: Sequence[Alignment],
-    tracks: int,
+    collection_size: int,
     min_log_odds: float,
 ) -> dict[str, float]:
-    """Return the log odds of those candidates that reach the least, the best scoring first.
+    """Return the log odds of those candidates that reach `min_log_odds`, the best first.
 
     One that a better candidate explains, or a better track that is `known` to be there, becomes
     one of the `rivals`.
@@ -82,7 +82,7 @@ def judge_together(
         if is_covered[name] and alignment.waveform_nats is not None and not alignment.is_verified:
             rivals.append(alignment)  # under another track, a resemblance is no evidence
             continue
-        log_odds = confidence.log_odds(aligner, alignment, rivals, tracks)
+        log_odds = confidence.log_odds(aligner, alignment, rivals, collection_size)
         if is_covered[name]:
             log_odds -= aligner.config.ranking.overlap_cost
         if log_odds >= min_log_odds:

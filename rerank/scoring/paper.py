@@ -1,4 +1,4 @@
-"""The paper's scorer: one loudness value a second, in ten bins.
+"""The scorer of the paper by Djukanović and others: one loudness value a second, in ten bins.
 
 It is kept so that the paper can be reproduced. On real queries it ranks worse than Audfprint.
 """

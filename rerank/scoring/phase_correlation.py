@@ -61,6 +61,15 @@ class Verification(NamedTuple):
     offset_s: float
 
 
+class _Responses(NamedTuple):
+    """For each lag in one span: its nats, highest tap, energy, and the number of its best drift."""
+
+    nats: Floats
+    taps: Floats
+    energies: Floats
+    drifts: Floats
+
+
 class PhaseCorrelator:
     """Correlates one query's (half hops, 2 * BINS) whitened STFT with any reference's phases."""
 
@@ -103,7 +112,7 @@ class PhaseCorrelator:
 
     def sweep(self, phases: Phases, lags: NDArray[np.int64]) -> Floats:
         """Return the nats of thousands of lags, among fewer drifts, for a query of one span."""
-        return self._responses(phases, lags, self._half_hops, self._config.sweep_drift)[0]
+        return self._responses(phases, lags, self._half_hops, self._config.sweep_drift).nats
 
     def block_shares(self, phases: Phases, lag: int, blocks: int) -> NDArray[np.float64]:
         """Return the (blocks,) share that each block has in the peaks of a verified lag."""
@@ -133,7 +142,7 @@ class PhaseCorrelator:
     ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
         """Return the (pieces, BINS) response of pieces of that length, and their common peaks."""
         most = self._config.max_drift
-        best = int(self._responses(phases, np.array([lag]), span, most)[3, 0])
+        best = int(self._responses(phases, np.array([lag]), span, most).drifts[0])
         drift = _drifts(len(_edges(span, _PIECE_HALF_HOPS)) - 1, most)[best]
         edges = _edges(span, half_hops)
         crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
@@ -146,10 +155,10 @@ class PhaseCorrelator:
 
     def _responses(
         self, phases: Phases, lags: NDArray[np.int64], span: range, max_drift: float
-    ) -> Floats:
+    ) -> _Responses:
         edges = _edges(span, _PIECE_HALF_HOPS)
         ramps, drifts = _ramp_table(len(edges) - 1, max_drift)
-        return best_responses(self._spectra, phases, lags, edges, ramps, drifts)
+        return _Responses(*best_responses(self._spectra, phases, lags, edges, ramps, drifts))
 
 
 def _spans(half_hops: range) -> list[range]:

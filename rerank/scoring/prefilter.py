@@ -2,7 +2,7 @@
 
 It has the same recurrence, for a single run and to the nearest frame, on a band profile's strong
 peaks alone. One kernel takes the similarities and the path together and keeps no matrix, which
-takes a quarter of the time that the aligner needs for the same.
+is about four times as fast as `local_alignment` is on that same task.
 """
 
 from typing import NamedTuple
@@ -88,7 +88,7 @@ def _best_run(
             store(by_frame, (frame & 3) * _LANES, total)
             whole = broadcast(np.int32(0), _TILE_BLOCKS)
             for within in range(BLOCK_FRAMES):
-                at = (frame + 1 + within & 3) * _LANES + within * _TILE_BLOCKS
+                at = ((frame + 1 + within) & 3) * _LANES + within * _TILE_BLOCKS
                 whole += astype(load(by_frame, at, _TILE_BLOCKS), np.int32)
             products = astype(whole, np.float32)
             sums, squares = sums + products, squares + products * products
@@ -96,7 +96,7 @@ def _best_run(
             far = maximum(_above(ring, frame - 2), _above(ring, frame - 6)) - (warp + warp)
             ending = maximum(maximum(_above(ring, frame - 4), 0), maximum(near, far))
             ending += products * load(scale, first, _TILE_BLOCKS) + load(shift, first, _TILE_BLOCKS)
-            best, row = maximum(best, ending), frame & _RING - 1
+            best, row = maximum(best, ending), frame & (_RING - 1)
             store(ring, row * _ROW + 1, ending)
             ring[row, 0], carried[frame] = carried[frame], ring[row, _TILE_BLOCKS]
             if frame % _ROW == 0 or frame == frames - 1:
@@ -111,4 +111,4 @@ def _best_run(
 @kernel
 def _above(ring: Floats, frame: int) -> Vector:
     """Return for each block the D of the block before it, at this frame."""
-    return load(ring, (frame & _RING - 1) * _ROW, _TILE_BLOCKS)
+    return load(ring, (frame & (_RING - 1)) * _ROW, _TILE_BLOCKS)

@@ -76,7 +76,7 @@ class QueryFeatures:
         return bands.query_features(contrasts, register)
 
     def frame_features(self, speed: Speed) -> Floats:
-        """Return the same as (frames, BANDS), at a reference's frames, with a tempo undone too."""
+        """Return (frames, BANDS) unit vectors at a reference's frame rate, with a speed undone."""
         return bands.query_features(bands.query_contrasts(*self._by_frame(speed)))
 
     def index_features(self, speed: Speed, register: Register = "whole") -> Floats:

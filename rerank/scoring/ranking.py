@@ -49,14 +49,13 @@ def solver_of(options: Options) -> Solver:
 def rank(
     aligner: Aligner,
     alignments: Mapping[str, Alignment],
-    tracks: int,
+    collection_size: int,
     solver: Solver,
     mapper: Mapper = map,
 ) -> list[WindowResult]:
     """Return the candidates by objective, then by evidence, and then in the order given.
 
-    The winner's copies share its score, so that the fingerprinter chooses among them. `tracks` is
-    the size of the collection.
+    The winner's copies share its score, so that the fingerprinter chooses among them.
     """
     if not alignments:
         return []
@@ -67,10 +66,13 @@ def rank(
         for name, solution in zip(alignments, solutions, strict=True)
     ]
     if versions := versions_of(aligner, alignments, min(results, key=_standing).name):
+        # Equalised evidence only ranks. The segments stay those of each track's own alignment.
         again = zip(results, mapper(solver, _instances(aligner, encodings, versions)), strict=True)
         results = [replace(result, bounds=bounds_of(solution)) for result, solution in again]
     winner, *others = sorted(results, key=_standing)
-    log_odds, simultaneous = leader_and_simultaneous(aligner, alignments, winner.name, tracks)
+    log_odds, simultaneous = leader_and_simultaneous(
+        aligner, alignments, winner.name, collection_size
+    )
     ranked = [winner := replace(winner, log_odds=log_odds)]
     for other in others:
         if other.name in simultaneous:
@@ -87,7 +89,7 @@ def rank(
 
 
 def instances(aligner: Aligner, alignments: Mapping[str, Alignment]) -> list[Instance]:
-    """Return the instances whose objectives decide the ranking, one for each alignment."""
+    """Return an instance for each alignment, as `rank` would if the best score leads."""
     leader = max(alignments, key=lambda name: alignments[name].score)
     return _instances(aligner, _encoded(alignments), versions_of(aligner, alignments, leader))
 

@@ -1,4 +1,8 @@
-"""A similarity matrix with one preset of the alignment's parameters: ready for a path."""
+"""The set-up of `local_alignment` for a query and a reference.
+
+A trellis is their similarity matrix with the gain, the threshold and the costs of one preset. This
+module also chooses the best preset and stride, and finds other places for a path's runs.
+"""
 
 import math
 from collections.abc import Sequence
@@ -30,14 +34,14 @@ from rerank.scoring.similarity import BLOCK_STRIDE
 class Trellis:
     """`values` is (blocks, columns), and `positions` holds each column's place in the reference.
 
-    `bonus` is added to the best path's score: the first run's start is free, and another pitch or
-    register has a cost.
+    `score_offset` is added to the best path's score: the first run's start is free, and another
+    pitch or register has a cost.
     """
 
     values: Floats
     positions: Integers
     scoring: Scoring
-    bonus: float
+    score_offset: float
     config: AlignmentConfig
 
     def at_stride(self, stride: float) -> "Trellis":
@@ -46,10 +50,10 @@ class Trellis:
     def scores(self, strides: Sequence[float]) -> list[float]:
         """Return the best path's score at each of these strides."""
         found = zip(best_scores(self.values, self.scoring, strides), strides, strict=True)
-        return [score + self._bonus_at(stride) for score, stride in found]
+        return [score + self._offset_at(stride) for score, stride in found]
 
     def path(self) -> list[Run]:
-        """Return the best path's runs at the reference's positions, without the bonus."""
+        """Return the best path's runs at the reference's positions, without the offset."""
         runs = best_path(self.values, self.scoring)
         # Only a choice of order can make a second-best position worth taking.
         has_order = len(runs) > 1
@@ -63,10 +67,13 @@ class Trellis:
             for run in runs
         ]
 
-    def with_bonus(self, runs: list[Run]) -> list[Run]:
-        """Return the runs of a path, with the bonus given to the strongest."""
-        strongest, bonus = max(runs, key=lambda run: run.score), self._bonus_at(self.scoring.stride)
-        return [replace(run, score=run.score + bonus) if run is strongest else run for run in runs]
+    def with_offset(self, runs: list[Run]) -> list[Run]:
+        """Return the runs of a path, with the score's offset given to the strongest."""
+        strongest, offset = (
+            max(runs, key=lambda run: run.score),
+            self._offset_at(self.scoring.stride),
+        )
+        return [replace(run, score=run.score + offset) if run is strongest else run for run in runs]
 
     def columns(self, positions: NDArray[np.integer]) -> NDArray[np.int64]:
         """Return the columns of these positions, which the trellis must have been asked to hold."""
@@ -77,8 +84,8 @@ class Trellis:
         values = self.values[blocks, self.columns(positions)]
         return values * self.scoring.scale[blocks] + self.scoring.shift[blocks]
 
-    def _bonus_at(self, stride: float) -> float:
-        return self.bonus - (0 if stride == BLOCK_STRIDE else self.config.tempo_cost)
+    def _offset_at(self, stride: float) -> float:
+        return self.score_offset - (0 if stride == BLOCK_STRIDE else self.config.tempo_cost)
 
     def _alternatives(self, run: Run) -> tuple[Alternative, ...]:
         """Return the best other places for a run, which is given in columns."""
@@ -127,17 +134,17 @@ def trellises_of(
     """Return one trellis for each preset, at the speed's own stride."""
     length = max(profile.frames * FRAME_S / config.ordinary_s, 0.1)
     restart_cost = config.restart_cost + config.length_cost * math.log(length)
-    bonus = config.restart_cost
+    offset = config.restart_cost
     if speed.pitch != 1:
-        bonus -= config.pitch_cost
+        offset -= config.pitch_cost
     if register == "treble":  # it has few peaks, of which chance would soon build a patchwork
-        bonus, is_single = bonus - config.treble_cost, True
+        offset, is_single = offset - config.treble_cost, True
     stride, found = BLOCK_STRIDE * speed.tempo, []
     for gain, threshold in presets_for(profile, register, config):
         scale = gain / columns.chance.sd
         shift = -scale * columns.chance.mean - np.float32(gain * threshold)
         scoring = Scoring(scale, shift, stride, config.warp_cost, restart_cost, is_single)
-        found.append(Trellis(columns.values, columns.positions, scoring, bonus, config))
+        found.append(Trellis(columns.values, columns.positions, scoring, offset, config))
     return found
 
 

@@ -57,5 +57,5 @@ def equalised(aligner: Aligner, versions: Sequence[Alignment]) -> list[Alignment
     for version, trellis in zip(versions, trellises, strict=True):
         capped = np.minimum(trellis.scoring.scores(trellis.values) + allowance, ceiling)
         level = replace(trellis, values=capped, scoring=plain)
-        found.append(replace(first, profile=version.profile, runs=level.with_bonus(level.path())))
+        found.append(replace(first, profile=version.profile, runs=level.with_offset(level.path())))
     return found

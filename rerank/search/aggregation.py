@@ -13,9 +13,9 @@ from rerank.results import Bounds, Candidate, Segment
 from rerank.scoring.confidence import probability
 from rerank.scoring.ranking import WindowResult
 
-# A track's results, each under the number of the sound that it explains. Two tracks that have log
-# odds for one sound are copies of it.
-_BySound: TypeAlias = dict[int, WindowResult]
+# A track's results, each under the number of the *event* that it explains: a window's main sound,
+# or one that plays under that. Two tracks that have log odds for one event are copies.
+_ByEvent: TypeAlias = dict[int, WindowResult]
 
 
 class Aggregator:
@@ -27,9 +27,9 @@ class Aggregator:
 
     def __init__(self, shortlist: Sequence[str], windows: int, options: Options) -> None:
         self._shortlist, self._windows, self._options = shortlist, windows, options
-        self._likely: dict[str, _BySound] = defaultdict(dict)
-        self._best: dict[str, _BySound] = {}
-        self._sounds = 0
+        self._likely: dict[str, _ByEvent] = defaultdict(dict)
+        self._best: dict[str, _ByEvent] = {}
+        self._event_count = 0
 
     def add(
         self,
@@ -40,13 +40,13 @@ class Aggregator:
         likely_only: bool = False,
     ) -> None:
         """Add the ranking of a window that starts then. Its log odds are lowered by `cost`."""
-        self._sounds = sound = self._sounds + 1
+        self._event_count = event = self._event_count + 1
         for result in results:
             segments = tuple(_moved(segment, start_s) for segment in result.segments)
             log_odds = None if result.log_odds is None else result.log_odds - cost
-            result, own = replace(result, segments=segments, log_odds=log_odds), sound
+            result, own = replace(result, segments=segments, log_odds=log_odds), event
             if result.is_simultaneous:
-                self._sounds = own = self._sounds + 1
+                self._event_count = own = self._event_count + 1
             if log_odds is not None and log_odds > 0:
                 self._likely[result.name][own] = result
             elif not likely_only and _score([result]) > _score(self._results(result.name)):
@@ -72,21 +72,21 @@ class Aggregator:
     def matches(self, candidates: Sequence[Candidate]) -> tuple[str, ...]:
         """Return the names that pass the threshold, without ties; none unless the first does."""
         passed = [c for c in candidates if self._passes(c.confidence) and not c.tied_with]
-        if passed[:1] != list(candidates[:1]):
+        if not passed or passed[0].rank != 1:
             return ()
         return tuple(each.name for each in passed if each.rank == 1 or each.name in self._likely)
 
     def _passes(self, confidence: float | None) -> bool:
         return confidence is not None and confidence >= self._options.threshold
 
-    def _counted(self, name: str) -> _BySound:
+    def _counted(self, name: str) -> _ByEvent:
         return self._likely.get(name) or self._best.get(name, {})
 
     def _results(self, name: str) -> list[WindowResult]:
         return list(self._counted(name).values())
 
-    def _sounds_led(self, name: str) -> set[int]:
-        return {sound for sound, each in self._counted(name).items() if each.log_odds is not None}
+    def _events_won(self, name: str) -> set[int]:
+        return {event for event, each in self._counted(name).items() if each.log_odds is not None}
 
     def _standing(self, name: str) -> tuple[bool, bool, float]:
         """Sort what passes first: a long and doubtful track must not hide a short and sure one."""
@@ -98,15 +98,15 @@ class Aggregator:
         )
 
     def _candidate(self, candidate: Candidate, better: Sequence[str]) -> Candidate:
-        results, led = self._results(candidate.name), self._sounds_led(candidate.name)
+        results, won = self._results(candidate.name), self._events_won(candidate.name)
         if not results:
             return candidate
         best = max(results, key=lambda result: result.evidence)
         upper_bounds = [result.bounds.upper_bound for result in results]
         upper_bound = None if None in upper_bounds else sum(filter(None, upper_bounds))
-        copy = next((other for other in better if led and led <= self._sounds_led(other)), None)
+        copy = next((other for other in better if won and won <= self._events_won(other)), None)
         # A version that only keeps up with a better one, and not everywhere, is not in the query.
-        is_beaten = copy is not None and led < self._sounds_led(copy)
+        is_beaten = copy is not None and won < self._events_won(copy)
         return replace(
             candidate,
             score=_score(results),

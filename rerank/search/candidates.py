@@ -33,6 +33,7 @@ class CandidateSet:
         self.alignments: dict[str, Alignment] = {}
         self._tried: set[Hypothesis] = set()
         self._refined: set[Alignment] = set()
+        self._partial: set[str] = set()
 
     @property
     def leader(self) -> str:
@@ -56,6 +57,7 @@ class CandidateSet:
         self._tried.update(new)
         plain = {h.name: profiles[h.name] for h in new if h == Hypothesis(h.name)}
         partial_alignments = self._pruned(plain, is_clear_music)
+        self._partial.update(partial_alignments)
 
         def studied(hypothesis: Hypothesis) -> Alignment | None:
             name, speed, lags = hypothesis
@@ -66,6 +68,8 @@ class CandidateSet:
 
         for hypothesis, alignment in zip(new, self.context.map(studied, new), strict=True):
             self._keep(hypothesis.name, alignment)
+        while self.alignments and (name := self.leader) in self._partial:
+            self._complete(name)
         if self.alignments and self.context.config.speed.refines:
             self._refine_leader()
 
@@ -101,8 +105,14 @@ class CandidateSet:
         bands = {name: profile for name, profile in profiles.items() if profile.kind == "bands"}
         to_beat = max((each.evidence for each in self.alignments.values()), default=0)
         weak = pruned(self.aligner, bands, to_beat, self.context.map, is_clear_music=is_clear_music)
-        kept = self.retriever.binding[: self.context.config.pruning.binding_tracks]
+        kept = self.retriever.sure_hits[: self.context.config.pruning.sure_hits]
         return {name: alignment for name, alignment in weak.items() if name not in kept}
+
+    def _complete(self, name: str) -> None:
+        """Align and verify a pruned track in full, since it leads after all."""
+        self._partial.remove(name)
+        if alignment := self._aligned(name, self.alignments[name].profile, UNCHANGED):
+            self._keep(name, self.verified(name, alignment))
 
     def _refine_leader(self) -> None:
         name = self.leader

@@ -3,7 +3,7 @@
 It ends as soon as one track is beyond doubt, so an easy query pays for the first stage alone.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 
 from rerank.errors import RerankError
 from rerank.scoring.aligner import Aligner
@@ -27,27 +27,25 @@ STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
 }
 
 
-def search(
-    query: QueryFeatures, hits: Mapping[str, Hit], context: Context, names: Sequence[str]
-) -> CandidateSet:
-    """Run the stages of these names in turn, until one track is sure, and return the candidates."""
+def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> CandidateSet:
+    """Run the configured stages in turn, until one track is sure, and return the candidates."""
     candidates, config = empty_candidates(query, hits, context), context.config.search
+    if unknown := [name for name in config.stages if name not in STAGES]:
+        raise RerankError(f"{unknown[0]}: no such stage; choose from {', '.join(STAGES)}")
     sure_log_odds = max(config.stop_log_odds, logit(context.options.threshold))
-    remaining = list(names)
+    useful: Collection[str] = STAGES
     judged: Alignment | None = None
-    for name in run_stages(candidates, remaining):
+    for name in config.stages:
+        if name not in useful or not run_stage(candidates, name):
+            continue
         leader = candidates.alignments[candidates.leader]
         if name == "shortlist" and context.rescues and not _has_voted(candidates, name):
             # A leader in several runs may be another version of a track that the shortlist lacks.
             if len(leader.runs) == 1 and candidates.log_odds() >= sure_log_odds:
                 break
-        elif leader is not judged:  # more rivals would not make the same leader any surer
-            judged, log_odds = leader, candidates.log_odds()
-            is_settled = leader.profile.kind == "bands" and log_odds >= config.settled_log_odds
-            if log_odds >= sure_log_odds or (is_settled and leader.is_verified):
-                break
-            if is_settled and leader.speed == UNCHANGED:  # a changed track can pass for another
-                remaining[:] = [each for each in remaining if each == "speed"]
+        elif leader is not judged:  # judging is dear, and more rivals change the odds little
+            judged = leader
+            useful = _still_useful(useful, leader, candidates.log_odds(), sure_log_odds)
     return candidates
 
 
@@ -57,25 +55,37 @@ def empty_candidates(
     """Return an empty set, whose cohort is the shortlist and if need be the most voted."""
     retriever = Retriever(query, hits, context)
     cohort = [each for each in retriever.profiles(hits).values() if each.kind == "bands"]
-    if not cohort or (len(cohort) < COHORT_TRACKS and not retriever.binding):
+    if not cohort or (len(cohort) < COHORT_TRACKS and not retriever.sure_hits):
         voted = retriever.most_voted(context.config.retrieval.voted_tracks, ["whole"])
         cohort += retriever.profiles(name for name in voted if name not in hits).values()
     return CandidateSet(Aligner(query, cohort_of(cohort), context.config), retriever)
 
 
-def run_stages(candidates: CandidateSet, remaining: list[str]) -> Iterator[str]:
-    """Take stages off the list and add their tracks. Yield each name that may have a new leader."""
-    while remaining:
-        if (name := remaining.pop(0)) not in STAGES:
-            raise RerankError(f"{name}: no such stage; choose from {', '.join(STAGES)}")
-        if hypotheses := STAGES[name](candidates):
-            is_clear = _has_voted(candidates, name) and candidates.retriever.effort < 1
-            candidates.add(hypotheses, is_clear_music=is_clear)
-            if candidates.alignments:
-                yield name
+def run_stage(candidates: CandidateSet, name: str) -> bool:
+    """Add the tracks that a stage proposes. Return whether there may be a new leader."""
+    if not (hypotheses := STAGES[name](candidates)):
+        return False
+    is_clear_music = _has_voted(candidates, name) and candidates.retriever.effort < 1
+    candidates.add(hypotheses, is_clear_music=is_clear_music)
+    return bool(candidates.alignments)
+
+
+def _still_useful(
+    stages: Collection[str], leader: Alignment, log_odds: float, sure_log_odds: float
+) -> Collection[str]:
+    """Return those of the stages that could still unseat a leader with these log odds."""
+    is_settled = (
+        leader.profile.kind == "bands" and log_odds >= leader.config.search.settled_log_odds
+    )
+    if log_odds >= sure_log_odds or (is_settled and leader.is_verified):
+        return ()
+    if is_settled and leader.speed == UNCHANGED:
+        return ("speed",)  # a track at another speed can pass for a different one
+    return stages
 
 
 def _has_voted(candidates: CandidateSet, stage: str) -> bool:
     """Return whether an index has had its say by the end of a stage."""
-    retriever = candidates.retriever
-    return not (stage == "shortlist" and retriever.binding) and bool(retriever.indexed)
+    if stage == "shortlist" and candidates.retriever.sure_hits:
+        return False  # and it has not been opened, which an easy query is spared
+    return bool(candidates.retriever.indexed)

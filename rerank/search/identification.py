@@ -88,7 +88,7 @@ def search_window(
     """Search and rank samples that start at this time of the hits. They must not be silent."""
     query = QueryFeatures(samples / np.abs(samples).max())
     own = {name: hit.within(start_s, start_s + query.duration_s) for name, hit in hits.items()}
-    candidates = search(query, own, context, context.config.search.stages)
+    candidates = search(query, own, context)
     solver = solver_of(context.options)
     results = rank(candidates.aligner, candidates.alignments, context.tracks, solver, context.map)
     return SearchedWindow(start_s, results, candidates.retriever.notices)

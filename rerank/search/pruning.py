@@ -1,6 +1,6 @@
-"""Pruning: the tracks that a clear leader leaves no hope get only a partial alignment.
+"""Pruning: the tracks that a dominant leader leaves no hope get only a partial alignment.
 
-The prefilter picks out the few that might lead. If one of them is clear, the others are aligned
+The prefilter picks out the few that might lead. If one of them dominates, the others are aligned
 only where the prefilter liked them best, and neither their treble nor their waveform is tried.
 """
 
@@ -24,7 +24,7 @@ def pruned(
     """Return a partial alignment for each of these band profiles that needs no full one.
 
     `to_beat` is the evidence of an earlier leader. In music that is plain to hear, a stored track
-    would not be among the prefilter's last, so those are pruned even while no track is clear.
+    would not be among the prefilter's last, so those are pruned even while no track dominates.
     """
     if not profiles:
         return {}
@@ -37,7 +37,7 @@ def pruned(
     def near_coarse_run(name: str) -> Alignment:
         return aligner.align_near(profiles[name], coarse[name].end_frame)
 
-    if best < config.clear_score:
+    if best < config.dominant_score:
         last = ranked[config.clear_music_tracks :] if is_clear_music else []
         return dict(zip(last, mapper(near_coarse_run, last), strict=True))
     hopeless = config.hopeless_share * best

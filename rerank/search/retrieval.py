@@ -33,9 +33,9 @@ class Retriever:
         self._votes: dict[Register, TrackScores] = {}
 
     @cached_property
-    def binding(self) -> list[str]:
+    def sure_hits(self) -> list[str]:
         """The shortlisted tracks whose hashes are no coincidence, those with most first."""
-        least = self.context.config.fusion.binding_moments
+        least = self.context.config.fusion.sure_moments
         names = [name for name, hit in self.hits.items() if hit.moments >= least]
         return sorted(names, key=lambda name: (-self.hits[name].moments, name))
 
@@ -86,7 +86,7 @@ class Retriever:
         return list(itertools.islice(self.indexed.names(self._by_votes(registers)), count))
 
     def most_deeply_voted(self, count: int) -> list[str]:
-        """Return the same by a far deeper look-up. Only a large index gets one."""
+        """Return the tracks with most votes in a far deeper look-up. Only a large index has any."""
         numbers = _interleaved(*self._deep_rankings.values())
         return list(itertools.islice(self.indexed.names(numbers), count))
 
@@ -100,7 +100,7 @@ class Retriever:
         return [voting.by_all_offsets(votes, self._config, slopes) for votes in found]
 
     def likeliest(self, hours: float, registers: Collection[Register] = REGISTERS) -> list[str]:
-        """Return this much of the indexed music, by the votes and by these registers' deep ones."""
+        """Return the most voted tracks, `hours` of audio in all. Deep votes are by `registers`."""
         if self._index is None:
             return []
         numbers: Iterable[int] = self._by_votes(REGISTERS)
@@ -137,9 +137,8 @@ class Retriever:
     def _look_up(self, register: Register, probe: Probe) -> voting.Votes:
         assert self._index is not None
         features = self.query.index_features(UNCHANGED, register)
-        mapper = (
-            self.context.map if self.is_large else None
-        )  # else threads cost more than they save
+        # In a small index, threads cost more than they save.
+        mapper = self.context.map if self.is_large else None
         return voting.look_up(self._index.ivf, [features], probe, mapper)[0]
 
     @cached_property

@@ -1,4 +1,7 @@
-"""The stages that propose tracks at their own speed, by the shortlist, the votes and a scan."""
+"""The stages that propose tracks at their own speed, by the shortlist, the votes and a scan.
+
+`by_prefilter` and `by_score` sort hypotheses, here and for `speed_search`.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +21,7 @@ def shortlisted(candidates: CandidateSet) -> list[Hypothesis]:
     A clear leader among those spares all the others a full alignment.
     """
     retriever, count = candidates.retriever, candidates.context.config.retrieval.voted_tracks
-    voted = [] if retriever.binding else retriever.most_voted(count, ["whole"])
+    voted = [] if retriever.sure_hits else retriever.most_voted(count, ["whole"])
     return [Hypothesis(name) for name in (*retriever.hits, *voted)]
 
 

@@ -20,7 +20,7 @@ def test_a_profile_does_not_depend_on_how_the_audio_arrives():
 
 def test_blocks_lose_no_frame(monkeypatch):
     whole = bands.reference_profile([MUSIC])
-    monkeypatch.setattr(bands, "_BLOCK_FRAMES", 40)
+    monkeypatch.setattr(bands, "_FRAMES_AT_ONCE", 40)
     blocked = bands.reference_profile([MUSIC])
     assert blocked.frames == whole.frames == len(MUSIC) // HOP + 1
     assert np.allclose(blocked.loudness, whole.loudness)

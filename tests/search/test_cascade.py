@@ -9,8 +9,12 @@ from rerank import RerankError
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import Acoustics
 from rerank.library.library import Library
+from rerank.opening import open_fingerprinters, pipeline_of
+from rerank.scoring.query import Speed
 from rerank.scoring.similarity import HALF_HOP_S
 from rerank.search import cascade
+from rerank.search.candidates import Hypothesis
+from rerank.search.context import Context
 from rerank.search.sweep import TrebleLags
 
 NAME = "music/07.wav"
@@ -106,6 +110,26 @@ def test_unknown_music_gets_every_stage_and_less_effort_if_it_is_plain_to_hear(
     assert efforts == dict.fromkeys(cascade.STAGES, effort)
 
 
-def test_a_stage_that_does_not_exist_is_named(collection):
+def test_a_stage_that_does_not_exist_is_named_even_if_it_is_not_reached(collection):
+    config = configured(search={"stages": ("shortlist", "swep")})
     with pytest.raises(RerankError, match="swep: no such stage"):
-        collection.identify(piece(99, 2), config=configured(search={"stages": ("swep",)}))
+        collection.identify(cut(collection.tracks[NAME], 9, 8), config=config)
+
+
+def test_a_tempo_beyond_the_aligners_reach_is_refused():
+    with pytest.raises(ValueError, match="stride"):
+        aligner_of(piece(1, 5)).align(profile_of(piece(1)), Speed(1.0, 3.0))
+
+
+def test_a_pruned_track_that_leads_after_all_is_verified(collection):
+    config = configured(pruning={"clear_music_tracks": 0, "dominant_score": 1e9})
+    opened = open_fingerprinters(collection.db, cache_dir=collection.cache, config=config)
+    pipeline = pipeline_of(*opened)
+    query, context = (
+        query_of(cut(collection.tracks[NAME], 9, 8)),
+        Context(pipeline.library, pipeline.options),
+    )
+    candidates = cascade.empty_candidates(query, {}, context)
+    candidates.add([Hypothesis(NAME), Hypothesis("music/01.wav")], is_clear_music=True)
+    assert candidates.alignments[NAME].is_verified
+    assert candidates.alignments["music/01.wav"].waveform_nats is None

@@ -36,5 +36,5 @@ def test_all_are_spared_until_some_track_is_clear(profiles):
 
 
 def test_of_clear_music_the_last_in_the_prefilter_are_pruned_at_once(profiles):
-    settings = {"clear_score": 10_000, "clear_music_tracks": 2}
+    settings = {"dominant_score": 10_000, "clear_music_tracks": 2}
     assert spared(cut(piece(3), 11, 9), profiles, is_clear_music=True, **settings) == {"3", "edit"}
