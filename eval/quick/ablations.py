@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from rerank.config import Config
 
-_SINGLE = ("real", "real-2s", "core", "frontier", "summit", "field")
+_SINGLE = ("real", "real-2s", "core", "frontier", "summit", "field", "tempo", "places")
 _QUERIES = (*_SINGLE, "pairs", "sequence", "versions", "unknown")
-_RADIO = ("radio", "radio-fast", "radio-unknown")
+_RADIO = ("radio", "radio-fast", "radio-slow", "radio-unknown")
 
 
 class Ablation(NamedTuple):
@@ -25,16 +25,12 @@ def _without_stage(name: str, parts: tuple[str, ...] = _QUERIES) -> Ablation:
 ABLATIONS = {
     "votes": _without_stage("votes"),
     "sweep": _without_stage("sweep"),
-    "scan": _without_stage("scan", (*_QUERIES, "no-audio")),
+    "scan": _without_stage("scan", (*_QUERIES, "no-index", "no-audio")),
     "speed": _without_stage("speed"),
     "speed-refinement": Ablation({"speed.refines": False}),
-    "staircase-tempo": Ablation(
-        {"speed.min_staircase_runs": 1000}, ("core", "frontier", "summit", "no-audio")
-    ),
     "settled-leader": Ablation({"search.settled_log_odds": math.inf}, _SINGLE),
     "clear-music": Ablation({"retrieval.clear_effort": 1.0}),
     "pruning": Ablation({"pruning.dominant_score": math.inf}, (*_SINGLE, "pairs", "versions")),
-    "sweep-by-profile": Ablation({"retrieval.sweep_by_profile": 0}),
     "second-search": Ablation(
         {"search.min_unexplained_s": math.inf}, (*_SINGLE, "pairs", "sequence")
     ),
@@ -42,8 +38,9 @@ ABLATIONS = {
     "clear-preset": Ablation({"alignment.band_presets": ((1.0, 0.5),)}),
     "faint-preset": Ablation({"alignment.band_presets": ((1.6, 1.2),)}),
     "treble": Ablation({"alignment.treble_presets": ()}),
-    "other-strides": Ablation({"alignment.stride_changes": (0,)}),
-    "length-cost": Ablation({"alignment.length_cost": 0.0}),
+    "other-strides": Ablation(
+        {"alignment.stride_changes": (0,)}, (*_QUERIES, "no-index", "no-audio")
+    ),
     "alternatives": Ablation({"alignment.alternatives": 0}, ("core", "versions")),
     "extra-lags": Ablation({"verification.lags_per_register": 0}),
     "clock-drift": Ablation(
@@ -51,12 +48,9 @@ ABLATIONS = {
     ),
     "support": Ablation({"fusion.max_support": 0.0}),
     "hash-bridging": Ablation({"fusion.bridging_share": math.inf}, ("no-audio",)),
-    "order": Ablation({"ranking.fill_weight": 1.0}),
     "version-equalisation": Ablation({"ranking.equalises_versions": False}, ("versions",)),
     "simultaneous-tracks": Ablation({"ranking.overlap_log_odds": math.inf}, ("pairs", "core")),
-    "related-waveforms": Ablation(
-        {"near_duplicates.related_nats": math.inf}, ("pairs", "core", "frontier", *_RADIO)
-    ),
+    "related-waveforms": Ablation({"near_duplicates.related_nats": math.inf}, ("clean", "pairs")),
     "trial-speeds": Ablation({"detector.trial_speeds": ()}, _RADIO),
     "station-speed": Ablation({"detector.usual_speed": 1.0}, _RADIO),
     "edge-refinement": Ablation({"tracker.edge_s": 0.0}, _RADIO),

@@ -25,35 +25,45 @@ from rerank.runtime.records import Format, atomic_write, read_record, stamp, wri
 PARTS = {
     "real": "the recordings of --recordings",
     "real-2s": "the middle 2 s of each",
+    "clean": "12 s as they are",
     "core": "fragments, noise, rooms and tempo",
     "frontier": "speed, pitch, speech, a phone line and 2 s",
     "summit": "1 s, 20 dB under a voice, a party and remixes",
     "field": "a small loudspeaker in a crowd",
+    "tempo": "10 s at a tempo 5 to 15% off, in noise at -5 dB",
+    "places": "5 s in noise at -8 dB, which is right only with its offset to 0.1 s",
     "pairs": "two tracks at once, 6 dB apart, of which both must match",
     "sequence": "one track and then another, in noise at 0 dB",
     "versions": "one of four arrangements of the same bars",
+    "no-index": "core, frontier and summit, with the audio but no index",
     "no-audio": "core, from the database alone",
     "unknown": "music that is not stored, clean and under every condition",
     "radio": "plays in programmes, through the monitor",
     "radio-fast": "the same, 2% fast",
+    "radio-slow": "the same, 4% slow",
     "radio-unknown": "programmes of music that is not stored",
     "long": "tracks in two programmes end to end, as one query, at speeds of 1 and 1.2",
 }
 _GROUPS = ("core", "frontier", "summit", "field")
 _FORMAT = Format("quick mix", 1)
 _LEFT_OUT_EVERY = 5  # one in this many of the queried tracks is never stored
-_PAIR_S, _CUT_S = 12, 2
-_RADIO_SPEEDS, _LONG_SPEEDS = {"radio": 1.0, "radio-fast": 1.02}, (1.0, 1.2)
+_PASSAGE_S, _CUT_S = 12, 2
+_RADIO_SPEEDS = {"radio": 1.0, "radio-fast": 1.02, "radio-slow": 0.96}
+_LONG_SPEEDS = (1.0, 1.2)
 
 
 @dataclass(frozen=True)
 class Item:
-    """One recording, with the stored names of the tracks in it. A programme also has `airings`."""
+    """One recording, with the stored names of the tracks in it.
+
+    A programme also has `airings`, and a query that must be placed its `offset_s`.
+    """
 
     part: str
     path: str
     truths: tuple[str, ...]
     airings: tuple[Airing, ...] = ()
+    offset_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -99,13 +109,14 @@ def written(recipe: Recipe, real: Sequence[Labelled], executor: Executor) -> lis
     folder = recipe.work / f"mix-{digest([recipe, real, [*map(stamp, sources)]])}"
     if record := read_record(folder / "items", _FORMAT):
         return [
-            Item(part, path, tuple(truths), tuple(Airing(*row) for row in airings))
-            for part, path, truths, airings in record.meta["items"]
+            Item(part, path, tuple(truths), tuple(Airing(*row) for row in airings), offset_s)
+            for part, path, truths, airings, offset_s in record.meta["items"]
         ]
     tasks = [(recipe, folder, *each) for each in _plan(recipe)]
     items = [item for some in executor.map(_write, tasks, "degrading") for item in some]
     items += [item for number, each in enumerate(real) for item in _real(each, folder, number)]
     items += [replace(item, part="no-audio") for item in items if item.part == "core"][::5]
+    items += [replace(item, part="no-index") for item in items if item.part in _GROUPS[:3]][::5]
     items.sort(key=lambda item: list(PARTS).index(item.part))
     write_record(folder / "items", _FORMAT, {"items": list(map(astuple, items))}, {})
     return items
@@ -114,6 +125,7 @@ def written(recipe: Recipe, real: Sequence[Labelled], executor: Executor) -> lis
 def _plan(recipe: Recipe) -> Iterator[tuple[str, int]]:
     """Yield each task as its kind and its number among those of that kind."""
     counts = {"known": 3 * recipe.size, "pairs": recipe.size, "versions": len(recipe.arranged)}
+    counts["excerpts"] = 4 * recipe.size
     counts["unknown"] = min(3 * recipe.size, len(recipe.strangers))
     if len(recipe.known) >= 2 * programmes.TRACKS:
         counts |= dict.fromkeys(_RADIO_SPEEDS, -(-recipe.size // 4)) | {"long": len(_LONG_SPEEDS)}
@@ -126,6 +138,8 @@ def _write(task: tuple[Recipe, Path, str, int]) -> list[Item]:
     recipe, folder, kind, number = task
     if kind in ("known", "unknown"):
         made = _degraded(recipe, kind, number)
+    elif kind == "excerpts":
+        made = _excerpts(recipe, number)
     elif kind == "pairs":
         made = _pair(recipe, number)
     elif kind == "versions":
@@ -152,10 +166,26 @@ def _degraded(recipe: Recipe, kind: str, number: int) -> Iterator[tuple[Item, Sa
         yield item, condition.query(samples, *seeds(track, recipe.seed, number))
 
 
+def _excerpts(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:
+    random = np.random.default_rng([recipe.seed, number])
+    name = str(recipe.known[number % len(recipe.known)].path)
+    samples = read_audio(name, RATE_HZ)
+    start = int(random.integers(5 * RATE_HZ, len(samples) - 20 * RATE_HZ))
+    changed = degrade.chain(degrade.tempo(0.05, 0.15), degrade.under(pink_noise, -5))
+    yield Item("tempo", "tempo", (name,)), changed(samples[start:][: 10 * RATE_HZ], random)
+    buried = degrade.under(pink_noise, -8)(samples[start:][: 5 * RATE_HZ], random)
+    yield Item("places", "place", (name,), offset_s=start / RATE_HZ), buried
+    for take in range(3):
+        yield (
+            Item("clean", f"clean-{take}", (name,)),
+            programmes.passage(samples, _PASSAGE_S, random),
+        )
+
+
 def _pair(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:
     random = np.random.default_rng([recipe.seed, number])
     names = [str(recipe.known[n].path) for n in random.permutation(len(recipe.known))[:2]]
-    passages = [programmes.passage(read_audio(name, RATE_HZ), _PAIR_S, random) for name in names]
+    passages = [programmes.passage(read_audio(name, RATE_HZ), _PASSAGE_S, random) for name in names]
     yield Item("pairs", "pair", tuple(names)), passages[0] + passages[-1] / np.float32(2)
     noisy = degrade.under(pink_noise, 0)(np.concatenate(passages), random)
     yield Item("sequence", "sequence", tuple(names)), noisy

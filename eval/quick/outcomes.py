@@ -1,9 +1,9 @@
-"""What the product makes of each recording of the mix, through its public interface alone."""
+"""What the product makes of each recording of the mix, through the facade."""
 
 import functools
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from rerank.reranker import Reranker
 from rerank.runtime.executor import Executor
 
 _WARM_UP_S = 15
+_PLACED_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def run(
 
 def _outcome(task: tuple[Testbed, Item]) -> dict[str, Any]:
     testbed, item = task
-    reranker = _warm(testbed, "landmarks" if item.part == "no-audio" else None)
+    reranker = _warm(testbed, item.part if item.part in ("no-audio", "no-index") else None)
     began = time.process_time()
     counts = (_monitored if item.part.startswith("radio") else _identified)(reranker, item)
     seconds = round(time.process_time() - began, 4)
@@ -58,10 +59,15 @@ def _outcome(task: tuple[Testbed, Item]) -> dict[str, Any]:
 def _identified(reranker: Reranker, item: Item) -> dict[str, Any]:
     [result], truths = reranker.identify_many([item.path]), set(item.truths)
     leading = {candidate.name for candidate in result.candidates[: len(truths)]}
+    right = truths.intersection(result.matches)
+    if right and item.offset_s is not None:
+        found_s = result.candidates[0].offset_s
+        if found_s is None or abs(found_s - item.offset_s) > _PLACED_S:
+            right = set()
     return {
         "total": len(truths),
         "first": len(truths & leading),
-        "right": len(truths.intersection(result.matches)),
+        "right": len(right),
         "wrong": len(set(result.matches) - truths),
         "confidence": result.confidence,
     }
@@ -76,10 +82,15 @@ def _monitored(reranker: Reranker, item: Item) -> dict[str, Any]:
     return {"total": score.plays, "first": named, "right": score.found, "wrong": score.false}
 
 
-@functools.lru_cache(maxsize=2)
-def _warm(testbed: Testbed, scorer: str | None) -> Reranker:
+@functools.lru_cache(maxsize=3)
+def _warm(testbed: Testbed, lacking: str | None) -> Reranker:
     """Open the database and load all that a search needs, so that no recording is timed for it."""
+    scorer = "landmarks" if lacking == "no-audio" else None
     reranker = Reranker.open(testbed.database, **dict(testbed.keywords), scorer=scorer)
+    if lacking == "no-index":
+        library = testbed.library()
+        unindexed = library.only(library.signatures, indexed=False)
+        reranker = Reranker(replace(testbed.pipeline(), library=unindexed))
     noise = np.random.default_rng(0).normal(0, 0.1, _WARM_UP_S * RATE_HZ), RATE_HZ
     music = read_audio(testbed.fingerprinter().names()[0], RATE_HZ)[: _WARM_UP_S * RATE_HZ], RATE_HZ
     for clip in (noise, music):

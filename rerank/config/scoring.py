@@ -32,9 +32,9 @@ class AlignmentConfig:
     restart_cost: float = 12.0
     """The score that a further run costs: about what chance earns in an ordinary track."""
     ordinary_s: float = 232.2
-    """The length of that track. One of under a tenth of it counts as a tenth."""
+    """The length of that track."""
     length_cost: float = 1.5
-    """What a restart costs more for each factor of e in the track's length."""
+    """What a restart costs more for each factor of e by which a track is longer than that."""
     warp_cost: float = 4.0
     """The score that a run loses for each position by which a block is early or late."""
     stride_changes: tuple[int, ...] = (0, -1, 1)

@@ -79,10 +79,8 @@ class RetrievalConfig:
     """A track offers at most one lag for this many frames."""
     sweep_min_weight: int = 3
     """Lighter peaks are not read."""
-    sweep_by_waveform: int = 4
-    """How many tracks the sweep adds for their waveforms."""
-    sweep_by_profile: int = 2
-    """How many it adds for their treble alone."""
+    sweep_tracks: int = 4
+    """How many tracks the sweep adds."""
     scan_hours_budget: float = 150.0
     large_scan_hours_budget: float = 1800.0
     max_scan_hours: float = 120.0
@@ -132,8 +130,6 @@ class SpeedConfig:
     finest_pitch_bands: float = 0.25
     same_tempo: float = 0.015
     """A smaller relative change of tempo is not tried."""
-    min_staircase_runs: int = 3
-    """At far from its tempo, a query falls into short runs. This many give the true one."""
 
 
 @dataclass(frozen=True)

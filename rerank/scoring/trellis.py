@@ -132,7 +132,7 @@ def trellises_of(
     is_single: bool,
 ) -> list[Trellis]:
     """Return one trellis for each preset, at the speed's own stride."""
-    length = max(profile.frames * FRAME_S / config.ordinary_s, 0.1)
+    length = max(profile.frames * FRAME_S / config.ordinary_s, 1)
     restart_cost = config.restart_cost + config.length_cost * math.log(length)
     offset = config.restart_cost
     if speed.pitch != 1:

@@ -21,7 +21,7 @@ from rerank.search.candidates import CandidateSet, Hypothesis
 
 
 def swept(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks whose waveform or treble fits best, each with its lag."""
+    """Return the tracks whose waveform fits best, each with its lag."""
     retriever, context, config = candidates.retriever, candidates.context, candidates.context.config
     query, start = candidates.aligner.query.middle(SPAN_HALF_HOPS)
     share = retriever.effort / query.duration_s
@@ -48,12 +48,8 @@ def swept(candidates: CandidateSet) -> list[Hypothesis]:
     tried = distinct(owners).tolist()
     for owner, nats in zip(tried, context.map(nats_of, tried), strict=True):
         log_odds[owners == owner] += nats
-    by_waveform = _first_of_each(owners, np.argsort(-log_odds, kind="stable"))
-    by_profile = _first_of_each(owners, np.arange(count))
-    chosen = [
-        *by_waveform[: config.retrieval.sweep_by_waveform],
-        *by_profile[: config.retrieval.sweep_by_profile],
-    ]
+    chosen = _first_of_each(owners, np.argsort(-log_odds, kind="stable"))
+    chosen = chosen[: config.retrieval.sweep_tracks]
     return [Hypothesis(names[owners[n]], lags=(int(lags[n]) - start,)) for n in chosen]
 
 
