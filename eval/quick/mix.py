@@ -176,10 +176,8 @@ def _excerpts(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:
     buried = degrade.under(pink_noise, -8)(samples[start:][: 5 * RATE_HZ], random)
     yield Item("places", "place", (name,), offset_s=start / RATE_HZ), buried
     for take in range(3):
-        yield (
-            Item("clean", f"clean-{take}", (name,)),
-            programmes.passage(samples, _PASSAGE_S, random),
-        )
+        passage = programmes.passage(samples, _PASSAGE_S, random)
+        yield Item("clean", f"clean-{take}", (name,)), passage
 
 
 def _pair(recipe: Recipe, number: int) -> Iterator[tuple[Item, Samples]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class SearchConfig:
     """The cascade of stages, and the windows of a query."""
 
-    stages: tuple[str, ...] = ("shortlist", "votes", "deep_votes", "sweep", "scan", "speed")
+    stages: tuple[str, ...] = ("shortlist", "deep_votes", "sweep", "scan", "speed")
     """In order, each dearer than the last. `search/cascade.py` names them."""
     stop_log_odds: float = 4.5
     """A leader this sure ends the search. It is above the threshold, as a better one may come."""
@@ -130,6 +130,8 @@ class SpeedConfig:
     finest_pitch_bands: float = 0.25
     same_tempo: float = 0.015
     """A smaller relative change of tempo is not tried."""
+    min_staircase_runs: int = 3
+    """Far from its tempo, a query falls into short runs. This many give the true one."""
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ class Detector:
         if self._context.rescues:  # else the shortlist is all that there is
             del listed[config.listed_tracks :]
         names = [*listed, *self._stings, *self._scan.best(query, count)]
-        names += retriever.most_voted(count, ["whole"])
+        names += retriever.most_voted(count)
         cohort = cohort_of(retriever.profiles(names).values())
         candidates = CandidateSet(
             Aligner(query, cohort, self._context.config, is_single=True), retriever

@@ -1,11 +1,14 @@
 """Refinement of pitch and tempo: hill climbing from a speed on the grid to the query's own."""
 
+import itertools
+import statistics
 from collections.abc import Sequence
 
 from rerank.profiles.spectra import BAND_STEP
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.query import Speed
+from rerank.scoring.similarity import BLOCK_STRIDE
 
 
 def pitches(bands: Sequence[int]) -> list[float]:
@@ -23,11 +26,24 @@ def refine_speed(aligner: Aligner, alignment: Alignment, step_bands: float) -> A
     if speed != alignment.speed:
         alignment = aligner.align(profile, speed)
     slowest, fastest = config.tempos
-    tempo = min(max(alignment.tempo, slowest), fastest)
-    if abs(tempo / speed.tempo - 1) < config.same_tempo:
-        return alignment
-    other = aligner.align(profile, Speed(speed.pitch, tempo))
-    return other if other.evidence > alignment.evidence else alignment
+    tempos = [min(max(alignment.tempo, slowest), fastest)]
+    if len(alignment.runs) >= config.min_staircase_runs:
+        tempo = _staircase_tempo(alignment)
+        if slowest - config.same_tempo <= tempo <= fastest + config.same_tempo:
+            tempos.append(tempo)
+    others = (
+        aligner.align(profile, Speed(speed.pitch, tempo))
+        for tempo in tempos
+        if abs(tempo / speed.tempo - 1) >= config.same_tempo
+    )
+    return max([alignment, *others], key=lambda each: each.evidence)
+
+
+def _staircase_tempo(alignment: Alignment) -> float:
+    """Return the Theil-Sen slope through the middles of the runs, as a tempo."""
+    middles = [(run.middle, run.positions.mean()) for run in alignment.runs]
+    slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in itertools.combinations(middles, 2)]
+    return float(statistics.median(slopes)) / BLOCK_STRIDE
 
 
 def _best_pitch(aligner: Aligner, alignment: Alignment, step: float) -> Speed:

@@ -19,7 +19,6 @@ from rerank.search.retrieval import Retriever
 
 STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
     "shortlist": stages.shortlisted,
-    "votes": stages.voted,
     "deep_votes": stages.deeply_voted,
     "sweep": sweep.swept,
     "scan": stages.scanned,
@@ -56,7 +55,7 @@ def empty_candidates(
     retriever = Retriever(query, hits, context)
     cohort = [each for each in retriever.profiles(hits).values() if each.kind == "bands"]
     if not cohort or (len(cohort) < COHORT_TRACKS and not retriever.sure_hits):
-        voted = retriever.most_voted(context.config.retrieval.voted_tracks, ["whole"])
+        voted = retriever.most_voted(context.config.retrieval.voted_tracks)
         cohort += retriever.profiles(name for name in voted if name not in hits).values()
     return CandidateSet(Aligner(query, cohort_of(cohort), context.config), retriever)
 

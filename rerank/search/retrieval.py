@@ -81,9 +81,9 @@ class Retriever:
         names = [name for name in self._library.signatures if name not in self.indexed]
         return {name: profile for name in names if (profile := self._library.landmarks(name))}
 
-    def most_voted(self, count: int, registers: Collection[Register] = REGISTERS) -> list[str]:
-        """Return the tracks with most votes from these registers, at the query's own speed."""
-        return list(itertools.islice(self.indexed.names(self._by_votes(registers)), count))
+    def most_voted(self, count: int) -> list[str]:
+        """Return the tracks with most votes from the whole spectrum, at the query's own speed."""
+        return list(itertools.islice(self.indexed.names(self._by_votes(["whole"])), count))
 
     def most_deeply_voted(self, count: int) -> list[str]:
         """Return the tracks with most votes in a far deeper look-up. Only a large index has any."""

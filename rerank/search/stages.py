@@ -16,19 +16,13 @@ from rerank.search.candidates import CandidateSet, Hypothesis
 
 
 def shortlisted(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the fingerprinter's tracks and, if it is sure of none, the first votes too.
+    """Return the fingerprinter's tracks and, if it is sure of none, the most voted too.
 
-    A clear leader among those spares all the others a full alignment.
+    A dominant leader among those spares all the others a full alignment.
     """
     retriever, count = candidates.retriever, candidates.context.config.retrieval.voted_tracks
-    voted = [] if retriever.sure_hits else retriever.most_voted(count, ["whole"])
+    voted = [] if retriever.sure_hits else retriever.most_voted(count)
     return [Hypothesis(name) for name in (*retriever.hits, *voted)]
-
-
-def voted(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks that the index votes for, in the whole spectrum and the treble together."""
-    count = candidates.context.config.retrieval.voted_tracks
-    return [Hypothesis(name) for name in candidates.retriever.most_voted(count)]
 
 
 def deeply_voted(candidates: CandidateSet) -> list[Hypothesis]:

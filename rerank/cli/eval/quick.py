@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="NAMES",
-        help="run again with each of these stages and rules left out (default: all, in an hour)",
+        help="run again with each of these stages and rules left out (default: all, which is slow)",
     )
     experiment.add_acoustics(parser)
 
