@@ -3,6 +3,8 @@ from music import cut, noisy, save
 
 from rerank.batch import Batch
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def queries(collection, tmp_path, monkeypatch):

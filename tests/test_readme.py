@@ -26,6 +26,7 @@ def home(small, monkeypatch):
     monkeypatch.chdir(small.folder)
 
 
+@pytest.mark.slow
 def test_each_command_succeeds(home, run):
     assert len(COMMANDS) >= 5
     for arguments in COMMANDS:

@@ -11,6 +11,8 @@ from music import RATE, cut, save
 from rerank.audio import audio_files, read_audio
 from rerank.corpus.conditions import conditions
 
+pytestmark = pytest.mark.slow
+
 CORE = [condition for condition in conditions().values() if condition.group == "core"]
 DATABASES = [
     *("orig_default.pklz", "orig_small.pklz", "afp2_small.pklz", "afp2_small.hdf"),

@@ -43,6 +43,7 @@ def test_shuffled_pieces_are_matched_or_filled_in_at_their_places(collection, tr
 @pytest.mark.parametrize(
     ("pitch", "tempo"), [(1.12, 1.12), (0.88, 0.88), (1.02, 1.02), (1.12, 1), (1, 0.85), (1, 1.15)]
 )
+@pytest.mark.slow
 def test_a_change_of_speed_is_found_and_reported(collection, track, pitch, tempo, scorer):
     query = degrade.resampled(degrade.stretched(cut(track, 10, 15), tempo / pitch), pitch)
     result = collection.identify(noisy(query, 15), scorer=scorer)
@@ -61,11 +62,13 @@ def test_a_track_that_the_shortlist_misses_is_rescued(collection, track):
     assert (result.match, result.candidates[0].original_rank) == (NAME, None)
 
 
+@pytest.mark.slow
 def test_an_unmatched_query_is_told_of_the_index_only_if_there_is_none(collection, small):
     assert "rerank index" in " ".join(small.identify(piece(999, 6)).notices)
     assert collection.identify(piece(999, 6)).notices == ()
 
 
+@pytest.mark.slow
 def test_tracks_without_audio_are_scored_from_landmarks_beside_the_others(small):
     for name in ("music/01.wav", "music/02.wav"):
         (small.folder / name).unlink()
@@ -130,6 +133,7 @@ def test_a_bad_option_is_refused(collection, options):
         collection.open(**options)
 
 
+@pytest.mark.slow
 def test_changed_audio_is_noticed_by_a_reranker_that_stays_open(small):
     reranker, names = small.open(), list(small.tracks)
     query = (cut(piece(500, 20), 5, 8), RATE)

@@ -7,6 +7,8 @@ from folders import Folder, clip
 
 from rerank import RerankError, resident
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):

@@ -17,6 +17,8 @@ from rerank.audio import resample
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import pink_noise, voice
 
+pytestmark = pytest.mark.slow
+
 ADVERT = piece(100, 20)
 
 

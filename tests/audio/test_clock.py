@@ -94,6 +94,7 @@ def place_s(samples, start_s):
 
 @pytest.mark.parametrize("is_live", [False, True], ids=["file", "pipe"])
 @pytest.mark.parametrize(("suffix", "codec"), FORMATS)
+@pytest.mark.slow
 def test_a_late_start_and_lost_packets(tmp_path, suffix, codec, is_live):
     path = filmed(tmp_path / f"x.{suffix}", SOUND, RATE_HZ, codec, delays={0: 4}, lost=(3, 5))
     samples, notices = heard(path, is_live=is_live)

@@ -102,6 +102,7 @@ def test_a_chained_ogg_may_change_its_codec_rate_and_channels(tmp_path):
 
 
 @pytest.mark.parametrize("flags", ["", "faststart", "frag_keyframe+empty_moov"])
+@pytest.mark.slow
 def test_an_mp4_is_read_wherever_its_index_is(tmp_path, flags):
     options = {"movflags": flags} if flags else {}
     path = encode(tmp_path / "a.m4a", "aac", seconds=20, options=options)

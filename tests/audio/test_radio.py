@@ -107,6 +107,7 @@ def test_a_label_holds_no_secret(address, label):
 
 
 @pytest.mark.parametrize("ending", [[], [until_hung_up]], ids=["dropped", "stalled"])
+@pytest.mark.slow
 def test_a_gap_is_filled_with_silence_and_reported_once(station, ending, caplog, monkeypatch):
     monkeypatch.setattr(connection, "STALL_S", 2)
     sound = heard(station([OK + SOUND, *ending], BUSY, whole(wav(hiss(3, seed=1)))).address)

@@ -10,6 +10,8 @@ from processes import wait_until
 from rerank.library import locks
 from rerank.library.catalog import Catalog
 
+pytestmark = pytest.mark.slow
+
 
 class Terminal(io.StringIO):
     def isatty(self):

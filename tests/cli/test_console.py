@@ -12,6 +12,8 @@ from unittest import mock
 import pytest
 from music import Collection, cut, piece, save
 
+pytestmark = pytest.mark.slow
+
 ASCII = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 NAME = "music/Été 曲.wav"
 

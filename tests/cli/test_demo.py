@@ -1,5 +1,9 @@
 import re
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_beats_audfprint_on_its_own_music(run, tmp_path):
     outcome = run("demo", "--out", tmp_path, "--jobs", 1)

@@ -15,6 +15,8 @@ from rerank.audio import resample
 from rerank.cli import playlists
 from rerank.results import Play
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '=1+"1"\n\tINDEX $x$\x1b.wav'
 
 

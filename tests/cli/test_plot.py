@@ -50,6 +50,7 @@ def test_a_query_of_fingerprints_is_drawn_without_its_sound(collection, drawn, t
 
 
 @pytest.mark.parametrize(("hashbits", "kinds"), [(12, []), (16, ["landmarks"])])
+@pytest.mark.slow
 def test_a_track_is_drawn_as_far_as_its_table_allows(drawn, tmp_path, hashbits, kinds):
     tracks = {f"gone/{number}": hashes(piece(number, 20)) for number in range(4)}
     their_table(tracks, hashbits=hashbits).save("fp.pklz")

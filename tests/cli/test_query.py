@@ -121,6 +121,7 @@ def test_missing_audio_is_noticed_once_for_a_batch(collection, query, run, tmp_p
 
 
 @pytest.mark.parametrize("scorer", ["bands", "landmarks", "paper"])
+@pytest.mark.slow
 def test_the_plot_shows_ordered_and_filled_parts(collection, query, run, tmp_path, scorer):
     track = collection.tracks[NAME]
     save(tmp_path / "$x_$.wav", np.concatenate([cut(track, 20, 5), cut(track, 4, 3)]))

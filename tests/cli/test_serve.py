@@ -10,6 +10,8 @@ from serving import PATIENCE_S, Client
 
 from rerank.cli import serve
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_answers_on_loopback_and_stops_quietly(collection, tmp_path, monkeypatch):
     monkeypatch.setenv("RERANK_TOKEN", "secret")

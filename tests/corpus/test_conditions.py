@@ -9,6 +9,7 @@ ALL = [*conditions().values(), removal(0.5), removal(0.5, 0)]
 
 
 @pytest.mark.parametrize("condition", ALL, ids=lambda condition: condition.name)
+@pytest.mark.slow
 def test_a_query_depends_on_its_seeds_alone_and_never_clips(condition):
     track = compose(0, 20, RATE_HZ)
     first, again, other = (condition.query(track, 7, seed) for seed in (0, 0, 1))

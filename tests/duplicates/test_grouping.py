@@ -50,6 +50,7 @@ def found(music):
     return {frozenset(group.names): told(group) for group in groups_of(music)}
 
 
+@pytest.mark.slow
 def test_copies_are_grouped_and_nothing_else(found):
     assert sorted(map(sorted, found)) == [
         ["0.mp3", "0.wav"],
@@ -110,6 +111,7 @@ def test_a_short_file_has_copies_too(tmp_path):
     assert [sorted(group.names) for group in groups_of(tmp_path)] == [["2.mp3", "2.wav"]]
 
 
+@pytest.mark.slow
 def test_many_copies_make_one_group(tmp_path):
     for n in range(30):
         save(tmp_path / f"{n}.wav", noisy(piece(0, 12), 30, n))
@@ -137,6 +139,7 @@ def test_namesakes_in_two_databases_and_audio_that_is_offline(tmp_path, caplog):
         groups_of(one.db, scorer="landmarks")
 
 
+@pytest.mark.slow
 def test_each_kind_of_copy_of_real_music(singularity, tmp_path):
     if not shutil.which("ffmpeg"):
         pytest.skip("ffmpeg is not installed")
@@ -151,6 +154,7 @@ def test_each_kind_of_copy_of_real_music(singularity, tmp_path):
 
 
 @pytest.mark.parametrize("is_offline", [False, True], ids=["there", "offline"])
+@pytest.mark.slow
 def test_one_file_on_disk_is_one_track(tmp_path, is_offline):
     music = tmp_path / "music"
     collection = Collection.build(tmp_path, {"music/new/track.wav": piece(0, 20)})
@@ -180,6 +184,7 @@ def test_a_file_that_has_gone_is_no_copy_of_the_last_one(tmp_path, caplog, link)
     assert "its file is not there" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_folder_that_has_moved_is_no_copy_of_itself(tmp_path):
     old = save(tmp_path / "old/track.wav", piece(0, 20)).parent
     groups_of(old)

@@ -7,6 +7,8 @@ from rerank.eval import journal
 from rerank.eval.journal import open_journal
 from rerank.runtime.executor import Executor
 
+pytestmark = pytest.mark.slow
+
 SQUARES = [[number, number**2] for number in range(5)]
 
 

@@ -16,6 +16,8 @@ from rerank.index.shard import Shard
 from rerank.library.profile_store import ProfileStore
 from rerank.runtime import records
 
+pytestmark = pytest.mark.slow
+
 TRACK_FRAMES = 220
 
 

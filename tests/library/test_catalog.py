@@ -110,6 +110,7 @@ def test_forked_processes_write_side_by_side(tmp_path):
     assert len(catalog.tracks()) == 61
 
 
+@pytest.mark.slow
 def test_a_dask_worker_never_writes_it(tmp_path, small, dask_cluster):
     folder = Folder.build(tmp_path)
     folder.open(scheduler=dask_cluster.address)

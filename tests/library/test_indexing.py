@@ -11,6 +11,8 @@ from processes import disk_full_after, running, wait_until
 from rerank import RerankError
 from rerank.corpus import degrade
 
+pytestmark = pytest.mark.slow
+
 INDEX = "import sys; from rerank.cli.main import main; sys.exit(main(['index', *sys.argv[1:]]))"
 
 

@@ -58,6 +58,7 @@ def test_only_the_namesake_that_matches_is_shown_as_a_match(both, run, tmp_path)
     assert run("one.wav", *flags(both)).out.startswith(f"one.wav: {SHARED} in more/ at 5.0 s")
 
 
+@pytest.mark.slow
 def test_the_confidence_is_that_of_one_database(tmp_path):
     tracks = {f"{seed}.wav": piece(seed, 20) for seed in range(4)}
     whole = Collection.build(tmp_path / "whole", tracks)
@@ -79,6 +80,7 @@ def test_the_indexes_vote_as_one(both, order):
         assert (by_votes[0], len(by_votes)) == (name, 26)
 
 
+@pytest.mark.slow
 def test_a_database_without_an_index_is_noticed_and_then_indexed(both, small, run):
     save(small.folder / "q.wav", piece(999, 4))
     databases = flags([small.db, "more"])

@@ -30,6 +30,7 @@ def stored(collection):
     [(piece(50, 20), "is not the recording"), (cut(piece(1, 20), 0, 8), "ends at 8 s")],
     ids=["a stranger", "half a copy"],
 )
+@pytest.mark.slow
 def test_a_wrong_file_is_named_and_left_out(small, is_indexed, scorer, samples, flaw):
     if is_indexed:
         small.open().build_index()
@@ -51,6 +52,7 @@ def test_the_right_file_is_taken_when_it_comes_back(small):
 
 
 @pytest.mark.parametrize("suffix", [".mp3", ".ogg"])
+@pytest.mark.slow
 def test_a_transcoded_copy_with_a_lead_in_passes(small, suffix):
     (small.folder / NAME).unlink()
     samples = np.concatenate([np.zeros(RATE // 2), small.tracks[NAME] / 2])
@@ -74,6 +76,7 @@ def test_the_check_settles_an_ambiguous_name(tmp_path):
 
 
 @pytest.mark.parametrize("change", ["chmod", "link", "move"])
+@pytest.mark.slow
 def test_unchanged_content_is_not_decoded_again(small, monkeypatch, change):
     small.open().build_index()
     for file in list(small.folder.glob("music/*")):
@@ -88,6 +91,7 @@ def test_unchanged_content_is_not_decoded_again(small, monkeypatch, change):
     assert first(small) == (NAME, "bands", "")
 
 
+@pytest.mark.slow
 def test_an_unchecked_profile_of_the_wrong_file_is_found_out(small):
     wrong = profile_of(save(small.folder / "other.wav", piece(50, 20)))
     library = small.open()._pipeline.library

@@ -12,6 +12,8 @@ from rerank import AudioError, DatabaseError, Reranker, RerankError
 from rerank.audio import sources
 from rerank.library import ingest, profile_store
 
+pytestmark = pytest.mark.slow
+
 B = "Artist/Album/b.wav"
 
 

@@ -60,6 +60,7 @@ def test_a_reference_has_a_players_times_and_one_notice(films, caplog):
 
 
 @pytest.mark.parametrize("is_indexed", [False, True])
+@pytest.mark.slow
 def test_only_a_profile_with_other_times_is_made_again(upgraded, is_indexed):
     before = {path.read_bytes() for path in upgraded.cache.glob("profiles/*/*")}
     if is_indexed:
@@ -68,6 +69,7 @@ def test_only_a_profile_with_other_times_is_made_again(upgraded, is_indexed):
     assert len(before & {path.read_bytes() for path in upgraded.cache.glob("profiles/*/*")}) == 1
 
 
+@pytest.mark.slow
 def test_the_old_times_serve_until_the_audio_is_back(upgraded, tmp_path):
     (tmp_path / "music").rename(tmp_path / "away")
     assert offsets_s(upgraded) == pytest.approx([2, 16], abs=0.1)

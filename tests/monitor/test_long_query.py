@@ -7,6 +7,8 @@ from music import RATE, Collection, cut, noisy, piece, pieces
 
 from rerank.corpus import degrade
 
+pytestmark = pytest.mark.slow
+
 LONG = {"config": configured(search={"long_query_s": 30})}
 NAME = "music/07.wav"
 

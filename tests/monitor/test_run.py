@@ -41,6 +41,7 @@ def assert_plays(plays, expected, within_s):
     assert np.allclose(found, [times for _, *times in expected], atol=within_s, rtol=0)
 
 
+@pytest.mark.slow
 def test_an_advert_twice_in_a_row_is_two_plays(station):
     plays = heard(station, talk(7), ADVERT, ADVERT, talk(9, 1), ADVERT)
     assert_plays(plays, [("advert.wav", start, start + 12) for start in (7, 19, 40)], 0.1)
@@ -57,6 +58,7 @@ def test_a_sting_is_found_between_words_and_against_a_song(station):
 
 
 @pytest.mark.parametrize("name", ["version 0.wav", "version 2.wav", "in order.wav", "shuffled.wav"])
+@pytest.mark.slow
 def test_only_the_version_that_aired_is_reported(station, name):
     aired = station.tracks[name]
     assert_plays(
@@ -77,6 +79,7 @@ def test_a_song_that_is_ducked_under_talk_goes_on(station):
 
 
 @pytest.mark.parametrize("speed", [1.02, 0.98, 1.035, 1.04])
+@pytest.mark.slow
 def test_a_station_that_plays_at_another_speed(station, speed):
     show = np.concatenate([talk(6), station.tracks["music/05.wav"], talk(6, 1)])
     [play] = heard(station, degrade.resampled(show, speed))
@@ -100,6 +103,7 @@ def test_the_answer_is_the_same_on_two_cores(station):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_plays_before_a_failure_are_given_first(station, monkeypatch, jobs):
     def failing(source, rate_hz, choice):
         yield resample(np.concatenate([talk(58), ADVERT, talk(3, 1)]), RATE, rate_hz)

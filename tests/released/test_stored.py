@@ -55,6 +55,7 @@ def move_folder(cache, folder):
             connection.execute("UPDATE databases SET place = ?", [place])
 
 
+@pytest.mark.slow
 def test_the_bands_answer_while_the_audio_is_absent(stored):
     before = contents(stored.cache / "profiles")
     for name, track in TRACKS.items():
@@ -67,6 +68,7 @@ def test_the_bands_answer_while_the_audio_is_absent(stored):
     assert contents(stored.cache / "profiles") == before
 
 
+@pytest.mark.slow
 def test_the_index_is_used_as_it_is_or_else_built_again_from_the_profiles(stored):
     def index_files():
         found = contents(stored.cache / "indexes")
@@ -116,6 +118,7 @@ def test_all_six_small_stores_move_into_the_catalogue(tmp_path, version):
     assert contents(cache).keys() == kept | {cache / "catalog.sqlite"}
 
 
+@pytest.mark.slow
 def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
     assert stored.open().build_index().tracks == 3
     assert len(list(stored.cache.glob("indexes/*.part"))) >= 1
@@ -161,6 +164,7 @@ def test_the_compact_copy_opens(stored, part):
     assert read_record(path, FORMATS[part]).meta["names"] == list(TRACKS)
 
 
+@pytest.mark.slow
 def test_the_evaluation_opens_and_a_new_run_keeps_its_journal(stored, run):
     folder = stored.folder / "evaluation"
     before = (folder / "journal.jsonl").read_bytes()

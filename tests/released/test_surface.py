@@ -81,12 +81,14 @@ def test_a_command_keeps_its_flags(command, capsys):
     assert set(FLAGS[command].split()) <= set(re.findall(r"--([a-z-]+)", capsys.readouterr().out))
 
 
+@pytest.mark.slow
 def test_the_fitting_program_keeps_its_arguments():
     command = [sys.executable, "-m", "rerank.eval.fitting", "--help"]
     usage = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert all(word in usage for word in ("landmarks", "confidence", "corpus", "--out", "--noise"))
 
 
+@pytest.mark.slow
 def test_the_output_keeps_its_fields_and_columns(collection, run, tmp_path):
     query = save(tmp_path / "q.wav", cut(collection.tracks["music/03.wav"], 5, 8))
     [answer] = run(query, *collection.flags, "--json").objects

@@ -13,6 +13,8 @@ from rerank.errors import AudioError, RerankError
 from rerank.runtime import cluster as cluster_module
 from rerank.runtime.executor import Executor
 
+pytestmark = pytest.mark.slow
+
 HANGING = """
 import pathlib, sys, worker_tasks
 from rerank.runtime.executor import Executor

@@ -3,6 +3,8 @@ import os
 import pytest
 from processes import disk_full_after, running
 
+pytestmark = pytest.mark.slow
+
 MODULE = """
 import numpy as np
 from rerank.runtime.jit import kernel

@@ -6,6 +6,8 @@ import pytest
 from music import cut, piece, save
 from processes import running
 
+pytestmark = pytest.mark.slow
+
 OPENING = """
 import json, multiprocessing, sys
 from rerank import Reranker

@@ -40,6 +40,7 @@ def efforts(monkeypatch):
 @pytest.mark.parametrize(
     ("pitch", "tempo"), [(0.71, 0.71), (1.39, 1.39), (1, 0.56), (1, 1.78), (1.25, 0.85), (0.8, 1.2)]
 )
+@pytest.mark.slow
 def test_wide_changes_of_speed_are_found_and_measured(collection, pitch, tempo):
     query = degrade.resampled(
         degrade.stretched(cut(collection.tracks[NAME], 5, 14), tempo / pitch), pitch

@@ -11,6 +11,8 @@ from music import RATE, cut, noisy, piece, save
 from playwright.sync_api import expect, sync_playwright
 from serving import PATIENCE_S, serving
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 ODD_NAME = os.fsdecode(b"<b>caf\xe9 #1 & 100%.mp3")
 # Notes each sound that is started, and each node that feeds the loudspeakers.

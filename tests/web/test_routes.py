@@ -16,6 +16,8 @@ from rerank import Reranker
 from rerank.audio import read_audio
 from rerank.web import uploads
 
+pytestmark = pytest.mark.slow
+
 
 def wav(samples):
     content = io.BytesIO()

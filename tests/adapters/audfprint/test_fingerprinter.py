@@ -50,6 +50,7 @@ def queries():
     ]
 
 
+@pytest.mark.slow
 def test_shortlists_of_real_music_are_audfprints_own(table, queries, tmp_path):
     hashes = [their_hashes(query, Analysis()) for query in queries]
     tuned = [their_shortlist(table, some) for some in hashes]
@@ -114,6 +115,7 @@ def test_a_bad_query_does_not_stop_the_others(table, queries):
 
 
 @pytest.mark.parametrize("name", FIXTURES.split())
+@pytest.mark.slow
 def test_every_real_database_finds_the_query(test_data, tmp_path, name):
     fixtures = test_data / "audfprint/fixtures"
     ours = Audfprint.open(fixtures / name, cache_dir=tmp_path)
@@ -173,6 +175,7 @@ def test_names_are_repaired_only_where_they_are_broken(tmp_path, monkeypatch, st
     assert Audfprint.open(save(table, tmp_path / "fp.pklz"), cache_dir=tmp_path).name_of(0) == name
 
 
+@pytest.mark.slow
 def test_the_warm_path_is_light_and_nothing_prints_or_configures_logging(tmp_path):
     database = save(tiny_table(), tmp_path / "fp.hdf")
     noise = np.random.default_rng(0).random(50_000, "float32")

@@ -8,6 +8,8 @@ from rerank.adapters.audfprint import folder as tabling
 from rerank.audio import resample
 from rerank.options import Options
 
+pytestmark = pytest.mark.slow
+
 
 def opened(folder):
     return tabling.AudioFolder(folder.path, Options(cache_dir=folder.cache, jobs=1), Analysis())

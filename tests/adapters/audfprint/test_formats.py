@@ -53,6 +53,7 @@ def pickled(path, content):
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
+@pytest.mark.slow
 def test_each_format_reads_as_audfprint_reads_it_whatever_its_name(tmp_path, extension):
     random = np.random.default_rng(0)
     tracks = {f"é {k}.ogg": random.integers(1 << 20, size=(9000, 2)) for k in range(3)}
@@ -242,6 +243,7 @@ def test_fuzzed_pickles(tmp_path, protocol, changes):
 
 @settings(max_examples=8)  # most start a process
 @given(st.sampled_from(EXTENSIONS), edits)
+@pytest.mark.slow
 def test_fuzzed_files(tmp_path, monkeypatch, extension, changes):
     monkeypatch.setattr(foreign, "_HEADER_PATIENCE_S", 1.0)
     path = save(tiny_table(), tmp_path / f"fuzzed{extension}")
@@ -263,6 +265,7 @@ values = st.recursive(
 
 @settings(max_examples=150)
 @given(st.sampled_from(audfprint2.HashTable.__slots__), values)
+@pytest.mark.slow
 def test_fuzzed_attributes(tmp_path, field, value):
     table = tiny_table()
     setattr(table, field, value)

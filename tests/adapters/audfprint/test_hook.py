@@ -11,6 +11,8 @@ from rerank.adapters.audfprint import rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus import degrade
 
+pytestmark = pytest.mark.slow
+
 NAME = "music/11.wav"
 
 

@@ -41,6 +41,7 @@ def test_real_music_gives_audfprints_hashes():
 
 
 @given(analyses, st.integers(0, 12), st.integers(0, 300_000), st.integers(1, 20_000))
+@pytest.mark.slow
 def test_any_excerpt_and_settings_give_audfprints_hashes(analysis, track, start, length):
     samples = list(music().values())[track][start : start + length]
     np.testing.assert_array_equal(hashes_of(samples, analysis), their_hashes(samples, analysis))

@@ -21,6 +21,7 @@ def outcomes(fake, database, acts, **options):
         ("hang", "Panako hung, with no answer in 1.5 s;", 2),
     ],
 )
+@pytest.mark.slow
 def test_one_bad_query_does_not_lose_the_batch(fake, database, act, message, starts):
     limit_s = 1.5 if act == "hang" else None
     before, bad, after = outcomes(fake, database, [1, act, 2], time_limit_s=limit_s)
@@ -46,6 +47,7 @@ def test_a_panako_that_always_hangs_is_given_up(fake, database):
     assert len(fake.starts) <= 2
 
 
+@pytest.mark.slow
 def test_the_time_limit_is_for_each_answer(fake, database, monkeypatch):
     monkeypatch.setenv("FAKE_PANAKO_DELAY", "0.2")
     assert outcomes(fake, database, [1] * 9, time_limit_s=1.5) == ["/music/1.ogg"] * 9

@@ -20,6 +20,7 @@ Panako(sys.argv[1], command=sys.argv[2]).shortlists([numpy.ones({ACTS["hang"]})]
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_nothing_outlives_the_caller(fake, database, scratch, name):
     command = [sys.executable, "-c", CALLER, database, fake.command]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True) as caller:

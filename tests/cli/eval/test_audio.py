@@ -16,6 +16,8 @@ from processes import running, wait_until
 
 from rerank.eval import conditions
 
+pytestmark = pytest.mark.slow
+
 MAIN = "import sys; from rerank.cli.main import main; sys.exit(main(sys.argv[1:]))"
 
 

@@ -3,7 +3,10 @@
 import json
 
 import numpy as np
+import pytest
 from music import cut, piece, pieces, save
+
+pytestmark = pytest.mark.slow
 
 
 def stations_of(folder):

@@ -5,6 +5,8 @@ import pytest
 from rerank.errors import RerankError
 from rerank.eval.benchmarks.processes import measure
 
+pytestmark = pytest.mark.slow
+
 HOLDING = "import sys, time; held = b'x' * (int(sys.argv[1]) << 20); time.sleep(1)"
 
 

@@ -14,6 +14,7 @@ def cases():
     ]
 
 
+@pytest.mark.slow
 def test_the_model_beats_the_mean_and_both_plots_are_drawn(cases):
     pytest.importorskip("shap")
     report = Report("")
