@@ -94,11 +94,12 @@ class Resolver:
         guesses: list[str] = []  # that a namesake is not the track is no news, if another is
         try:
             for file, is_exact in self._finder.candidates(name):
-                finding = self._finding(name, file, stored)
+                origin = _origin(file)
+                finding = self._finding(name, file, origin, stored)
                 if finding is None and not self._may_be(name, file, stored):
                     break
                 if not finding:
-                    is_pending = finding is None or self._is_outdated(name, file, stored)
+                    is_pending = finding is None or self._is_outdated(name, file, origin, stored)
                     return Resolution(stored, file, is_pending, tuple(complaints))
                 (complaints if is_exact else guesses).append(finding)
         except AudioError as error:
@@ -132,9 +133,8 @@ class Resolver:
             self._unsaved = dict([*self._unsaved.items(), (name, outcome)][-PROFILES_IN_MEMORY:])
         return True
 
-    def _finding(self, name: str, file: Path, stored: Stored | None) -> str | None:
+    def _finding(self, name: str, file: Path, origin: str, stored: Stored | None) -> str | None:
         """Return a complaint, or `_FITS` if the stored profile serves, or None for a new file."""
-        origin = _origin(file)
         if stored and stored.digest and str(stored.origin) == origin:
             return _FITS
         if origin in self._unreadable:
@@ -151,11 +151,10 @@ class Resolver:
             return _complaint(name, str(file), flaw)
         return flaw if stored else None
 
-    def _is_outdated(self, name: str, file: Path, stored: Stored | None) -> bool:
+    def _is_outdated(self, name: str, file: Path, origin: str, stored: Stored | None) -> bool:
         """Return whether an earlier release's profile of this file may lack a player's times."""
         if stored is None or stored.gaps is not None:
             return False
-        origin = _origin(file)
         if origin in self._unreadable or self._recalled(name, _times_of(origin)) is not None:
             return False
         if not (is_outdated := may_have_other_times(stored, file)):

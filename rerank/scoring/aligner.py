@@ -45,6 +45,7 @@ class Aligner:
         self.query, self.cohort, self.config, self._is_single = query, cohort, config, is_single
         self._queries: dict[Hashable, NormalizedQuery] = {}
         self._matrices: dict[Hashable, SimilarityMatrix] = {}
+        self._kept_bytes = 0
         self._choices: dict[Hashable, Choice] = {}
         self._prefilters: dict[Hashable, Prefilter] = {}
         self._reversed: dict[Hashable, Alignment] = {}
@@ -145,10 +146,10 @@ class Aligner:
         reference = profile.thinned(row=FIRST_TREBLE_BAND) if register == "treble" else profile
         matrix = SimilarityMatrix(query, reference, self.config.normalization)
         with self._lock:
-            self._matrices[key] = matrix
-            kept_bytes = sum(each.kept_bytes for each in self._matrices.values())
-            while kept_bytes > _KEPT_BYTES and len(self._matrices) > _MIN_KEPT:
-                kept_bytes -= self._matrices.pop(next(iter(self._matrices))).kept_bytes
+            if self._matrices.setdefault(key, matrix) is matrix:
+                self._kept_bytes += matrix.kept_bytes
+            while self._kept_bytes > _KEPT_BYTES and len(self._matrices) > _MIN_KEPT:
+                self._kept_bytes -= self._matrices.pop(next(iter(self._matrices))).kept_bytes
         return matrix
 
     def _choice(

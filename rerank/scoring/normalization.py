@@ -17,10 +17,12 @@ from rerank.profiles import bands
 from rerank.profiles.profile import WEIGHT_BITS, Profile
 from rerank.profiles.spectra import BANDS, Floats
 from rerank.runtime.jit import kernel
+from rerank.runtime.simd import broadcast, load, store
 from rerank.scoring.similarity import BLOCK_FRAMES, HALF_HOP_S, QueryBlocks
 
 COHORT_TRACKS, _PASSAGES_PER_TRACK, _PASSAGE_FRAMES = 16, 8, 16
 _MIN_SD = 100  # in the units of `similarity`: a block that varies less is silent
+_LANES = 16
 _MAX_NATS = 30  # so that odds stay finite
 
 
@@ -87,14 +89,20 @@ def chance_level(
 def moments(products: Floats) -> tuple[Floats, Floats]:
     """Return each row's mean and standard deviation, from about a thousand of its columns."""
     means, deviations = np.empty(len(products), np.float32), np.empty(len(products), np.float32)
+    step, lanes = 1 + 2 * (products.shape[1] // 2000), np.empty((2, _LANES), np.float32)
     for row in range(len(products)):
-        sample = products[row, :: 1 + 2 * (products.shape[1] // 2000)]
-        total = squares = 0.0
-        for value in sample:
-            total += value
-            squares += value * value
-        mean = total / len(sample)
-        means[row], deviations[row] = mean, math.sqrt(max(0.0, squares / len(sample) - mean**2))
+        sample = np.ascontiguousarray(products[row, ::step]) if step > 1 else products[row]
+        whole, origin = len(sample) - len(sample) % _LANES, sample[0]  # which keeps the sums small
+        totals = squares = broadcast(np.float32(0), _LANES)
+        for at in range(0, whole, _LANES):
+            values = load(sample, at, _LANES) - origin
+            totals, squares = totals + values, squares + values * values
+        store(lanes, 0, totals)
+        store(lanes, _LANES, squares)
+        rest = sample[whole:] - origin
+        mean = (lanes[0].sum() + rest.sum()) / len(sample)
+        square = (lanes[1].sum() + (rest * rest).sum()) / len(sample)
+        means[row], deviations[row] = origin + mean, math.sqrt(max(0.0, square - mean**2))
     return means, deviations
 
 
