@@ -44,10 +44,8 @@ def common_passages(
     size = config.duplicates.passage_frames
     for start in range(0, first.frames, size):
         frames = range(start, min(first.frames, start + size + _LOOK_AHEAD_FRAMES))
-        matrix, before = (
-            band_similarity(first, second, frames, offsets),
-            rows[start - 1] if start else -1,
-        )
+        matrix = band_similarity(first, second, frames, offsets)
+        before = rows[start - 1] if start else -1
         path = _best_offsets(matrix, offsets, before, config.duplicates)
         if _add_waveform(matrix, path, first, second, frames, offsets, config):
             path = _best_offsets(matrix, offsets, before, config.duplicates)
@@ -64,10 +62,8 @@ def band_similarity(
     first: Profile, second: Profile, frames: range, offsets: NDArray[np.int64]
 ) -> Floats:
     """Return the (frames, offsets) cosines of the first's frames with their partners."""
-    matrix, one = (
-        np.full((len(offsets), len(frames)), _NOTHING, np.float32),
-        _unit_features(first, frames),
-    )
+    matrix = np.full((len(offsets), len(frames)), _NOTHING, np.float32)
+    one = _unit_features(first, frames)
     for group in _groups(offsets):
         lowest, highest = offsets[group[[0, -1]]]
         met = range(max(0, frames.start + lowest), min(second.frames, frames.stop + highest))
@@ -89,10 +85,8 @@ def _groups(offsets: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
 
 def _unit_features(profile: Profile, frames: range) -> Floats:
     """Return (frames, BANDS) features, each at unit length, or at none in silence."""
-    start, stop = (
-        max(0, frames.start - CONTEXT_FRAMES),
-        min(profile.frames, frames.stop + CONTEXT_FRAMES),
-    )
+    start = max(0, frames.start - CONTEXT_FRAMES)
+    stop = min(profile.frames, frames.stop + CONTEXT_FRAMES)
     features = Excerpt(profile, np.arange(start, stop)).features()[frames.start - start :][
         : len(frames)
     ]

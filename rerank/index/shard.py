@@ -118,11 +118,9 @@ def _scan(
     """Offer each code on `lists[n]` to the max-heap of the query `askers[n]`."""
     for probe in range(len(lists)):
         query, heap = queries[askers[probe]], heaps[askers[probe]]
-        low, middle, high = (
-            load(query, 0, _WORDS),
-            load(query, _WORDS, _WORDS),
-            load(query, 2 * _WORDS, _WORDS),
-        )
+        low = load(query, 0, _WORDS)
+        middle = load(query, _WORDS, _WORDS)
+        high = load(query, 2 * _WORDS, _WORDS)
         weights, worst = load(_PLANE_WEIGHTS, 0, _WORDS), heap[0] >> _ID_BITS
         for row in range(starts[lists[probe]], starts[lists[probe] + 1]):
             code = load(codes, row * _WORDS, _WORDS)

@@ -92,11 +92,9 @@ class Detector:
 
     def detect(self, chunk: Chunk, station_speed: float) -> list[Detections]:
         """Return what a chunk's window holds at each speed that is tried, the best first."""
-        samples, start_s, config = (
-            chunk.audio(chunk.window),
-            chunk.window_start_s,
-            self._context.config,
-        )
+        samples = chunk.audio(chunk.window)
+        start_s = chunk.window_start_s
+        config = self._context.config
         if len(samples) < config.search.min_query_s * RATE_HZ or not np.ptp(samples):
             return []
         hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
@@ -116,10 +114,8 @@ class Detector:
         """Return the speeds that are undone by resampling, 1 among them."""
         if any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
             return [1.0]
-        speeds, (turn, rest) = (
-            {1.0, station_speed},
-            divmod(chunk.number, self._config.windows_per_trial),
-        )
+        speeds = {1.0, station_speed}
+        turn, rest = divmod(chunk.number, self._config.windows_per_trial)
         if self._trial_speeds and not rest:
             speeds.add(self._trial_speeds[turn % len(self._trial_speeds)])
         return sorted(speeds)

@@ -162,10 +162,8 @@ class Tracklet:
         closes = (
             first + len(nats) == self._limits.stop or max(self._observations) == buffer.numbers[-1]
         )
-        seed, config = (
-            range(self._seed.start - first, self._seed.stop - first),
-            self.config.segmentation,
-        )
+        seed = range(self._seed.start - first, self._seed.stop - first)
+        config = self.config.segmentation
         found = segmentation.extent(nats + extra_nats, seed, config, opens=opens, closes=closes)
         self.frames = intersection(range(first + found.start, first + found.stop), self._allowed)
 

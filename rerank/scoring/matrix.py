@@ -70,10 +70,8 @@ class SimilarityMatrix:
     ) -> Floats:
         """Return the sum of z-scores along a path, for each shift of all its positions."""
         scale, offset = np.reciprocal(self.chance.sd), -self.chance.mean / self.chance.sd
-        totals, starts = (
-            np.zeros(len(shifts), np.float32),
-            positions.astype(np.int64) + shifts.start,
-        )
+        totals = np.zeros(len(shifts), np.float32)
+        starts = positions.astype(np.int64) + shifts.start
         for first, strip in self.strips():
             add_path_sums(strip, scale, offset, blocks, starts - first, totals)
         return totals

@@ -138,9 +138,8 @@ def are_identical(first: Alignment, second: Alignment) -> bool:
     """Return whether two band profiles are copies in every second that the first explains."""
     config, blocks = first.config.near_duplicates, np.flatnonzero(first.block_scores > 0)
     frames = round(config.identical_window_s / FRAME_S)
-    if {first.profile.kind, second.profile.kind} != {"bands"} or len(
-        blocks
-    ) * BLOCK_FRAMES < frames:
+    are_bands = first.profile.kind == second.profile.kind == "bands"
+    if not are_bands or len(blocks) * BLOCK_FRAMES < frames:
         return False
     if second.evidence < config.identical_evidence_share * first.evidence:
         return False

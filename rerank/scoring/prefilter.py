@@ -52,10 +52,8 @@ class Prefilter:
 
     def _run(self, profile: Profile) -> tuple[float, int, Floats]:
         config = self._config.alignment
-        strong, warp = (
-            profile.thinned(weight=config.coarse_min_weight),
-            np.float32(config.coarse_warp_cost),
-        )
+        strong = profile.thinned(weight=config.coarse_min_weight)
+        warp = np.float32(config.coarse_warp_cost)
         return _best_run(self._tiles, strong.peaks, strong.starts, self.scale, self.shift, warp)
 
 

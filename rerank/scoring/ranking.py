@@ -125,10 +125,8 @@ def _is_rearranged(
     if winner.name not in versions or other.name not in versions:
         return False
     first, second = versions[winner.name], versions[other.name]
-    margin, behind = (
-        first.config.ranking.version_margin,
-        winner.bounds.objective - other.bounds.objective,
-    )
+    margin = first.config.ranking.version_margin
+    behind = winner.bounds.objective - other.bounds.objective
     lost_to_order = behind - (first.score - second.score)
     return behind > margin and (len(second.runs) > len(first.runs) or lost_to_order > margin)
 

@@ -29,10 +29,8 @@ def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
 def _shifts(aligner: Aligner, alignment: Alignment) -> NDArray[np.int64]:
     """Return the shifts of the whole path, in positions, at which it fits nearly as well."""
     config, profile = aligner.config.ranking, alignment.profile
-    matrix, (blocks, positions) = (
-        aligner.matrix(profile, alignment.speed.pitch, "whole"),
-        alignment.solid_path,
-    )
+    matrix = aligner.matrix(profile, alignment.speed.pitch, "whole")
+    blocks, positions = alignment.solid_path
     # A last block is rounded up, and so may reach beyond a reference that ends with the query.
     tried = range(-BLOCK_STRIDE - positions.min(), matrix.width + BLOCK_STRIDE - positions.max())
     scores = matrix.path_sums(blocks, positions, tried)

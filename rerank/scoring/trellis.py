@@ -69,10 +69,8 @@ class Trellis:
 
     def with_offset(self, runs: list[Run]) -> list[Run]:
         """Return the runs of a path, with the score's offset given to the strongest."""
-        strongest, offset = (
-            max(runs, key=lambda run: run.score),
-            self._offset_at(self.scoring.stride),
-        )
+        strongest = max(runs, key=lambda run: run.score)
+        offset = self._offset_at(self.scoring.stride)
         return [replace(run, score=run.score + offset) if run is strongest else run for run in runs]
 
     def columns(self, positions: NDArray[np.integer]) -> NDArray[np.int64]:
