@@ -58,10 +58,11 @@ def write(
         "are matched, or logged with both their ends. “Wrong” counts matches and plays of other "
         "tracks. Brackets hold what was gained and lost since the earlier run, or the ratio to it."
     )
-    report.text(" ".join(f"“{part}”: {text}." for part, text in PARTS.items()))
     for title, (header, *rows) in tables.items():
         report.heading(title)
         report.table(header, rows)
+    report.heading("The parts")
+    report.table(("part", "what it holds"), list(PARTS.items()))
     results = list(map(asdict, outcomes))
     summary = {**facts, "tables": tables, "outcomes": results}
     write_outputs(folder, [field.name for field in fields(Outcome)], results, summary, report)
