@@ -23,6 +23,7 @@ def _without_stage(name: str, parts: tuple[str, ...]) -> Ablation:
 
 
 ABLATIONS = {
+    "votes": _without_stage("votes", ("core", "versions")),
     "sweep": _without_stage("sweep", _SINGLE),
     "scan": _without_stage("scan", (*_SINGLE, "no-audio")),
     "speed": _without_stage("speed", _SINGLE),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class SearchConfig:
     """The cascade of stages, and the windows of a query."""
 
-    stages: tuple[str, ...] = ("shortlist", "deep_votes", "sweep", "scan", "speed")
+    stages: tuple[str, ...] = ("shortlist", "votes", "deep_votes", "sweep", "scan", "speed")
     """In order, each dearer than the last. `search/cascade.py` names them."""
     stop_log_odds: float = 4.5
     """A leader this sure ends the search. It is above the threshold, as a better one may come."""

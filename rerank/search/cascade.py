@@ -19,6 +19,7 @@ from rerank.search.retrieval import Retriever
 
 STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
     "shortlist": stages.shortlisted,
+    "votes": stages.voted,
     "deep_votes": stages.deeply_voted,
     "sweep": sweep.swept,
     "scan": stages.scanned,

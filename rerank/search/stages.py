@@ -21,8 +21,14 @@ def shortlisted(candidates: CandidateSet) -> list[Hypothesis]:
     A dominant leader among those spares all the others a full alignment.
     """
     retriever, count = candidates.retriever, candidates.context.config.retrieval.voted_tracks
-    voted = [] if retriever.sure_hits else retriever.most_voted(count)
-    return [Hypothesis(name) for name in (*retriever.hits, *voted)]
+    by_votes = [] if retriever.sure_hits else retriever.most_voted(count)
+    return [Hypothesis(name) for name in (*retriever.hits, *by_votes)]
+
+
+def voted(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the most voted tracks. They are new only if the fingerprinter was sure of a track."""
+    count = candidates.context.config.retrieval.voted_tracks
+    return [Hypothesis(name) for name in candidates.retriever.most_voted(count)]
 
 
 def deeply_voted(candidates: CandidateSet) -> list[Hypothesis]:

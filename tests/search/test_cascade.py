@@ -100,7 +100,7 @@ def test_a_likely_leader_is_tried_only_against_other_speeds_and_only_if_it_is_no
     config = configured(search={"stop_log_odds": 99}, verification={"verified_nats": verified_nats})
     query = noisy(cut(collection.tracks[NAME], 9, 8), -5)
     assert collection.identify(query, config=config).match == NAME
-    assert efforts.keys() - {"shortlist"} == later
+    assert efforts.keys() - {"shortlist", "votes"} == later
 
 
 @pytest.mark.parametrize(("ratio_db", "effort"), [(40, 0.25), (-20, 1)])
