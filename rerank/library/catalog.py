@@ -213,7 +213,7 @@ class Catalog:
 
     def _connect(self, name: bytes | str) -> sqlite3.Connection:
         connection = sqlite3.connect(
-            name, _PATIENCE_S, isolation_level=None, check_same_thread=False
+            name, timeout=_PATIENCE_S, isolation_level=None, check_same_thread=False
         )
         weakref.finalize(self, connection.close)
         return connection
