@@ -104,7 +104,7 @@ def voice(length: int, random: Generator) -> Samples:
     """Continuous synthetic speech: espeak-ng's where it is installed, and else babbled vowels."""
     command = shutil.which("espeak-ng")
     if not command:
-        return _babble(length, random)
+        return babble(length, random)
     words = random.choice(_WORDS.split(), 4 + 4 * length // RATE_HZ)
     text = " ".join(word + ("," if random.random() < 0.08 else "") for word in words)
     options = ["-v", str(random.choice(_VOICES)), "-s", str(random.integers(150, 190))]
@@ -116,7 +116,8 @@ def voice(length: int, random: Generator) -> Samples:
     return np.resize(read_audio(io.BytesIO(spoken.stdout), RATE_HZ), length)
 
 
-def _babble(length: int, random: Generator) -> Samples:
+def babble(length: int, random: Generator) -> Samples:
+    """Vowels at a gliding pitch. No two are the same waveform, as a synthesiser's words are."""
     syllables: list[np.ndarray] = []
     base_hz = random.uniform(95, 210)
     while sum(map(len, syllables)) < length:

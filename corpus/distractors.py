@@ -8,7 +8,7 @@ music: detuned passages, or the bass of one under the treble of another, are eas
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles import bands, peaks, spectra
+from rerank.profiles import bands, partials, peaks, spectra
 from rerank.profiles.profile import MAX_WEIGHT, WEIGHT_BITS, Profile
 from rerank.profiles.spectra import BAND_HZ, FRAME_S
 
@@ -32,7 +32,8 @@ def distractor(
     frames = (firsts[section] + tempos[section] * step).astype(int) % source.frames
     rows = _transposed(source.peaks.reshape(source.frames, -1)[frames], pitch)
     phases = None if source.phases is None else source.phases[frames]
-    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), phases)
+    highest = None if source.partials is None else _moved(source.partials[frames], pitch)
+    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), phases, highest)
     return profile, _hashes(hashes, frames, pitch, tempos[section])
 
 
@@ -41,6 +42,13 @@ def _transposed(rows: NDArray[np.uint16], pitch: float) -> NDArray[np.uint16]:
     logs = np.log(BAND_HZ / BAND_HZ[0])
     moved = np.abs((logs[:, None] + np.log(pitch)) % logs[-1] - logs).argmin(axis=1)
     return (moved.astype(np.uint16) << WEIGHT_BITS).take(rows >> WEIGHT_BITS) | rows & MAX_WEIGHT
+
+
+def _moved(rows: partials.Partials, pitch: float) -> partials.Partials:
+    """Transpose partials in the same way."""
+    first, values = partials.KEPT.start, rows % len(partials.VALUES)
+    bins = np.rint(((rows >> partials.VALUE_BITS) + first) * pitch - first) % partials.BINS
+    return (bins.astype(int) << partials.VALUE_BITS | values).astype(np.uint16)
 
 
 def _hashes(

@@ -9,7 +9,7 @@ from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import half_of, load_corpus
 from rerank.errors import described
 from rerank.eval import fitting
-from rerank.eval.fitting import confidence, landmarks, tones
+from rerank.eval.fitting import confidence, landmarks
 from rerank.eval.journal import open_journal
 from rerank.eval.testbed import prepare
 from rerank.runtime.executor import Executor
@@ -29,15 +29,14 @@ def main() -> None:
     single_threaded_libraries()
     acoustics = Acoustics(args.noise, args.rooms, args.speech, args.devices)
     with open_journal(args.out) as journal, Executor(progress=True) as executor:
-        testbed, tracks = prepare(half_of(load_corpus(args.corpus), "tuning"), args.out, executor)
+        tracks = half_of(load_corpus(args.corpus), "tuning")
         if args.model == "landmarks":
-            model = landmarks.fit(testbed, tracks, acoustics, executor)
+            model = landmarks.fit(*prepare(tracks, args.out, executor), acoustics, executor)
         else:
-            plain = args.out / "tones"
-            if not plain.exists():
-                tones.write_tunes(plain / "music")
-            testbeds = [(testbed, tracks), prepare(load_corpus(plain / "music"), plain, executor)]
-            model = confidence.fit(testbeds, acoustics, executor, journal)
+            tracks = confidence.with_made_tracks(tracks, args.out / "made")
+            model = confidence.fit(
+                *prepare(tracks, args.out, executor), acoustics, executor, journal
+            )
     lines = [f'"{name}": {json.dumps(np.round(model[name], 4).tolist())}' for name in model]
     (args.out / f"{args.model}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -1,48 +1,90 @@
-"""Fit the confidence: a logistic regression with a rising piecewise linear curve per feature."""
+"""Fit the confidence: which examples answer each of its two questions, and by what predictors."""
 
-import itertools
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import optimize, special
 
 from rerank.corpus.acoustics import Acoustics
+from rerank.corpus.collection import load_corpus
 from rerank.corpus.track import Track
+from rerank.eval.fitting import signals, tones
+from rerank.eval.fitting.additive import Array, rising_curves
 from rerank.eval.fitting.leaders import Row, examples
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed
 from rerank.runtime.executor import Executor
-from rerank.scoring.confidence import waveform_features
+from rerank.scoring.predictors import of_waveform, on_log_scale
 
-_KNOTS = (0, 0.25, 0.5, 0.7, 0.85, 1)  # quantiles of a feature
-# Most waveforms are either nothing or overwhelming, so quantiles would miss where doubt ends.
-_OWN_KNOTS = {
-    "waveform": np.array(
-        [waveform_features(n, [])["waveform"] for n in (0, 3, 6, 9, 13, 20, 50, 200)]
+_HASHES = ("hashes", "hash lead", "hash density", "rivals", "few tracks")
+_PATH = ("evidence", "lead", "decoy lead", "coverage", "unbroken", "same pitch", "same tempo")
+_WAVEFORM = ("waveform", "waveform lead", "untried", "placed", "no partials")
+_WHOLE_QUERY = ("margin", "best run", "order")
+_STEADINESS = ("specificity", "change")
+_SHARING = ("unshared", "waveform", "fidelity", "coverage", "recall")
+_LEAD_IF_AUDIBLE = ("lead", "decoy lead", "hash lead", "faintness", "noisiness")
+PREDICTORS = {
+    ("hashes", "presence"): _HASHES,
+    ("landmarks", "presence"): (
+        *_HASHES,
+        *_PATH,
+        *_WHOLE_QUERY,
+        *_STEADINESS,
+        "length",
+        "noisiness",
     ),
-    "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
+    ("bands", "presence"): (*_HASHES, *_PATH, *_WAVEFORM, *_WHOLE_QUERY, "fidelity", "noisiness"),
+    ("bands", "identity"): (*_STEADINESS, *_SHARING, *_LEAD_IF_AUDIBLE),
 }
-_BENDING, _STEEPNESS = 0.3, 0.02  # penalties on slopes, per standard deviation of a feature
+# After a whole search, the best of all unrelated tracks seldom has more.
+_CHANCE_NATS = 16
+# Quantiles would miss where doubt ends. Beyond its knots a curve is level, so they also say what
+# is no reason for doubt: a rival that has what chance gives, or the lead of a track that is behind.
+_LEADS = np.array([0, 0.2, 0.5, 1, 3])
+KNOTS = {
+    "waveform": np.array([*map(on_log_scale, (0, 4, 8, 12, _CHANCE_NATS, 22, 35, 60, 200))]),
+    "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
+    "unshared": -np.array([*map(on_log_scale, (200, 60, 30, 20, 12))]),
+    "specificity": np.array([0, 0.2, 0.35, 0.55]),
+    "change": np.array([0, 0.1, 0.3, 0.6]),
+    "recall": np.array([0, 0.1, 0.3, 0.6, 1]),
+    "order": np.array([0, 2, 5, 12, 30]),
+    "lead": _LEADS,
+    "decoy lead": _LEADS,
+    "hash lead": np.array([0, 0.4, 1, 2, 5]),
+}
 # Most answers that are in doubt come from the last stage.
 _EARLY_WEIGHT = 0.15
 _NO_PHASES_WEIGHT = 0.15
+# The tunes of an album are made of the very same notes, as few tracks of any real collection are.
+_TUNE_WEIGHT = 0.3
+# Here the rest of an unknown query's album is always stored, with the loops that it shares. In use,
+# it seldom is.
+_ALBUM_STORED_SHARE = 0.25
 _MOST_TRACKS = 1e6
+_DONOR_EVERY = 12  # one track in this many is cut to a sting, and so is not stored whole
 
-Model = dict[str, NDArray[Any]]
+Model = dict[str, Array]
+
+
+def with_made_tracks(tracks: Sequence[Track], folder: Path) -> list[Track]:
+    """Return the tracks and what a corpus of music lacks: plain tunes, short sounds and tapes."""
+    donors = tracks[::_DONOR_EVERY]
+    if not folder.exists():
+        tones.write_tunes(folder)
+        signals.write_signals(folder, donors)
+    return [*(track for track in tracks if track not in donors), *load_corpus(folder)]
 
 
 def fit(
-    testbeds: Sequence[tuple[Testbed, Sequence[Track]]],
+    testbed: Testbed,
+    tracks: Sequence[Track],
     acoustics: Acoustics,
     executor: Executor,
     journal: Journal,
 ) -> Model:
     tasks = {
         f"confidence {testbed} {track} {acoustics}": (testbed, track, acoustics, seed)
-        for testbed, tracks in testbeds
         for seed, track in enumerate(tracks)
     }
     found = journal.run(executor, examples, tasks, "searching")
@@ -50,68 +92,49 @@ def fit(
 
 
 def model_of(rows: Sequence[Row]) -> Model:
-    kinds = defaultdict(list)
-    for row, weight in _weighted(rows):
-        kinds[row["kind"]].append((row["features"], row["leader"] == row["truth"], weight))
+    """Return the curves. Identity is fitted on just the leaders whose sound was there."""
     model: Model = {}
-    for kind, own in sorted(kinds.items()):
-        features, labels, weights = zip(*own, strict=True)
-        columns = {name: np.array([each[name] for each in features]) for name in features[0]}
-        curves = rising_curves(columns, np.array(labels), np.array(weights))
-        model |= {f"{kind} {name}": _extended(name, curve) for name, curve in curves.items()}
+    for (kind, question), names in PREDICTORS.items():
+        own = [(row, weight) for row, weight in _weighted(rows) if row["kind"] == kind]
+        if question == "identity":
+            own = [(row, weight * _rarity(row)) for row, weight in own if _is_present(row)]
+        label = _is_present if (kind, question) == ("bands", "presence") else _is_right
+        columns = {name: np.array([row["features"][name] for row, _ in own]) for name in names}
+        labels, weights = np.array([label(row) for row, _ in own]), np.array([w for _, w in own])
+        for name, curve in rising_curves(columns, labels, weights, KNOTS).items():
+            model[f"{kind} {question} {name}"] = _extended(name, curve)
     return model
 
 
-def rising_curves(
-    columns: dict[str, NDArray[Any]], labels: NDArray[Any], weights: NDArray[Any]
-) -> Model:
-    """For each column that helps, rows of knots and of heights. The heights add up to log odds."""
-    knots = {
-        name: _OWN_KNOTS.get(name, np.unique(np.quantile(x, _KNOTS).round(2)))
-        for name, x in columns.items()
-        if np.ptp(x)
-    }
-    ramps = np.column_stack(
-        [
-            (np.clip(columns[name], low, high) - low) / columns[name].std()
-            for name, own in knots.items()
-            for low, high in itertools.pairwise(own)
-        ]
-    )
-    owners = np.repeat(list(knots), [len(own) - 1 for own in knots.values()])
-    bends = np.diff(np.eye(len(owners)), axis=0)[owners[1:] == owners[:-1]]
-    penalty = _BENDING * bends.T @ bends + _STEEPNESS * np.eye(len(owners))
-    centred = ramps - ramps.mean(axis=0)
+def _is_right(row: Row) -> bool:
+    return bool(row["is_known"] and row["leader"] == row["truth"])
 
-    def loss(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
-        odds, cost = x[0] + centred @ x[1:], penalty @ x[1:]
-        errors = weights * (special.expit(odds) - labels)
-        value = weights @ (np.logaddexp(0, odds) - labels * odds) + x[1:] @ cost
-        return value, np.append(errors.sum(), errors @ centred + 2 * cost)
 
-    bounds = [(None, None), *[(0, None)] * len(owners)]
-    best = optimize.minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x
-    curves: Model = {}
-    base = best[0] - ramps.mean(axis=0) @ best[1:]
-    for name, own in knots.items():
-        rises = best[1:][owners == name] * np.diff(own) / columns[name].std()
-        if rises.any():
-            curves[name] = np.array([own, base * (not curves) + np.cumsum([0, *rises])])
-    return curves
+def _is_present(row: Row) -> bool:
+    """Return whether the query held some of the leader's sound, be it the true track or not."""
+    shares_tone = row["condition"] == "steady" and Path(row["leader"]).name.startswith(signals.TAPE)
+    is_beyond_chance = row["features"]["waveform"] >= on_log_scale(_CHANCE_NATS)
+    return _is_right(row) or shares_tone or is_beyond_chance
+
+
+def _rarity(row: Row) -> float:
+    """Return how much rarer in use than here it is that a leader holds the query's sound so."""
+    return 1.0 if row["is_known"] or row["condition"] == "steady" else _ALBUM_STORED_SHARE
 
 
 def _weighted(rows: Sequence[Row]) -> Iterator[tuple[Row, float]]:
     """Each row; and again as it would be from a profile that was stored without phases."""
     last = {(row["truth"], row["search"]): row for row in rows}
+    no_phases = of_waveform(None, []) | {"placed": 0.0, "no partials": 1.0}
     for row in rows:
         weight = 1 if last[row["truth"], row["search"]] is row else _EARLY_WEIGHT
+        weight *= _TUNE_WEIGHT if Path(row["truth"]).name.startswith(tones.TUNE) else 1
         yield row, weight
         if row["kind"] == "bands":
-            features = row["features"] | waveform_features(None, [])
-            yield row | {"features": features}, weight * _NO_PHASES_WEIGHT
+            yield row | {"features": row["features"] | no_phases}, weight * _NO_PHASES_WEIGHT
 
 
-def _extended(name: str, curve: NDArray[Any]) -> NDArray[Any]:
+def _extended(name: str, curve: Array) -> Array:
     """Chance goes on growing with the collection, beyond any that was fitted on."""
     if name != "few tracks":
         return curve

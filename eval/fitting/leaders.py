@@ -12,29 +12,54 @@ from rerank.corpus import degrade
 from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise, voice
 from rerank.corpus.conditions import conditions
 from rerank.corpus.track import Track
+from rerank.eval.fitting import signals
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.testbed import Testbed, shortlists
 from rerank.library.library import HASHES_ONLY, Library
 from rerank.options import TOP, Options
 from rerank.profiles import spectra
-from rerank.scoring import confidence
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.fusion import from_hashes
 from rerank.scoring.hits import Hit
 from rerank.scoring.near_duplicates import are_copies
 from rerank.scoring.normalization import cohort_of
+from rerank.scoring.predictors import predictors
 from rerank.scoring.query import QueryFeatures
 from rerank.search.cascade import empty_candidates, run_stage
 from rerank.search.context import Context
 
-_QUERIES_A_TRACK, _LONGEST_S = 5, 30
+_QUERIES_A_TRACK, _QUERIES_A_TAPE, _LONGEST_S = 5, 15, 30
 # The doubtful answers, which teach most, come from these.
-_HARD = ("crowd", "glimpse", "blink", "party", "abyss", "bed", "short")
-_SOURCES = {"hard": 0.42, "named": 0.28, "random": 0.2, "clean": 0.06, "no music": 0.04}
-# A phone in the hand moves by a few centimetres, which blurs the waveform and nothing else.
-_IN_HAND_SHARE, _IN_HAND = 0.2, degrade.wobble((1e-4, 1e-3), (0.2, 1.0))
-_LANDMARKS_SHARE = 0.4  # they take most of the time
+_NAMED = {
+    "field": ("crowd", "glimpse"),
+    "hard": ("blink", "party", "abyss", "bed", "short"),
+    "pieces": ("sparse", "fragments", "shuffled"),
+}
+_SOURCES = {
+    "field": 0.27,
+    "hard": 0.2,
+    "pieces": 0.1,
+    "other": 0.2,
+    "random": 0.15,
+    "clean": 0.05,
+    "no music": 0.03,
+}
+# These shares of the queries come from a phone in the hand, which moves by a few centimetres, and
+# from a player with a poor clock. Both blur the waveform and nothing else.
+_ON_THE_WAY = (0.15, degrade.wobble((1e-4, 1e-3), (0.2, 1.0))), (0.2, degrade.drift(3e-4))
+_HUM_SHARE, _HUM_DB = 0.05, (-20, 5)  # music under a tone or a hum is still that music
+_STRANGER_SHARE = 0.75  # of a tape's queries hold only its tone or hum
+# This share of the searches is as it would be with profiles from before format 4.
+_OLDER_SHARE, _NO_PARTIALS = (
+    0.15,
+    Config().changed({"verification.nats_per_z": 0.0, "retrieval.partial_sweep_hours_budget": 0.0}),
+)
+# Landmarks take most of the time, and find little in the field or in the hard conditions.
+_LANDMARKS_SHARES = dict.fromkeys(
+    (*_NAMED["field"], *_NAMED["hard"], "changed"), 0.1
+) | dict.fromkeys(_NAMED["pieces"], 1.0)
+_LANDMARKS_SHARE = 0.45
 _CLEAR_LEAD = 1.3  # no search goes on from here
 
 Row = dict[str, Any]
@@ -51,17 +76,21 @@ def examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[Row]:
     copies = _copies(_features(samples), library, hits, truth)
     others = [name for name in library.signatures if name != truth and name not in copies]
     searches = []
-    for _ in range(_QUERIES_A_TRACK):
-        condition, query = _query(samples, acoustics, random)
+    for condition, query in _queries(track, samples, acoustics, random):
         [hits] = shortlists(fingerprinter, [query[: _LONGEST_S * RATE_HZ]], len(others) + 1)
         rivals, features = _rivals(others, seed, random), _features(query)
-        scorers = [None, "landmarks"][: 1 + (random.random() < _LANDMARKS_SHARE)]
-        for names in [[truth, *rivals[1:]], rivals][condition == "no music" :]:
+        has_landmarks = random.random() < _LANDMARKS_SHARES.get(condition, _LANDMARKS_SHARE)
+        scorers = [None, "landmarks"] if has_landmarks else [None]
+        options = Options(config=_NO_PARTIALS if random.random() < _OLDER_SHARE else Config())
+        collections = {"no music": [rivals], "steady": [[truth, *rivals[1:]]]}
+        for names in collections.get(condition, [[truth, *rivals[1:]], rivals]):
             own = [name for name in dict.fromkeys([*hits, *names]) if name in names][:TOP]
             listed = {name: hits.get(name, Hit(name, 0)) for name in own}
-            found = [_searched(features, testbed.library(s).only(names), listed) for s in scorers]
+            contexts = (Context(testbed.library(s).only(names), options) for s in scorers)
+            found = [_searched(features, listed, context) for context in contexts]
             found.append(_by_hashes(features, listed, len(names)))
-            facts = {"truth": truth, "condition": condition, "is_known": truth in names}
+            is_known = truth in names and condition != "steady"
+            facts = {"truth": truth, "condition": condition, "is_known": is_known}
             searches += [[row | facts for row in rows] for rows in found]
     return [row | {"search": number} for number, rows in enumerate(searches) for row in rows]
 
@@ -80,7 +109,35 @@ def _copies(
     return {name for name, each in aligned.items() if are_copies(aligned[truth], each)}
 
 
-def _query(track: Samples, acoustics: Acoustics, random: Generator) -> tuple[str, Samples]:
+def _queries(
+    track: Track, samples: Samples, acoustics: Acoustics, random: Generator
+) -> Iterator[tuple[str, Samples]]:
+    """Yield a track's queries, each with the name of its condition."""
+    is_tape = track.path.name.startswith(signals.TAPE)
+    for _ in range(_QUERIES_A_TAPE if is_tape else _QUERIES_A_TRACK):
+        yield _query(track, samples, acoustics, random)
+    if not track.path.name.startswith((signals.TAPE, signals.SOUND)):
+        # No waveform can vouch for this one, and the named conditions have few that are faint.
+        change = [degrade.tempo(0.03, 0.3), degrade.pitch(0.5, 3)][random.integers(2)]
+        changed = change(degrade.excerpt(random.uniform(4, 15))(samples, random), random)
+        yield "changed", degrade.under(pink_noise, random.uniform(-10, 0))(changed, random)
+
+
+def _query(
+    track: Track, samples: Samples, acoustics: Acoustics, random: Generator
+) -> tuple[str, Samples]:
+    """Return the name of a condition, and a query under it."""
+    if track.path.name.startswith(signals.SOUND):
+        return "scene", signals.scene(samples, acoustics, random)
+    if not track.path.name.startswith(signals.TAPE):
+        return _degraded(samples, acoustics, random)
+    if random.random() < _STRANGER_SHARE:
+        return "steady", signals.stranger(track, acoustics, random)
+    spoken = samples[-round(random.uniform(2, 25) * RATE_HZ) :]  # it ends with talk
+    return "tape", distorted(spoken, acoustics, random) if random.random() < 0.5 else spoken
+
+
+def _degraded(track: Samples, acoustics: Acoustics, random: Generator) -> tuple[str, Samples]:
     source = str(random.choice(list(_SOURCES), p=list(_SOURCES.values())))
     seconds, named = _LONGEST_S ** random.random(), conditions(acoustics)
     if source == "no music":
@@ -91,11 +148,14 @@ def _query(track: Samples, acoustics: Acoustics, random: Generator) -> tuple[str
     if source == "random":
         query = distorted(degrade.excerpt(seconds)(track, random), acoustics, random)
     else:
-        source = str(
-            random.choice([name for name in named if (name in _HARD) == (source == "hard")])
-        )
+        others = [name for name in named if not any(name in each for each in _NAMED.values())]
+        source = str(random.choice(_NAMED.get(source, others)))
         query = named[source].query(track, int(random.integers(2**31)))
-    return source, _IN_HAND(query, random) if random.random() < _IN_HAND_SHARE else query
+    for share, degradation in _ON_THE_WAY:
+        query = degradation(query, random) if random.random() < share else query
+    if random.random() < _HUM_SHARE:
+        query = degrade.under(signals.hum, random.uniform(*_HUM_DB))(query, random)
+    return source, query
 
 
 def _rivals(others: Sequence[str], place: int, random: Generator) -> list[str]:
@@ -105,9 +165,8 @@ def _rivals(others: Sequence[str], place: int, random: Generator) -> list[str]:
     return [others[number] for number in np.argsort(near)[:count]]
 
 
-def _searched(query: QueryFeatures, library: Library, hits: Mapping[str, Hit]) -> Iterator[Row]:
+def _searched(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> Iterator[Row]:
     """Yield the leader after each stage, since a search may stop at any of them."""
-    context = Context(library, Options())
     candidates = empty_candidates(query, hits, context)
     for stage in context.config.search.stages:
         if not run_stage(candidates, stage):
@@ -130,6 +189,8 @@ def _by_hashes(query: QueryFeatures, hits: Mapping[str, Hit], tracks: int) -> It
 def _row(aligner: Aligner, alignments: Mapping[str, Alignment], tracks: int) -> Row:
     name = max(alignments, key=lambda name: alignments[name].score)
     others = [each for other, each in alignments.items() if other != name]
-    features = confidence.features(aligner, alignments[name], others, tracks)
+    features = predictors(aligner, alignments[name], others, tracks)
+    if "no partials" in features:
+        features["no partials"] = aligner.config == _NO_PARTIALS
     rounded = {feature: round(float(value), 4) for feature, value in features.items()}
     return {"leader": name, "kind": alignments[name].profile.kind, "features": rounded}

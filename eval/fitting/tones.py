@@ -11,6 +11,7 @@ import soundfile
 from rerank.corpus.acoustics import RATE_HZ
 
 _ALBUMS, _TUNES, _SECONDS = 3, 8, 60
+TUNE = "plain-tune"  # how the files' names start
 _SCALE = np.array([0, 2, 4, 5, 7, 9, 11, 12, 14, 16, 17, 19])
 
 
@@ -28,4 +29,4 @@ def write_tunes(folder: Path) -> None:
         for tune in range(_TUNES):
             chords = random.integers(len(notes), size=(_SECONDS * RATE_HZ // len(times), 1 + album))
             samples = np.array(notes)[chords].sum(axis=1).ravel()
-            soundfile.write(folder / f"{album}-{tune}.wav", samples, RATE_HZ)
+            soundfile.write(folder / f"{TUNE}-{album}-{tune}.wav", samples, RATE_HZ)

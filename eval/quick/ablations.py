@@ -24,10 +24,13 @@ def _without_stage(name: str, parts: tuple[str, ...]) -> Ablation:
 
 ABLATIONS = {
     "votes": _without_stage("votes", ("core", "versions")),
+    "partial-sweep": _without_stage("partial_sweep", _SINGLE),
+    "deep-sweep": _without_stage("deep_sweep", _SINGLE),
     "sweep": _without_stage("sweep", _SINGLE),
     "scan": _without_stage("scan", (*_SINGLE, "no-audio")),
     "speed": _without_stage("speed", _SINGLE),
     "speed-refinement": Ablation({"speed.refines": False}, ("frontier", "summit", "tempo")),
+    "resampling": Ablation({"verification.trial_rates": ()}, ("frontier", "summit")),
     "settled-leader": Ablation({"search.settled_log_odds": math.inf}, _SINGLE),
     "clear-music": Ablation({"retrieval.clear_effort": 1.0}, ("unknown",)),
     "pruning": Ablation({"pruning.dominant_score": math.inf}, ("clean", "core", "pairs")),
@@ -40,7 +43,16 @@ ABLATIONS = {
     "alternatives": Ablation({"alignment.alternatives": 0}, ("core", "versions")),
     "extra-lags": Ablation({"verification.lags_per_register": 0}, ("real", "real-2s", "places")),
     "clock-drift": Ablation(
-        {"verification.max_drift": 0.0, "verification.sweep_drift": 0.0}, ("real", "field")
+        dict.fromkeys(
+            (
+                "verification.usual_drift",
+                "verification.max_drift",
+                "retrieval.sweep_drift",
+                "retrieval.partial_sweep_drift",
+            ),
+            0.0,
+        ),
+        ("real", "field"),
     ),
     "support": Ablation({"fusion.max_support": 0.0}, _SINGLE),
     "version-equalisation": Ablation({"ranking.equalises_versions": False}, ("versions",)),

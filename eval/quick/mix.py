@@ -25,6 +25,8 @@ from rerank.runtime.records import Format, atomic_write, read_record, stamp, wri
 PARTS = {
     "real": "the recordings of --recordings",
     "real-2s": "the middle 2 s of each",
+    "real-unknown": "the same recordings, each with its track left out",
+    "real-2s-unknown": "their middles, likewise",
     "clean": "12 s as they are",
     "core": "fragments, noise, rooms and tempo",
     "frontier": "speed, pitch, speech, a phone line and 2 s",
@@ -44,6 +46,8 @@ PARTS = {
     "radio-unknown": "programmes of music that is not stored",
     "long": "tracks in two programmes end to end, as one query, at speeds of 1 and 1.2",
 }
+LEFT_OUT = {"real": "real-unknown", "real-2s": "real-2s-unknown"}
+"""The parts that are asked again without their true tracks, and their names then."""
 _GROUPS = ("core", "frontier", "summit", "field")
 _FORMAT = Format("quick mix", 1)
 _LEFT_OUT_EVERY = 5  # one in this many of the queried tracks is never stored
@@ -107,17 +111,27 @@ def written(recipe: Recipe, real: Sequence[Labelled], executor: Executor) -> lis
     sources = [track.path for track in (*recipe.known, *recipe.unknown)]
     sources += [*recipe.acoustics.recordings(), *(each.path for each in real)]
     folder = recipe.work / f"mix-{digest([recipe, real, [*map(stamp, sources)]])}"
-    if record := read_record(folder / "items", _FORMAT):
-        return [
-            Item(part, path, tuple(truths), tuple(Airing(*row) for row in airings), offset_s)
-            for part, path, truths, airings, offset_s in record.meta["items"]
-        ]
+    items = _read(folder) or _write_all(recipe, real, folder, executor)
+    items += [replace(item, part=LEFT_OUT[item.part]) for item in items if item.part in LEFT_OUT]
+    return sorted(items, key=lambda item: list(PARTS).index(item.part))
+
+
+def _read(folder: Path) -> list[Item]:
+    record = read_record(folder / "items", _FORMAT)
+    return [
+        Item(part, path, tuple(truths), tuple(Airing(*row) for row in airings), offset_s)
+        for part, path, truths, airings, offset_s in (record.meta["items"] if record else ())
+    ]
+
+
+def _write_all(
+    recipe: Recipe, real: Sequence[Labelled], folder: Path, executor: Executor
+) -> list[Item]:
     tasks = [(recipe, folder, *each) for each in _plan(recipe)]
     items = [item for some in executor.map(_write, tasks, "degrading") for item in some]
     items += [item for number, each in enumerate(real) for item in _real(each, folder, number)]
     items += [replace(item, part="no-audio") for item in items if item.part == "core"][::5]
     items += [replace(item, part="no-index") for item in items if item.part in _GROUPS[:3]][::5]
-    items.sort(key=lambda item: list(PARTS).index(item.part))
     write_record(folder / "items", _FORMAT, {"items": list(map(astuple, items))}, {})
     return items
 

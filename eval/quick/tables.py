@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rerank.errors import RerankError
-from rerank.eval.quick.mix import PARTS
+from rerank.eval import charts
+from rerank.eval.accuracy import Rate, Trial, reliability
+from rerank.eval.quick.mix import LEFT_OUT, PARTS
 from rerank.eval.quick.outcomes import Outcome
 from rerank.eval.report import FORMAT_VERSION, Report, write_outputs
 
@@ -61,6 +63,14 @@ def write(
     for title, (header, *rows) in tables.items():
         report.heading(title)
         report.table(header, rows)
+    if lines := {part: points for part in LEFT_OUT if (points := _reliability(outcomes, part))}:
+        report.heading("How far the confidence holds")
+        report.text(
+            "Each real recording is asked with its track and without. On the diagonal, an answer "
+            "at 90% is right nine times in ten. Small dots rest on few answers."
+        )
+        figure = charts.reliability_diagrams({"real recordings": lines})
+        report.figure(figure, "A reliability diagram")
     report.heading("The parts")
     report.table(("part", "what it holds"), list(PARTS.items()))
     results = list(map(asdict, outcomes))
@@ -80,6 +90,17 @@ def read(folder: Path) -> list[Outcome]:
         raise RerankError(
             f"{folder}: holds no quick evaluation; give --against the --out of an earlier one"
         ) from None
+
+
+def _reliability(outcomes: Sequence[Outcome], part: str) -> list[tuple[float, Rate]]:
+    """Return no points unless the part ran both with its tracks and without."""
+    own = [each for each in outcomes if each.part in (part, LEFT_OUT[part])]
+    if len({each.part for each in own}) < 2:
+        return []
+    return reliability(
+        Trial(each.recording, "", part, "rerank", each.first and 1, confidence=each.confidence)
+        for each in own
+    )
 
 
 def _paired(

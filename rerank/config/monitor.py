@@ -12,9 +12,8 @@ class DetectorConfig:
     min_moments: int = 2
     voted_tracks: int = 5
     voted_tracks_at_a_speed: int = 3
-    sting_s: float = 6.0
-    """A track this short casts few votes and costs little, so it is tried in every window."""
-    max_stings: int = 24
+    max_short_tracks: int = 24
+    """How many of the shortest tracks are tried in every window, also at the broadcast speeds."""
     max_unindexed_tracks: int = 5000
     """More tracks that the index lacks are left to the fingerprinter."""
     usual_speed: float = 1.02
@@ -58,7 +57,8 @@ class TrackerConfig:
     """The weight of an offset from the waveform, beside 1 for a chunk's."""
     rate_prior_s: float = 3.0
     """The first guess of the rate counts as much as two anchors this far apart."""
-    unchanged_rate_prior_s: float = 12.0
+    known_rate_prior_s: float = 12.0
+    """The same where the rate is 1, or the waveform gave it."""
     min_drift_positions: float = 3.0
     """A first run that drifts by less is taken to keep its tempo."""
     same_rate: float = 0.002

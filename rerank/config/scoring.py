@@ -63,7 +63,7 @@ class AlignmentConfig:
 
 @dataclass(frozen=True)
 class VerificationConfig:
-    """Generalised cross-correlation of the query with a reference's stored phases."""
+    """The tests of a lag by a reference's stored phases and partials, at any rate."""
 
     verified_nats: float = 9.0
     """A lag with this log-likelihood ratio is surely right. Chance seldom reaches 6."""
@@ -71,12 +71,30 @@ class VerificationConfig:
     """What chance adds for each further span or run, and is taken off."""
     saturated_nats: float = 25.0
     """From here on the ratio levels off, and energy tells a track's repeats apart."""
-    max_drift: float = 1.3e-4
-    """The relative difference between two clocks that is searched."""
-    sweep_drift: float = 0.7e-4
-    """The same when thousands of lags are tried."""
+    usual_drift: float = 1.3e-4
+    """The relative difference between two clocks that is searched first."""
+    max_drift: float = 5e-4
+    """The same for a lag that is still in doubt. Real players and phones differ by up to 3e-4."""
+    nats_per_z: float = 2.3
+    """By chance, a coherence that is higher by 1 is ten times as rare."""
+    coherence_chance_nats: float = 6.0
+    """What is taken off, since the lags that are tried are those where the same notes sound."""
+    steady_weight: float = 1.3
+    """What also fits at other lags is taken off this many times, since the best lag was chosen."""
     lags_per_register: int = 3
     """How many of the profile's best lags are verified, in the whole spectrum and the treble."""
+    trial_rates: tuple[float, ...] = (1.0, 0.997, 1.003, 0.994, 1.006)
+    """A query that seems resampled is tried at these times its pitch, until one is beyond doubt."""
+    trial_drift: float = 1.5e-3
+    """Each is searched this far to either side."""
+    trial_s: float = 6.0
+    """So much of the strongest run is tried."""
+    trial_nats: float = 7.0
+    """The best trial must reach this, for the whole query to be verified at its rate."""
+    rate_cost: float = 2.0
+    """In nats: a rate that was chosen for fitting best is more chances for a wrong track."""
+    max_tempo_error: float = 0.03
+    """A query seems resampled if its tempo is this near its pitch, or its runs cannot tell."""
 
 
 @dataclass(frozen=True)

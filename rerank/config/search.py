@@ -7,7 +7,10 @@ from dataclasses import dataclass
 class SearchConfig:
     """The cascade of stages, and the windows of a query."""
 
-    stages: tuple[str, ...] = ("shortlist", "votes", "deep_votes", "sweep", "scan", "speed")
+    stages: tuple[str, ...] = (
+        *("shortlist", "votes", "deep_votes", "partial_sweep"),
+        *("scan", "speed", "sweep", "deep_sweep"),
+    )
     """In order, each dearer than the last. `search/cascade.py` names them."""
     stop_log_odds: float = 4.5
     """A leader this sure ends the search. It is above the threshold, as a better one may come."""
@@ -18,6 +21,8 @@ class SearchConfig:
     long_query_s: float = 360.0
     """A longer query goes through the monitor's tracker."""
     min_query_s: float = 0.9
+    steady_share: float = 0.7
+    """A query with no match is told why, if this much of its power is in tones that never stop."""
     min_unexplained_s: float = 4.0
     """What a window's winner leaves unexplained is searched again, if it is this long."""
     pause_power_share: float = 1e-4
@@ -77,10 +82,20 @@ class RetrievalConfig:
     sweep_lags_budget: float = 30_000.0
     sweep_frames_per_lag: int = 8
     """A track offers at most one lag for this many frames."""
+    sweep_own_weight: float = 0.4
+    """The weight of a track's own mean and deviation in a peak's z-score, beside all tracks'."""
     sweep_min_weight: int = 3
     """Lighter peaks are not read."""
+    sweep_drift: float = 0.7e-4
+    """The relative difference between two clocks that the sweep of the phases searches."""
+    partial_sweep_hours_budget: float = 400.0
+    partial_sweep_lags: int = 1000
+    """Whatever the query's length: the shorter, the less a lag of low rank can show."""
+    deep_sweep_lags: int = 8000
+    """The same in the last stage."""
+    partial_sweep_drift: float = 3e-4
     sweep_tracks: int = 4
-    """How many tracks the sweep adds."""
+    """How many tracks each sweep adds."""
     scan_hours_budget: float = 150.0
     large_scan_hours_budget: float = 1800.0
     max_scan_hours: float = 120.0
@@ -88,6 +103,9 @@ class RetrievalConfig:
     """How many of the next in votes, and of the best in the prefilter, are scored in full."""
     scan_tracks: int = 5
     """How many of those the scan adds, and how many of the tracks that the index lacks."""
+    short_track_s: float = 6.0
+    """A track this short casts few votes and costs little, so it is tried whatever the votes."""
+    max_short_tracks: int = 500
     max_unindexed_tracks: int = 20_000
     """More of those are not scanned."""
 
@@ -125,6 +143,10 @@ class SpeedConfig:
     band_excerpt_s: float = 5.9
     """As much of the query as a scan of band profiles needs."""
     landmark_excerpt_s: float = 8.9
+    broadcast_speeds: tuple[float, ...] = (25 / 24, 24 / 25)
+    """Film on PAL television, and back. Short tracks cast few votes, so they are tried at these."""
+    short_tracks: int = 2
+    """How many of those are added, at their own speed and at each of these."""
     refines: bool = True
     """Whether an unverified leader climbs to its best pitch and tempo."""
     finest_pitch_bands: float = 0.25

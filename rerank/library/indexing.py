@@ -99,7 +99,7 @@ class _Inventory:
         if (fact := self._indexed.get(key)) and fact.holds(lambda: stamp):
             self.entries[name] = Entry(key, *fact.value)
             return None
-        found, catalog = self._resolver.resolve(name), self._library.catalog
+        found, catalog = self._resolver.resolve(name, renews=True), self._library.catalog
         if found.is_pending and may_decode:
             return found.audio
         if stored := found.stored:

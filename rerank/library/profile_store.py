@@ -32,7 +32,7 @@ from rerank.runtime.records import (
     write_record,
 )
 
-PROFILE_VERSION = 3
+PROFILE_VERSION = 4
 _FORMAT = Format(
     "band profile",
     PROFILE_VERSION,
@@ -41,6 +41,8 @@ _FORMAT = Format(
         1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays),
         # Format 2 counted samples, and so left out any time that passed without sound.
         2: lambda old: Record({**old.meta, "gaps": None}, old.arrays),
+        # Format 3 has no partials.
+        3: lambda old: old,
     },
 )
 _SAME_LENGTH_S = 0.15  # a frame, and a codec's padding
@@ -151,7 +153,9 @@ class ProfileStore:
             return None
         # Writable copies, as fresh profiles are: numba would compile again for read-only ones.
         arrays = {name: np.array(array) for name, array in record.arrays.items()}
-        profile = bands.from_rows(arrays["peaks"], arrays["loudness"], arrays.get("sketch"))
+        profile = bands.from_rows(
+            arrays["peaks"], arrays["loudness"], arrays.get("sketch"), arrays.get("partials")
+        )
         return Stored(profile, **record.meta)
 
     def profile(self, key: str) -> Profile | None:
@@ -166,6 +170,8 @@ class ProfileStore:
         arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": profile.loudness}
         if profile.phases is not None:
             arrays["sketch"] = profile.phases
+        if profile.partials is not None:
+            arrays["partials"] = profile.partials
         meta = {name: value for name, value in vars(stored).items() if name != "profile"}
         write_record(self._path(key), _FORMAT, meta, arrays)
 

@@ -85,8 +85,11 @@ class Resolver:
         content = ascii([PROFILE_VERSION, self._store.stamp(self._key(name)), audio]).encode()
         return str(int.from_bytes(hashlib.blake2b(content, digest_size=8).digest())), file
 
-    def resolve(self, name: str) -> Resolution:
-        """Go through the files that the name suggests, as far as that needs no decoding."""
+    def resolve(self, name: str, *, renews: bool = False) -> Resolution:
+        """Go through the files that the name suggests, as far as that needs no decoding.
+
+        With `renews`, a profile without partials is made again too. A query does not wait for that.
+        """
         stored, complaints = self.stored(name), []
         if stored and (flaw := self._flaw_of_stored(name, stored)):
             complaints.append(_complaint(name, f"its profile, from {stored.origin[0]},", flaw))
@@ -99,7 +102,7 @@ class Resolver:
                 if finding is None and not self._may_be(name, file, stored):
                     break
                 if not finding:
-                    is_pending = finding is None or self._is_outdated(name, file, origin, stored)
+                    is_pending = finding is None or self._is_outdated(name, file, stored, renews)
                     return Resolution(stored, file, is_pending, tuple(complaints))
                 (complaints if is_exact else guesses).append(finding)
         except AudioError as error:
@@ -120,7 +123,7 @@ class Resolver:
             rival = old if old and old.digest != outcome.digest else None
             best = rival and fit_of(rival.profile, marks, rival.gaps)
             if fit.flaw or (best and not best.flaw and fit.weight < best.weight):
-                subjects = [str(outcome.origin), str(outcome.digest), _times_of(outcome.origin)]
+                subjects = [str(outcome.origin), str(outcome.digest), _renewal_from(outcome.origin)]
                 self._remember(name, subjects, fit.flaw or _FITS)
                 return False
         outcome = replace(outcome, is_vetted=marks is not None)
@@ -151,11 +154,16 @@ class Resolver:
             return _complaint(name, str(file), flaw)
         return flaw if stored else None
 
-    def _is_outdated(self, name: str, file: Path, origin: str, stored: Stored | None) -> bool:
-        """Return whether an earlier release's profile of this file may lack a player's times."""
-        if stored is None or stored.gaps is not None:
+    def _is_outdated(self, name: str, file: Path, stored: Stored | None, renews: bool) -> bool:
+        """Return whether an earlier release's profile of this file is to be made again."""
+        if stored is None or stored.profile.partials is not None:
             return False
-        if origin in self._unreadable or self._recalled(name, _times_of(origin)) is not None:
+        origin = _origin(file)
+        if origin in self._unreadable or self._recalled(name, _renewal_from(origin)) is not None:
+            return False
+        if renews:
+            return True
+        if stored.gaps is not None or self._recalled(name, _times_of(origin)) is not None:
             return False
         if not (is_outdated := may_have_other_times(stored, file)):
             self._remember(name, [_times_of(origin)], _FITS)
@@ -204,6 +212,11 @@ class Resolver:
 def _times_of(origin: object) -> str:
     """Return the subject of the fact which says that this file's times need no further look."""
     return f"times {origin}"
+
+
+def _renewal_from(origin: object) -> str:
+    """Return the subject of the fact which says that this file gave no better profile."""
+    return f"renewal {origin}"
 
 
 def _origin(file: Path) -> str:

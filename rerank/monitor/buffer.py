@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rerank.audio import resample
 from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats
 from rerank.scoring.hits import Hit
@@ -136,7 +135,7 @@ class Buffer:
 def query_of(samples: Floats, speed: float = 1.0) -> QueryFeatures:
     """Return samples as a query, resampled to what they were before they were played so fast."""
     levelled = samples / max(float(np.abs(samples).max()), 1e-20)
-    return QueryFeatures(resample(levelled, 100_000, round(100_000 * speed)))
+    return QueryFeatures(levelled).resampled(speed)
 
 
 def _samples(half_hops: int, rate_hz: int) -> int:

@@ -13,17 +13,18 @@ import numpy as np
 
 from rerank.monitor.buffer import Chunk, query_of
 from rerank.monitor.landmark_scan import LandmarkScan
-from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
+from rerank.profiles.spectra import RATE_HZ, Floats
 from rerank.scoring import overlap
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, centre_s
 from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.normalization import cohort_of
+from rerank.scoring.query import UNCHANGED
 from rerank.search.candidates import CandidateSet
 from rerank.search.context import Context
 from rerank.search.retrieval import Retriever
-from rerank.search.speed_search import at_other_speeds
+from rerank.search.speed_search import at_other_speeds, of_short_tracks
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,6 @@ class Detector:
         if any_speed:
             every = config.windows_per_speed_search if index else config.windows_per_speed_scan
             self._trial_speeds, self._search_every = (), every
-        lengths_s = (
-            {n: int(index.rows["frames"][indexed[n]]) * FRAME_S for n in indexed} if index else {}
-        )
-        stings = (name for name in lengths_s if lengths_s[name] <= self._config.sting_s)
-        self._stings = sorted(stings, key=lengths_s.__getitem__)[: self._config.max_stings]
         others = [name for name in library.signatures if name not in indexed]
         if not context.rescues or len(others) > self._config.max_unindexed_tracks:
             others = []
@@ -133,11 +129,15 @@ class Detector:
         count = config.voted_tracks if speed == 1 else config.voted_tracks_at_a_speed
         if self._context.rescues:  # else the shortlist is all that there is
             del listed[config.listed_tracks :]
-        names = [*listed, *self._stings, *self._scan.best(query, count)]
+        short = retriever.short_tracks(config.max_short_tracks)
+        names = [*listed, *short, *self._scan.best(query, count)]
         names += retriever.most_voted(count)
         cohort = cohort_of(retriever.profiles(names).values())
         candidates = CandidateSet(
             Aligner(query, cohort, self._context.config, is_single=True), retriever
         )
         candidates.add_unverified(names)
+        if speed == 1:  # they are over before another speed has its turn
+            at_speeds = of_short_tracks(candidates, config.max_short_tracks)
+            candidates.add([each for each in at_speeds if each.speed != UNCHANGED], refines=False)
         return Detections(candidates, start_s, speed, self._any_speed)

@@ -24,6 +24,7 @@ from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
 from rerank.search.context import Context
 from rerank.search.identification import SearchedWindow, result_of, search_window
+from rerank.search.notices import SILENT
 
 _CHUNKS_PER_LOG_LINE = round(240 / CHUNK_S)
 
@@ -60,7 +61,8 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
         aggregator.add(others, window.start_s, cost=math.log(max(1, windows_count)))
         said |= dict.fromkeys(window.notices)
     loudness = bands.loudness_by_second(np.concatenate(energies)) if energies else None
-    return result_of(recording.name, aggregator, list(said), loudness, context, is_silent=not best)
+    flaw = None if best else SILENT
+    return result_of(recording.name, aggregator, list(said), loudness, context, flaw=flaw)
 
 
 def _searched(chunk: Chunk, shortlist: Iterable[Hit], context: Context) -> SearchedWindow:

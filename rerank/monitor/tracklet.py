@@ -136,10 +136,10 @@ class Tracklet:
             )
             start_s, end_s = (self.time_map.time_s(each) for each in (around.start, around.stop))
             if query := buffer.query(start_s, end_s, speed):
-                correlator = PhaseCorrelator(query.whitened, self.config.verification)
-                scores = correlator.frame_scores(self.profile.phases, 2 * around.start)[
-                    : len(around)
-                ]
+                verification, lag = self.config.verification, 2 * around.start
+                correlator = PhaseCorrelator(query.phase_spectra, verification)
+                scores = correlator.frame_scores(self.profile.phases, lag, verification.max_drift)
+                scores = scores[: len(around)]
                 own = extra[around.start - first :][: len(scores)]
                 own[:] = segmentation.waveform_nats(scores, self.config.segmentation)
         self._segment(buffer, extra)
@@ -196,13 +196,13 @@ class Tracklet:
 def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeMap:
     config, anchor = alignment.config.tracker, Anchor(window.time_s(run), centre_s(run)[1])
     is_verified = False
-    if run.offset_s is not None and alignment.tempo == 1:
+    tempo = alignment.rate or tempo_of([run], config.min_drift_positions)
+    if run.offset_s is not None and (alignment.rate or alignment.tempo == 1):
         is_verified = alignment.profile.kind == "bands"  # else the offset is that of the hashes
         weight = config.verified_anchor_weight if is_verified else 1.0
-        anchor = Anchor(anchor.time_s, centre_s(run)[0] + run.offset_s, weight)
-    tempo = tempo_of([run], config.min_drift_positions)
+        anchor = Anchor(anchor.time_s, run.offset_s + alignment.tempo * centre_s(run)[0], weight)
     is_unchanged = tempo == 1 and (is_verified or window.resampling == alignment.speed.pitch == 1)
-    prior_s = config.unchanged_rate_prior_s if is_unchanged else config.rate_prior_s
+    prior_s = config.known_rate_prior_s if is_unchanged or alignment.rate else config.rate_prior_s
     return TimeMap((anchor,), window.resampling * tempo, prior_s)
 
 

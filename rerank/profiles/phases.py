@@ -1,22 +1,15 @@
 """The phase of a reference's STFT, quantised to 2 bits, and the query's STFT to correlate with it.
 
 Two bits for each of 256 frequencies in each frame make 2.5 MB an hour. Phases alone are as white as
-a signal can be, so a held note counts for no more than a click. They served better than as many
-bits spent on the strongest peaks, or on the signs of the samples.
+a signal can be, which places a lag to a sample. But a held note counts for no more than a click,
+and so there are `partials` too.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles.spectra import (
-    RATE_HZ,
-    WINDOW,
-    Floats,
-    Spectra,
-    mean_over_bands,
-    mean_over_time,
-    power_of,
-)
+from rerank.profiles import partials
+from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats, Spectra, power_of
 from rerank.runtime.arrays import median
 
 # Every other bin from 900 to 3,650 Hz: what a small loudspeaker and a telephone both carry.
@@ -35,23 +28,9 @@ def quantised(spectra: Spectra) -> NDArray[np.uint8]:
     return np.packbits(np.hstack([kept.real < 0, kept.imag < 0]), axis=1)
 
 
-def whitened(spectra: Spectra) -> Floats:
-    """Return (half hops, 2 * BINS) real and imaginary parts of a query's STFT, weighted.
-
-    A matched filter weighs each point by the inverse of the noise there, so a voice's harmonics and
-    syllables count for little. Across the spectrum the weights only level, since the music's own
-    colour is not known.
-    """
-    spectra = spectra[:, _KEPT.start : _KEPT.stop]
-    power = power_of(spectra)
-    floor = np.float32(1e-8) * power.mean() + np.float32(1e-30)
-    near = mean_over_bands(power, 3) + mean_over_bands(mean_over_time(power, 5), 21)
-    near = np.maximum(near, floor)
-    usual = np.exp(mean_over_bands(mean_over_time(np.log(near), 41), 41))
-    near, usual = near[:, ::_SPACING], usual[:, ::_SPACING]
-    white = _without_clicks(
-        spectra[:, ::_SPACING] * (np.sqrt(usual) / (near + np.float32(0.3) * usual))
-    )
+def query_spectra(whitened: Spectra) -> Floats:
+    """Return (half hops, 2 * BINS) real and imaginary parts, from `partials.whitened`."""
+    white = _without_clicks(whitened[:, _FIRST_BIN - partials.KEPT.start :: _SPACING])
     return np.hstack([white.real, white.imag])
 
 

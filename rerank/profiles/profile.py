@@ -52,8 +52,8 @@ class Profile:
     """Frame `t` owns `peaks[starts[t]:starts[t + 1]]`, each `row << WEIGHT_BITS | weight`.
 
     A frame's weights add up to at most `MAX_FRAME_WEIGHT`. `loudness` is the paper's profile, the
-    root mean square of each second. Only bands have that, and the `phases` of the STFT, which
-    those of format 1 lack. Only landmarks have a `grid`.
+    root mean square of each second. Only bands have that, the `phases` of the STFT, which those
+    of format 1 lack, and its `partials`, which came with format 4. Only landmarks have a `grid`.
     """
 
     kind: Kind
@@ -61,6 +61,7 @@ class Profile:
     starts: NDArray[np.int32]
     loudness: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     phases: NDArray[np.uint8] | None = None
+    partials: NDArray[np.uint16] | None = None
     grid: Grid = field(default_factory=Grid)
 
     @classmethod

@@ -5,10 +5,11 @@
 | features | `query`, and `hits` from the fingerprinter |
 | align | `aligner`, on `similarity`, `normalization`, `matrix`, `trellis` and `local_alignment`; |
 | | `prefilter` is its fast twin, `speed` refines it, and `diagonals` sums along fixed paths |
-| verify | `phase_correlation` with its `phase_kernels`; `fusion` adds that to an `alignment` |
+| verify | `verification`, by `phase_correlation` and `coherence`, less any `steadiness`; |
+| | `fusion` adds that to an `alignment`, and `resampling` does so at another speed |
 | order | `ranking`, through `lfcsp_encoding`; `near_duplicates`, `versions` and `overlap` |
 | | tell rivals from copies, edits and tracks that play at once |
-| decide | `confidence`; `repeats` lists a match's other places |
+| decide | `confidence`, from `predictors`; `repeats` lists a match's other places |
 
 `paper` is the paper's own scorer. Time is counted in *frames* of 93 ms, in *half hops* of 46 ms,
 and in *blocks* of four frames: see `similarity`.

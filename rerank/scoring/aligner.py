@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +15,11 @@ from rerank.scoring.alignment import Alignment, positions_at
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.matrix import Columns, SimilarityMatrix
 from rerank.scoring.normalization import Moments, NormalizedQuery, cohort_of, moments
-from rerank.scoring.phase_correlation import PhaseCorrelator
 from rerank.scoring.prefilter import CoarseRun, Prefilter
 from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
 from rerank.scoring.similarity import BLOCK_FRAMES, BLOCK_STRIDE, into_blocks, similarity
 from rerank.scoring.trellis import Choice, Trellis, best_choice, presets_for, trellises_of
+from rerank.scoring.verification import Verifier
 
 # Matrices are kept up to this size, since one candidate is read several times.
 _KEPT_BYTES, _MIN_KEPT = 12 << 20, 4
@@ -49,12 +48,14 @@ class Aligner:
         self._choices: dict[Hashable, Choice] = {}
         self._prefilters: dict[Hashable, Prefilter] = {}
         self._reversed: dict[Hashable, Alignment] = {}
+        self._verifiers: dict[float, Verifier] = {}
         self._lock = threading.Lock()
 
-    @cached_property
-    def correlator(self) -> PhaseCorrelator:
-        """What verifies a lag by the waveform."""
-        return PhaseCorrelator(self.query.whitened, self.config.verification)
+    def verifier(self, rate: float = 1.0) -> Verifier:
+        """Return what verifies a lag by the waveform, with a resampling by this rate undone."""
+        if rate not in self._verifiers:
+            self._verifiers[rate] = Verifier(self.query.resampled(rate), self.config.verification)
+        return self._verifiers[rate]
 
     def registers(self, profile: Profile) -> list[Register]:
         """Return the parts of the spectrum in which a profile is aligned."""

@@ -34,7 +34,9 @@ class Alignment:
     landmarks: Callable[[], Profile | None] = lambda: None
     """Fetches the track's landmarks, on which it can be compared with one that has no audio."""
     waveform_nats: float | None = None
-    """The log-likelihood ratio of the phase correlation; None if that was not tried."""
+    """The log-likelihood ratio of the verification; None if that was not tried."""
+    rate: float | None = None
+    """The ratio by which the query was resampled, if its waveform is verified at one."""
     hit: Hit | None = None
     """The fingerprinter's hashes, if they agree with a run."""
 
@@ -66,6 +68,11 @@ class Alignment:
     def is_verified(self) -> bool:
         """Whether the query holds the reference's very waveform."""
         return (self.waveform_nats or 0) >= self.config.verification.verified_nats
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the waveform also gives the offset of a run, to a sample."""
+        return self.is_verified and any(run.offset_s is not None for run in self.runs)
 
     @property
     def is_confirmed(self) -> bool:
@@ -101,16 +108,27 @@ class Alignment:
 
     @cached_property
     def tempo(self) -> float:
-        """The query's tempo over the reference's, from the solid runs."""
-        return tempo_of(self.solid_runs, self.config.alignment.min_drift_positions)
+        """The query's tempo over the reference's, from the waveform or else the solid runs."""
+        return self.rate or tempo_of(self.solid_runs, self.config.alignment.min_drift_positions)
+
+    @property
+    def pitch_and_tempo(self) -> tuple[float, float]:
+        """The query's over the reference's, to as many digits as are known."""
+        if self.rate:
+            return round(self.rate, 5), round(self.rate, 5)
+        return round(self.speed.pitch, 3), round(self.tempo, 3)
+
+    @property
+    def strongest_run(self) -> Run:
+        return max(self.runs, key=lambda run: run.score)
 
     def segment(self, run: Run, query_s: float, *, filled: bool) -> Segment:
         """Return a run in seconds, cut to what a query of that length and the reference hold."""
         stride = self.tempo * BLOCK_STRIDE
         first = statistics.median(x - stride * n for n, x in enumerate(run.positions.tolist()))
         start_s, reference_s = run.first * BLOCK_S, (first - 1) * HALF_HOP_S
-        if run.offset_s is not None and self.tempo == 1:
-            reference_s = start_s + run.offset_s
+        if run.offset_s is not None and (self.rate or self.tempo == 1):
+            reference_s = run.offset_s + self.tempo * start_s
         before_s = max(0.0, -reference_s / self.tempo)
         # Landmarks end with the last peak, where the track may not.
         end_s = self.profile.frames * FRAME_S if self.profile.kind == "bands" else math.inf
@@ -153,8 +171,10 @@ def lags_of(run: Run) -> NDArray[np.int64]:
     return run.positions - 1 - BLOCK_STRIDE * run.rows
 
 
-def median_lag(run: Run) -> int:
-    return int(np.sort(lags_of(run))[len(run) // 2])
+def median_lag(run: Run, rate: float = 1.0) -> int:
+    """Return a run's lag, once a resampling of the query by this rate is undone."""
+    middles = (run.rows + 0.5) * BLOCK_STRIDE - 0.5
+    return round(np.sort(lags_of(run) - (rate - 1) * middles)[len(run) // 2])
 
 
 def positions_at(lag: int, blocks: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -162,5 +182,6 @@ def positions_at(lag: int, blocks: NDArray[np.int64]) -> NDArray[np.int64]:
     return lag + 1 + BLOCK_STRIDE * blocks
 
 
-def half_hops_of(run: Run) -> range:
-    return range(run.first * BLOCK_STRIDE, run.stop * BLOCK_STRIDE)
+def half_hops_of(run: Run, rate: float = 1.0) -> range:
+    """Return a run's half hops of the query, once a resampling by this rate is undone."""
+    return range(round(run.first * BLOCK_STRIDE * rate), round(run.stop * BLOCK_STRIDE * rate))

@@ -13,13 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.profiles.profile import Profile
-from rerank.runtime.arrays import distinct
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, half_hops_of, lags_of, median_lag, positions_at
 from rerank.scoring.diagonals import highest_peaks
 from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
-from rerank.scoring.phase_correlation import Phases
 from rerank.scoring.query import UNCHANGED
 from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S
 
@@ -32,25 +30,44 @@ def fuse(
     """Return the alignment with its waveform verified and the hit's hashes counted.
 
     The waveform is tried at the likeliest lags, `lags` among them. Neither kind of evidence
-    survives a change of pitch.
+    survives a change of pitch, unless `resampling` undoes it.
     """
     profile, config = alignment.profile, aligner.config.fusion
     if alignment.speed.pitch != 1 or profile.kind == "hashes":
         return alignment
     hit_lags, bonuses = _lags_of_hit(aligner, hit, profile), Bonuses()
     if profile.phases is not None:
-        likely = [*lags, *hit_lags, *_likely_lags(aligner, alignment)]
-        nats, lag = _best_lag(aligner, profile.phases, likely)
-        alignment = replace(alignment, waveform_nats=nats)
-        if lag is not None:
-            shares = aligner.correlator.block_shares(profile.phases, lag, alignment.blocks)
-            bonuses = {lag: config.bonus_per_nat * nats * shares}
+        verifier = aligner.verifier()
+        found = verifier.verify(profile, [*lags, *hit_lags, *_likely_lags(aligner, alignment)])
+        alignment = replace(alignment, waveform_nats=found.nats)
+        if alignment.is_verified:
+            bonuses = {found.lag: config.bonus_per_nat * verifier.block_nats(profile, found)}
     if hit and not bonuses and hit.moments >= config.sure_moments:
         plausible = _plausible(aligner, profile, hit_lags)
         bonuses = {lag: _hash_bonus(aligner, profile, hit, lag) for lag in plausible}
     if bonuses:
         alignment = _realigned(aligner, alignment, bonuses)
-    return _with_verified_runs(aligner, _with_hashes(alignment, hit) if hit else alignment)
+    if hit:
+        alignment = _with_hashes(alignment, hit)
+    is_verifiable = profile.phases is not None and alignment.tempo == 1
+    return with_verified_runs(aligner, alignment) if is_verifiable else alignment
+
+
+def with_verified_runs(aligner: Aligner, alignment: Alignment, rate: float = 1.0) -> Alignment:
+    """Verify each run at its own lag, since a query in fragments has no one diagonal.
+
+    A resampling by `rate` is undone first.
+    """
+    config, verifier = aligner.config.verification, aligner.verifier(rate)
+    # The dear search of every drift is for a track that is known to be there.
+    max_drift = config.max_drift if alignment.is_verified or rate != 1 else config.usual_drift
+    runs, total = [], config.chance_nats
+    for run in alignment.runs:
+        lag, part = median_lag(run, rate), half_hops_of(run, rate)
+        found = verifier.verify(alignment.profile, [lag], part, max_drift)
+        total += max(0.0, found.nats - config.chance_nats)
+        runs.append(run if found.offset_s is None else replace(run, offset_s=found.offset_s))
+    return replace(alignment, runs=runs, waveform_nats=max(alignment.waveform_nats or 0, total))
 
 
 def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignment | None:
@@ -68,24 +85,12 @@ def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignmen
 
 def _likely_lags(aligner: Aligner, alignment: Alignment) -> list[int]:
     """Return the strongest run's lag, and the best diagonals of each register."""
-    found = [median_lag(max(alignment.runs, key=lambda run: run.score))]
+    found = [median_lag(alignment.strongest_run)]
     for register in aligner.registers(alignment.profile):
         scores, lags = aligner.lag_scores(alignment.profile, register)
         peaks = highest_peaks(scores, aligner.config.verification.lags_per_register)
         found += (lags.start + peaks).tolist()
     return found
-
-
-def _best_lag(aligner: Aligner, phases: Phases, likely: list[int]) -> tuple[float, int | None]:
-    """Return the most nats at these lags, and the verified lag with most energy, if any is."""
-    config, lags = aligner.config.verification, distinct(likely)
-    all_nats = aligner.correlator.correlate(phases, lags).nats
-    nats = float(all_nats.max())
-    if nats < config.verified_nats:
-        return nats, None
-    strong = lags[all_nats >= min(nats, config.saturated_nats)]
-    lags = distinct(strong[:, None] + [-1, 0, 1])
-    return nats, int(lags[aligner.correlator.correlate(phases, lags).energies.argmax()])
 
 
 def _lags_of_hit(aligner: Aligner, hit: Hit | None, profile: Profile) -> list[int]:
@@ -192,18 +197,3 @@ def _with_hashes(alignment: Alignment, hit: Hit) -> Alignment:
             run = replace(run, offset_s=float(offsets_s[0] + apart_s[0]))
         runs.append(run)
     return replace(alignment, runs=runs, hit=hit if agrees else None)
-
-
-def _with_verified_runs(aligner: Aligner, alignment: Alignment) -> Alignment:
-    """Verify each run at its own lag, since a query in fragments has no one diagonal."""
-    phases, config = alignment.profile.phases, aligner.config.verification
-    if phases is None or alignment.tempo != 1:
-        return alignment
-    runs, total = [], config.chance_nats
-    for run in alignment.runs:
-        found = aligner.correlator.verify(phases, median_lag(run), half_hops_of(run))
-        total += max(0.0, found.nats - config.chance_nats)
-        runs.append(
-            replace(run, offset_s=found.offset_s) if found.nats >= config.verified_nats else run
-        )
-    return replace(alignment, runs=runs, waveform_nats=max(alignment.waveform_nats or 0, total))

@@ -116,6 +116,14 @@ def decode(encoding: Encoding, solution: Solution) -> list[Placement]:
     return chosen
 
 
+def count_in_order(runs: Sequence[Run]) -> int:
+    """Return how many of the runs keep the reference's order, if as much evidence does as can."""
+    if len(runs) == 1:
+        return 1
+    blocks = _longest_chain(encode(runs)) // _UNITS
+    return len(distinct(np.searchsorted([run.first for run in runs], blocks, "right")))
+
+
 def _longest_chain(encoding: Encoding) -> Symbols:
     """Return the most symbols that a candidate can collect in the query's order."""
     if len(encoding.placements) == 1:

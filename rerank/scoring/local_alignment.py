@@ -66,8 +66,8 @@ class Alternative(NamedTuple):
 class Run:
     """The rows from `first` on, each at its position, and their score after all costs.
 
-    `offset_s` is the reference's time less the query's, where the waveform or the hashes give it
-    better than the positions do.
+    `offset_s` is the reference's time at the query's start, where the waveform or the hashes give
+    it better than the positions do.
     """
 
     first: int

@@ -102,7 +102,8 @@ class Comparison:
         own = one.phases.take(here, axis=0, mode="clip")
         correlator = PhaseCorrelator.of_phases(own, self.config.verification)
         theirs = other.phases.take(there, axis=0, mode="clip")
-        return float(correlator.correlate(theirs, np.array([-2, 0, 2])).nats.max())
+        drift = self.config.verification.usual_drift
+        return float(correlator.correlate(theirs, np.array([-2, 0, 2]), drift).nats.max())
 
 
 def phase_similarity(one: Phases, other: Phases) -> Floats:

@@ -1,4 +1,4 @@
-"""Verification: whether a query holds a reference's very waveform, at a given lag.
+"""Phase correlation: whether a query holds a reference's very waveform, at a given lag.
 
 This is generalised cross-correlation (GCC) with a phase transform on the reference's side. Summed
 over time, the query's whitened STFT times the reference's conjugate phases is the frequency
@@ -34,16 +34,16 @@ from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
 
 Phases: TypeAlias = NDArray[np.uint8]  # as in `Profile.phases`
 
-# Two clocks may differ. Within a piece of 1.1 s that hardly matters. Over a span of 13 s each drift
-# is tried, and longer audio is judged span by span.
-_PIECE_HALF_HOPS, SPAN_HALF_HOPS = 24, 288
+# Two clocks may differ. Over a span of 13 s each drift is tried, and longer audio is judged span by
+# span. Within a piece of 1.1 s a drift of 130 ppm hardly matters, and more needs shorter pieces.
+SPAN_HALF_HOPS, _PIECE_HALF_HOPS, _PIECE_DRIFT = 288, 24, 1.3e-4
 _DRIFT_STEP_CYCLES = 0.25  # the phase between one drift and the next, at a span's ends
 _OVERLAP_SAMPLES = 560  # two Hann windows this far apart share 1/e of the power that they could
-_NEARBY = np.arange(-1, 2)
+NEARBY = np.arange(-1, 2)  # a lag may be out by one
 
 
 class Correlations(NamedTuple):
-    """For each of some lags: its log-likelihood ratio, its exact offset, and its energy.
+    """For each of some lags: its log-likelihood ratio, exact offset, energy, and clock drift.
 
     The ratio levels off once a lag is beyond doubt. The energy does not: it tells repeats apart.
     """
@@ -51,18 +51,11 @@ class Correlations(NamedTuple):
     nats: Floats
     offsets_s: NDArray[np.float64]
     energies: Floats
-
-
-class Verification(NamedTuple):
-    """The evidence for a lag and its two neighbours, and the one of them that is the query's."""
-
-    nats: float
-    lag: int
-    offset_s: float
+    drifts: NDArray[np.float64]
 
 
 class _Responses(NamedTuple):
-    """For each lag in one span: its nats, highest tap, energy, and the number of its best drift."""
+    """For each lag in one span: its nats, highest tap, energy, and best drift."""
 
     nats: Floats
     taps: Floats
@@ -71,7 +64,10 @@ class _Responses(NamedTuple):
 
 
 class PhaseCorrelator:
-    """Correlates one query's (half hops, 2 * BINS) whitened STFT with any reference's phases."""
+    """Correlates one query's (half hops, 2 * BINS) whitened STFT with any reference's phases.
+
+    A `max_drift` is the greatest relative difference between the two clocks that is searched.
+    """
 
     def __init__(self, whitened: Floats, config: VerificationConfig) -> None:
         self._spectra, self._config = interleaved(whitened), config
@@ -84,66 +80,52 @@ class PhaseCorrelator:
         whitened[::2] = SIGNS[phases].reshape(len(phases), -1)
         return cls(whitened, config)
 
-    def verify(self, phases: Phases, lag: int, part: range | None = None) -> Verification:
-        """Test a lag that may be out by one, on these half hops of the query or on all."""
-        found = self.correlate(phases, lag + _NEARBY, part)
-        best = found.energies.argmax()
-        return Verification(
-            float(found.nats.max()), lag + int(_NEARBY[best]), float(found.offsets_s[best])
-        )
-
     def correlate(
-        self, phases: Phases, lags: NDArray[np.int64], part: range | None = None
+        self, phases: Phases, lags: NDArray[np.int64], max_drift: float, part: range | None = None
     ) -> Correlations:
-        """Test exactly these lags. Each offset is that of the lag's strongest span."""
+        """Test these lags, on some half hops or on all. An offset is the strongest span's."""
         half_hops = self._half_hops if part is None else self._half_hops[part.start : part.stop]
-        drift = self._config.max_drift
-        spans = [self._responses(phases, lags, span, drift) for span in _spans(half_hops)]
-        nats, taps, energies, _ = np.stack(spans, axis=1)
+        found = [self._responses(phases, lags, span, max_drift) for span in spans(half_hops)]
+        nats, taps, energies, drifts = np.stack(found, axis=1)
         best = nats.argmax(axis=0), np.arange(len(lags))
-        others = np.maximum(nats - self._config.chance_nats, 0)
-        others[best] = 0
         delays = (HOP // 2 - taps[best] * (HOP / TAPS)) % HOP - HOP // 2
         overlap = np.exp(-np.square(np.minimum(np.abs(delays), HOP // 4) / _OVERLAP_SAMPLES))
-        offsets_s = lags * HALF_HOP_S + delays / RATE_HZ
         return Correlations(
-            nats[best] + others.sum(axis=0), offsets_s, energies.sum(axis=0) / overlap
+            total_nats(nats, self._config.chance_nats),
+            lags * HALF_HOP_S + delays / RATE_HZ,
+            energies.sum(axis=0) / overlap,
+            drifts[best],
         )
 
-    def sweep(self, phases: Phases, lags: NDArray[np.int64]) -> Floats:
-        """Return the nats of thousands of lags, among fewer drifts, for a query of one span."""
-        return self._responses(phases, lags, self._half_hops, self._config.sweep_drift).nats
-
-    def block_shares(self, phases: Phases, lag: int, blocks: int) -> NDArray[np.float64]:
-        """Return the (blocks,) share that each block has in the peaks of a verified lag."""
+    def block_scores(self, phases: Phases, lag: int, max_drift: float) -> NDArray[np.float64]:
+        """Return what each block adds to the peaks of a verified lag."""
         parts = []
-        for span in _spans(self._half_hops):
-            taps, is_peak = self._impulse_responses(phases, lag, span, BLOCK_STRIDE)
+        for span in spans(self._half_hops):
+            taps, is_peak = self._impulse_responses(phases, lag, span, BLOCK_STRIDE, max_drift)
             parts.append((taps[:, is_peak] @ taps[:, is_peak].sum(axis=0).conj()).real)
-        found = np.concatenate([*parts, np.zeros(blocks)])[:blocks]
-        return found / max(float(np.maximum(found, 0).sum()), 1e-20)
+        return np.concatenate(parts)
 
-    def frame_scores(self, phases: Phases, lag: int) -> Floats:
+    def frame_scores(self, phases: Phases, lag: int, max_drift: float) -> Floats:
         """Return how surely each frame of the query holds the waveform near a lag, as z-scores.
 
         The result is empty unless the frames together are verified.
         """
-        found = self.verify(phases, lag)
-        if found.nats < self._config.verified_nats:
+        lags = lag + NEARBY
+        found = self.correlate(phases, lags, max_drift)
+        if found.nats.max() < self._config.verified_nats:
             return np.empty(0, np.float32)
-        taps, is_peak = self._impulse_responses(phases, found.lag, self._half_hops, 2)
+        lag = int(lags[found.energies.argmax()])
+        taps, is_peak = self._impulse_responses(phases, lag, self._half_hops, 2, max_drift)
         others = taps[:, is_peak].sum(axis=0) - taps[:, is_peak]  # no frame vouches for itself
         noise = np.sqrt(np.square(np.abs(taps)).mean(axis=1) / 2) * np.linalg.norm(others, axis=1)
         agreement = (taps[:, is_peak] * others.conj()).real.sum(axis=1) / (noise + 1e-20)
         return agreement.astype(np.float32, copy=False)
 
     def _impulse_responses(
-        self, phases: Phases, lag: int, span: range, half_hops: int
+        self, phases: Phases, lag: int, span: range, half_hops: int, max_drift: float
     ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
         """Return the (pieces, BINS) response of pieces of that length, and their common peaks."""
-        most = self._config.max_drift
-        best = int(self._responses(phases, np.array([lag]), span, most).drifts[0])
-        drift = _drifts(len(_edges(span, _PIECE_HALF_HOPS)) - 1, most)[best]
+        drift = self._responses(phases, np.array([lag]), span, max_drift).drifts
         edges = _edges(span, half_hops)
         crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
         cross_spectra(self._spectra, phases, lag, edges, crossed)
@@ -156,40 +138,47 @@ class PhaseCorrelator:
     def _responses(
         self, phases: Phases, lags: NDArray[np.int64], span: range, max_drift: float
     ) -> _Responses:
-        edges = _edges(span, _PIECE_HALF_HOPS)
-        ramps, drifts = _ramp_table(len(edges) - 1, max_drift)
-        return _Responses(*best_responses(self._spectra, phases, lags, edges, ramps, drifts))
+        shorter = max(1.0, max_drift / _PIECE_DRIFT)
+        piece = 2 * max(1, round(_PIECE_HALF_HOPS / shorter / 2))
+        edges = _edges(span, piece)
+        ramps, drifts = _ramp_table(len(edges) - 1, piece, max_drift)
+        nats, taps, energies, best = best_responses(
+            self._spectra, phases, lags, edges, ramps, len(drifts)
+        )
+        return _Responses(nats, taps, energies, drifts[best.astype(int)])
 
 
-def _spans(half_hops: range) -> list[range]:
+def spans(half_hops: range) -> list[range]:
     """Divide half hops into as few spans as may be, of equal numbers of whole pieces."""
     pieces = math.ceil(len(half_hops) / _PIECE_HALF_HOPS)
     size = math.ceil(pieces / math.ceil(len(half_hops) / SPAN_HALF_HOPS)) * _PIECE_HALF_HOPS
     return [half_hops[first : first + size] for first in range(0, len(half_hops), size)]
 
 
+def total_nats(nats: Floats, chance_nats: float) -> Floats:
+    """Sum (parts, lags) nats over the parts: the best in full, and the others above chance."""
+    best, above_chance = nats.max(axis=0), np.maximum(nats - chance_nats, 0)
+    return best + above_chance.sum(axis=0) - above_chance.max(axis=0)
+
+
 def _edges(span: range, half_hops: int) -> NDArray[np.int64]:
     return np.array([*span[::half_hops], span.stop])
 
 
-def _drifts(pieces: int, most: float) -> NDArray[np.float64]:
-    """Return the relative drifts that a span of this many pieces tells apart."""
-    step = _DRIFT_STEP_CYCLES / (pieces * _PIECE_HALF_HOPS * HALF_HOP_S / 2 * BIN_HZ.mean())
-    reach = round(most / step) if pieces > 1 else 0
-    return np.arange(-reach, reach + 1) * step
-
-
 def _phase_ramps(
-    drifts: NDArray[np.float64], times_s: NDArray[np.floating]
+    drifts: NDArray[np.floating], times_s: NDArray[np.floating]
 ) -> NDArray[np.complex128]:
     """Return the factor for each bin that undoes a drift after this long."""
     return np.exp(2j * np.pi * drifts * times_s * BIN_HZ)
 
 
-@functools.cache
-def _ramp_table(pieces: int, max_drift: float) -> tuple[Floats, int]:
-    """Return the `ramps` and the number of drifts that `best_responses` takes."""
-    drifts = _drifts(pieces, max_drift)
+@functools.lru_cache(maxsize=256)
+def _ramp_table(pieces: int, half_hops: int, max_drift: float) -> tuple[Floats, Floats]:
+    """Return the `ramps` of `best_responses`, and the drifts that so many pieces tell apart."""
+    piece_s = half_hops * HALF_HOP_S
+    step = _DRIFT_STEP_CYCLES / (pieces * piece_s / 2 * BIN_HZ.mean())
+    reach = round(max_drift / step) if pieces > 1 else 0
+    drifts = (np.arange(-reach, reach + 1) * step).astype(np.float32)
     batches = np.resize(drifts, (-(-len(drifts) // DRIFTS_AT_ONCE), DRIFTS_AT_ONCE, 1))
-    ramps = _phase_ramps(batches, np.array(_PIECE_HALF_HOPS * HALF_HOP_S)).swapaxes(1, 2)
-    return np.stack([ramps.real, ramps.imag], axis=2).astype(np.float32, "C"), len(drifts)
+    ramps = _phase_ramps(batches, np.array(piece_s)).swapaxes(1, 2)
+    return np.stack([ramps.real, ramps.imag], axis=2).astype(np.float32, "C"), drifts

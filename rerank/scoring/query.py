@@ -3,11 +3,12 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import soxr
 
-from rerank.profiles import bands, landmarks, phases
+from rerank.profiles import bands, landmarks, partials, phases
 from rerank.profiles.bands import Register
 from rerank.profiles.profile import Grid
 from rerank.profiles.spectra import (
@@ -20,6 +21,9 @@ from rerank.profiles.spectra import (
     short_time_spectra,
 )
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP
+from rerank.scoring.steadiness import steady_share
+
+_Array = TypeVar("_Array", Floats, Spectra)
 
 
 class Speed(NamedTuple):
@@ -59,16 +63,41 @@ class QueryFeatures:
         return bands.clarity(self._power[::2])
 
     @cached_property
-    def whitened(self) -> Floats:
-        """The (half hops, 2 * phases.BINS) STFT, weighted for correlation with stored phases."""
-        return _read_only(phases.whitened(self._stft))
+    def steady_share(self) -> float:
+        """How much of the query's power is in tones that never stop."""
+        return steady_share(self._power)
+
+    @cached_property
+    def whitened(self) -> Spectra:
+        """The (half hops, partials.BINS) STFT, weighted for correlation with a reference's."""
+        return _read_only(partials.whitened(self._stft))
+
+    @cached_property
+    def phase_spectra(self) -> Floats:
+        """The (half hops, 2 * phases.BINS) part of that which meets a reference's phases."""
+        return _read_only(phases.query_spectra(self.whitened))
+
+    def partial_features(self) -> Floats:
+        """Return (half hops, partials.BINS) unit vectors, to compare with partials' heights."""
+        return partials.query_features(self._power)
+
+    def resampled(self, rate: float) -> "QueryFeatures":
+        """Return the query as it was before it was played at `rate` times its speed."""
+        if rate == 1:
+            return self
+        return QueryFeatures(soxr.resample(self.samples, RATE_HZ, RATE_HZ * rate))
+
+    def excerpt(self, half_hops: range) -> "QueryFeatures":
+        """Return these half hops as a query of their own."""
+        first, last = half_hops[0] * HALF_HOP, half_hops[-1] * HALF_HOP
+        return QueryFeatures(self.samples[first:last])
 
     def middle(self, half_hops: int) -> tuple["QueryFeatures", int]:
         """Return the middle of the query, if that is longer, and the half hop where it starts."""
         first = (self.half_hops + 1 - half_hops) // 2
         if first <= 0:
             return self, 0
-        return QueryFeatures(self.samples[first * HALF_HOP :][: (half_hops - 1) * HALF_HOP]), first
+        return self.excerpt(range(first, first + half_hops)), first
 
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
         """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
@@ -125,6 +154,6 @@ class QueryFeatures:
         return landmarks.log_ratios(self.samples)
 
 
-def _read_only(array: Floats) -> Floats:
+def _read_only(array: _Array) -> _Array:
     array.flags.writeable = False
     return array

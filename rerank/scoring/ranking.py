@@ -166,6 +166,5 @@ def _result(
         float(alignment.evidence),
         tuple(segment for segment in segments if segment.query_end > segment.query_start),
         alignment.profile.kind,
-        alignment.speed.pitch,
-        alignment.tempo,
+        *alignment.pitch_and_tempo,
     )

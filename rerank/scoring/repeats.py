@@ -17,13 +17,15 @@ def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
     if alignment.profile.kind == "hashes":
         return ()
     shifts = _shifts(aligner, alignment)
-    run, phases = max(alignment.solid_runs, key=len), alignment.profile.phases
-    if phases is None or run.offset_s is None or not len(shifts):
+    run, rate = max(alignment.solid_runs, key=len), alignment.rate or 1.0
+    if alignment.profile.phases is None or run.offset_s is None or not len(shifts):
         return tuple(sorted((shifts * HALF_HOP_S).tolist()))
-    lags = median_lag(run) + np.array([0, *shifts])
-    own, *others = (aligner.correlator.verify(phases, lag, half_hops_of(run)) for lag in lags)
-    least = max(aligner.config.verification.verified_nats, own.nats / 2)
-    return tuple(sorted(each.offset_s - run.offset_s for each in others if each.nats >= least))
+    verifier, part = aligner.verifier(rate), half_hops_of(run, rate)
+    lags = median_lag(run, rate) + np.array([0, *shifts])
+    own, *others = (verifier.verify(alignment.profile, [lag], part) for lag in lags)
+    least = own.phases.nats / 2
+    offsets_s = (each.offset_s for each in others if each.phases.nats >= least)
+    return tuple(sorted(each - run.offset_s for each in offsets_s if each is not None))
 
 
 def _shifts(aligner: Aligner, alignment: Alignment) -> NDArray[np.int64]:

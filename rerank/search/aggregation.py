@@ -114,8 +114,8 @@ class Aggregator:
             segments=self._joined([s for each in results for s in each.segments], best.tempo),
             confidence=None if is_beaten else self._confidence(results),
             scorer=best.kind,
-            pitch=round(best.pitch, 3),
-            tempo=round(best.tempo, 3),
+            pitch=best.pitch,
+            tempo=best.tempo,
             tied_with=None if is_beaten else copy,
             repeats_s=self._common([result.repeats_s for result in results]),
         )

@@ -12,6 +12,7 @@ from rerank.scoring.alignment import Alignment
 from rerank.scoring.fusion import from_hashes, fuse
 from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import UNCHANGED, Speed
+from rerank.scoring.resampling import verified_at_its_rate
 from rerank.scoring.speed import refine_speed
 from rerank.search.pruning import pruned
 from rerank.search.retrieval import Retriever
@@ -50,7 +51,13 @@ class CandidateSet:
         for name, profile in self.retriever.profiles(names).items():
             self._keep(name, self._aligned(name, profile, UNCHANGED, "whole"))
 
-    def add(self, hypotheses: Sequence[Hypothesis], *, is_clear_music: bool = False) -> None:
+    def add(
+        self,
+        hypotheses: Sequence[Hypothesis],
+        *,
+        is_clear_music: bool = False,
+        refines: bool = True,
+    ) -> None:
         """Align and verify those that pruning leaves, and then refine the leader's speed."""
         profiles = self.retriever.profiles(each.name for each in hypotheses)
         new = [h for h in dict.fromkeys(hypotheses) if h not in self._tried and h.name in profiles]
@@ -70,25 +77,30 @@ class CandidateSet:
             self._keep(hypothesis.name, alignment)
         while self.alignments and (name := self.leader) in self._partial:
             self._complete(name)
-        if self.alignments and self.context.config.speed.refines:
+        if self.alignments and refines and self.context.config.speed.refines:
             self._refine_leader()
 
     def verified(self, name: str, alignment: Alignment, lags: Sequence[int] = ()) -> Alignment:
         """Return a track's alignment with what its waveform and its hashes say."""
+        if alignment.rate:
+            return alignment
+        if alignment.speed.pitch in self.context.config.speed.broadcast_speeds:
+            return verified_at_its_rate(self.aligner, alignment, is_exact=True)
         return fuse(self.aligner, alignment, self.retriever.hits.get(name), lags)
 
     def refined(self, name: str, alignment: Alignment) -> Alignment:
-        """Return a track's alignment at its best speed nearby, unless its waveform is verified."""
-        if alignment.profile.kind == "hashes" or alignment.is_verified:
+        """Return a track's alignment at its best speed nearby, unless its waveform is placed."""
+        if alignment.profile.kind == "hashes" or alignment.is_placed:
             return alignment
-        better = refine_speed(self.aligner, alignment, step_bands=1)
-        if better is alignment:
+        if not alignment.is_verified:
+            better = refine_speed(self.aligner, alignment, step_bands=1)
+            if better is not alignment:
+                better = self.verified(name, replace(better, landmarks=alignment.landmarks))
+                alignment = max(alignment, better, key=_merit)
+        is_promising = alignment.evidence >= self.context.config.ranking.promising_score
+        if alignment.is_placed or not is_promising:
             return alignment
-        return max(
-            alignment,
-            self.verified(name, replace(better, landmarks=alignment.landmarks)),
-            key=_merit,
-        )
+        return verified_at_its_rate(self.aligner, alignment)
 
     def _aligned(
         self, name: str, profile: Profile, speed: Speed, register: Register | None = None

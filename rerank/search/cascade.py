@@ -4,6 +4,7 @@ It ends as soon as one track is beyond doubt, so an easy query pays for the firs
 """
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 
 from rerank.errors import RerankError
 from rerank.scoring.aligner import Aligner
@@ -21,9 +22,11 @@ STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
     "shortlist": stages.shortlisted,
     "votes": stages.voted,
     "deep_votes": stages.deeply_voted,
-    "sweep": sweep.swept,
+    "partial_sweep": sweep.by_partials,
     "scan": stages.scanned,
     "speed": speed_search.at_other_speeds,
+    "sweep": sweep.by_phases,
+    "deep_sweep": partial(sweep.by_partials, is_deep=True),
 }
 
 

@@ -38,6 +38,8 @@ class SearchedWindow:
     notices: list[str]
     is_second: bool = False
     """Whether it is a part of another window, which that one's winner left unexplained."""
+    is_steady: bool = False
+    """Whether nothing was found in it, and it is nearly all a tone or a hum."""
 
 
 def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Context) -> Result:
@@ -60,7 +62,10 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
         aggregator.add(window.results, window.start_s, cost=cost, likely_only=window.is_second)
     said = [notice for window in searched for notice in window.notices]
     loudness = bands.loudness_of(samples) if context.options.scorer == "paper" else None
-    return result_of(name, aggregator, said, loudness, context, is_silent=not searched)
+    flaw = None
+    if all(each.is_steady for each in searched):  # DC is not even searched
+        flaw = notices.STEADY if samples.any() else notices.SILENT
+    return result_of(name, aggregator, said, loudness, context, flaw=flaw)
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
@@ -91,7 +96,10 @@ def search_window(
     candidates = search(query, own, context)
     solver = solver_of(context.options)
     results = rank(candidates.aligner, candidates.alignments, context.tracks, solver, context.map)
-    return SearchedWindow(start_s, results, candidates.retriever.notices)
+    window = SearchedWindow(start_s, results, candidates.retriever.notices)
+    if _likely_winner(window):
+        return window
+    return replace(window, is_steady=query.steady_share >= context.config.search.steady_share)
 
 
 def result_of(
@@ -101,18 +109,17 @@ def result_of(
     loudness: Floats | None,
     context: Context,
     *,
-    is_silent: bool,
+    flaw: str | None,
 ) -> Result:
-    """Return the result with its notices. Given a `loudness`, the paper's scorer ranks."""
+    """Return the result with its notices. Given a `loudness`, the paper's scorer ranks.
+
+    A `flaw` says why the query could match nothing.
+    """
     candidates = aggregator.candidates()
     if loudness is not None:
         candidates = _ranked_by_loudness(candidates, loudness, context)
     matches = aggregator.matches(candidates)
-    own = (
-        [f"{name}: is silent"]
-        if is_silent
-        else notices.of_answer(name, candidates, matches, context)
-    )
+    own = [f"{name}: {flaw}"] if flaw else notices.of_answer(name, candidates, matches, context)
     return Result(name, tuple(candidates), matches, notices=tuple(dict.fromkeys([*said, *own])))
 
 

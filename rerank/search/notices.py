@@ -4,11 +4,21 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from rerank.library.library import Library
+from rerank.profiles.profile import Profile
 from rerank.results import Candidate, Segment
 from rerank.search.context import Context
 
 INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
 _INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
+_PROFILES_ARE_OLDER = (
+    "some profiles are an earlier release's, and hear less of tonal music; "
+    "`rerank index` renews those whose audio is there"
+)
+SILENT = "is silent"
+STEADY = (
+    "is a steady tone, hum or DC offset, which any number of recordings share; "
+    "give a part in which the sound changes"
+)
 
 
 def of_answer(
@@ -21,6 +31,8 @@ def of_answer(
             yield INDEX_WOULD_HELP
         elif len(library.indexed(index)) < context.tracks:
             yield _INDEX_IS_BEHIND
+        elif any(_is_older(library.cached_profile(each.name)) for each in candidates):
+            yield _PROFILES_ARE_OLDER
     pairs = (
         pair for each in candidates[: len(matches)] for pair in itertools.pairwise(each.segments)
     )
@@ -42,6 +54,10 @@ def of_wrapped_times(
                     f"may be any multiple of {profile.grid.wrap_s:.1f} s later; supply the audio, "
                     "or rebuild the database with a larger --maxtimebits"
                 )
+
+
+def _is_older(profile: Profile | None) -> bool:
+    return profile is not None and profile.partials is None
 
 
 def _is_replay(earlier: Segment, later: Segment, replay_s: float) -> bool:

@@ -81,6 +81,15 @@ class Retriever:
         names = [name for name in self._library.signatures if name not in self.indexed]
         return {name: profile for name in names if (profile := self._library.landmarks(name))}
 
+    def short_tracks(self, most: int) -> list[str]:
+        """Return the indexed tracks that are too short to count on votes, the shortest first."""
+        if self._index is None:
+            return []
+        frames = self._index.rows["frames"]
+        numbers = np.flatnonzero(frames * FRAME_S <= self._config.short_track_s)
+        shortest = numbers[np.argsort(frames[numbers], kind="stable")].tolist()
+        return list(itertools.islice(self.indexed.names(shortest), most))
+
     def most_voted(self, count: int) -> list[str]:
         """Return the tracks with most votes from the whole spectrum, at the query's own speed."""
         return list(itertools.islice(self.indexed.names(self._by_votes(["whole"])), count))

@@ -8,6 +8,7 @@ import numpy as np
 
 from rerank.config.search import SpeedConfig
 from rerank.index.voting import TrackScores
+from rerank.profiles.spectra import FRAME_S
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.query import Speed
 from rerank.scoring.similarity import HALF_HOP_S
@@ -18,7 +19,25 @@ from rerank.search.stages import by_prefilter, by_score
 
 def at_other_speeds(candidates: CandidateSet) -> list[Hypothesis]:
     """Return the indexed tracks with most votes at any speed, and the best others in a scan."""
-    return [*_scanned(candidates), *_voted(candidates)]
+    most = candidates.context.config.retrieval.max_short_tracks
+    return [*_scanned(candidates), *_voted(candidates), *of_short_tracks(candidates, most)]
+
+
+def of_short_tracks(candidates: CandidateSet, most: int) -> list[Hypothesis]:
+    """Return the best of so many short tracks, at their own speed and at each broadcast speed.
+
+    Short candidates that the index lacks are tried too.
+    """
+    retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
+    config, frames = context.config.speed, context.config.retrieval.short_track_s / FRAME_S
+    known = {name: each.profile for name, each in candidates.alignments.items()}
+    profiles = {n: p for n, p in known.items() if p.kind == "bands" and p.frames <= frames}
+    profiles |= retriever.cached_profiles(retriever.short_tracks(most))
+    found = []
+    for rate in (1.0, *config.broadcast_speeds):
+        hypotheses = [Hypothesis(name, Speed(rate, rate)) for name in profiles]
+        found += by_score(hypotheses, profiles, aligner, context.map)[: config.short_tracks]
+    return found
 
 
 def _scanned(candidates: CandidateSet) -> list[Hypothesis]:

@@ -1,87 +1,137 @@
-"""The stage that tries the waveform at thousands of lags, all over the collection.
+"""The stages that try the waveform at thousands of lags, all over the collection.
 
 The waveform can confirm a track far below where its profile stands out, but only at the right lag.
-So the profiles' cross-correlation picks the lags, in the treble whose phases are stored, and need
-only put the right one among the best few thousand.
+So a cross-correlation of magnitudes picks the lags, and need only put the right one among the best
+few thousand. The partials' heights pick those for their coherence, which hears tonal music. The
+treble's bands pick those for the phase correlation.
 """
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.config import Config
+from rerank.profiles import partials
 from rerank.profiles.bands import FIRST_TREBLE_BAND
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.runtime.arrays import distinct
 from rerank.scoring.diagonals import CrossCorrelator, highest_peaks
-from rerank.scoring.normalization import cohort_of
-from rerank.scoring.phase_correlation import SPAN_HALF_HOPS, PhaseCorrelator
-from rerank.scoring.query import QueryFeatures
+from rerank.scoring.phase_correlation import SPAN_HALF_HOPS
+from rerank.scoring.verification import Verifier
 from rerank.search.candidates import CandidateSet, Hypothesis
+from rerank.search.context import Context
 
 
-def swept(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks whose waveform fits best, each with its lag."""
-    retriever, context, config = candidates.retriever, candidates.context, candidates.context.config
-    query, start = candidates.aligner.query.middle(SPAN_HALF_HOPS)
-    share = retriever.effort / query.duration_s
-    tracks = retriever.cached_profiles(
-        retriever.likeliest(share * config.retrieval.sweep_hours_budget)
-    )
-    if not (cohort := candidates.aligner.cohort or cohort_of(tracks.values())) or not tracks:
+class _Peaks(NamedTuple):
+    """The highest peaks of a track's cross-correlation, and its mean and deviation."""
+
+    lags: NDArray[np.int64]
+    heights: Floats
+    moments: NDArray[np.float64]
+
+
+def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
+    """Return the tracks whose partials cohere best with the query, each with its lag."""
+    config = candidates.context.config.retrieval
+    verifier, start, share = _of_middle(candidates)
+    profiles = _likeliest(candidates, share * config.partial_sweep_hours_budget)
+    stored = {name: each.partials for name, each in profiles.items() if each.partials is not None}
+    if not stored:
         return []
-    names, profiles = list(tracks), list(tracks.values())
-    peaks = list(context.map(TrebleLags(query, cohort, config).best, profiles))
-    owners = np.repeat(np.arange(len(peaks)), [len(lags) for lags, _ in peaks])
-    lags, scores = (np.concatenate(each) for each in zip(*peaks, strict=True))
-    count = min(len(scores), max(1, round(share * config.retrieval.sweep_lags_budget)))
-    best = np.argpartition(-scores, count - 1)[:count]
-    best = best[np.argsort(-scores[best])]
-    owners, lags = owners[best], lags[best]
-    correlator = PhaseCorrelator(query.whitened, config.verification)
+    correlator = CrossCorrelator.of(verifier.query.partial_features())
+    lags = config.deep_sweep_lags if is_deep else config.partial_sweep_lags
+    context, count = candidates.context, candidates.retriever.effort * lags
+    peaks = context.map(
+        lambda each: _peaks(correlator, partials.as_peaks(each), context), stored.values()
+    )
 
-    def nats_of(owner: int) -> Floats | float:
-        phases = profiles[owner].phases
-        return 0.0 if phases is None else correlator.sweep(phases, lags[owners == owner])
+    def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
+        return verifier.coherence_nats(stored[name], lags, config.partial_sweep_drift)
 
-    log_odds = -np.log1p(np.arange(count))  # the prior: a lag is as likely as one over its rank
+    return _best(dict(zip(stored, peaks, strict=True)), count, nats_of, start, context)
+
+
+def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks whose phases correlate best with the query, each with its lag."""
+    config = candidates.context.config.retrieval
+    verifier, start, share = _of_middle(candidates)
+    profiles = _likeliest(candidates, share * config.sweep_hours_budget)
+    stored = {name: each.phases for name, each in profiles.items() if each.phases is not None}
+    if not stored:
+        return []
+    correlator = CrossCorrelator.of(verifier.query.band_features(1.0, "treble"))
+    context, count = candidates.context, share * config.sweep_lags_budget
+
+    def peaks_of(name: str) -> _Peaks:
+        treble = profiles[name].thinned(row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
+        return _peaks(correlator, treble, context)
+
+    def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
+        return verifier.phase_nats(stored[name], lags, config.sweep_drift)
+
+    peaks = dict(zip(stored, context.map(peaks_of, stored), strict=True))
+    return _best(peaks, count, nats_of, start, context)
+
+
+def _of_middle(candidates: CandidateSet) -> tuple[Verifier, int, float]:
+    """Return a verifier of one span of the query, its first half hop, and its share of a budget."""
+    aligner = candidates.aligner
+    query, start = aligner.query.middle(SPAN_HALF_HOPS)
+    verifier = Verifier(query, aligner.config.verification) if start else aligner.verifier()
+    return verifier, start, candidates.retriever.effort / query.duration_s
+
+
+def _likeliest(candidates: CandidateSet, hours: float) -> dict[str, Profile]:
+    return candidates.retriever.cached_profiles(candidates.retriever.likeliest(hours))
+
+
+def _peaks(correlator: CrossCorrelator, profile: Profile, context: Context) -> _Peaks:
+    """The moments are those of a sample of the lags at which the two overlap fully."""
+    totals, overhang = correlator.correlate(profile), 1 - correlator.first_lag
+    inside = totals[overhang:-overhang:3] if len(totals) > 3 * overhang else totals
+    mean = inside.sum() / len(inside)
+    sd = np.sqrt(max(inside @ inside / len(inside) - mean**2, 0))
+    count = profile.frames // context.config.retrieval.sweep_frames_per_lag + 1
+    peaks = highest_peaks(totals, count)
+    return _Peaks(correlator.first_lag + peaks, totals[peaks], np.array([mean, sd]))
+
+
+def _best(
+    peaks: Mapping[str, _Peaks],
+    count: float,
+    nats_of: Callable[[str, NDArray[np.int64]], Floats],
+    start: int,
+    context: Context,
+) -> list[Hypothesis]:
+    """Test so many of the highest peaks, and return the likeliest tracks.
+
+    `start` is the half hop of the query at which the correlated part starts.
+    """
+    config, names = context.config, list(peaks)
+    owners, lags = _highest(list(peaks.values()), count, config.retrieval.sweep_own_weight)
+    log_odds = -np.log1p(np.arange(len(lags)))  # the prior: a lag is as likely as 1 over its rank
     tried = distinct(owners).tolist()
-    for owner, nats in zip(tried, context.map(nats_of, tried), strict=True):
+    found = context.map(lambda owner: nats_of(names[owner], lags[owners == owner]), tried)
+    for owner, nats in zip(tried, found, strict=True):
         log_odds[owners == owner] += nats
-    chosen = _first_of_each(owners, np.argsort(-log_odds, kind="stable"))
-    chosen = chosen[: config.retrieval.sweep_tracks]
+    order = np.argsort(-log_odds, kind="stable")
+    firsts = order[np.sort(np.unique(owners[order], return_index=True)[1])]  # one for each track
+    chosen = firsts[: config.retrieval.sweep_tracks]
     return [Hypothesis(names[owners[n]], lags=(int(lags[n]) - start,)) for n in chosen]
 
 
-class TrebleLags:
-    """The lags at which a query's treble correlates best with a band profile."""
-
-    def __init__(self, query: QueryFeatures, cohort: Profile, config: Config) -> None:
-        self._correlator = CrossCorrelator.of(query.band_features(1.0, "treble"))
-        self._config = config
-        self._cohort_moments = self._moments(self._correlation(cohort))
-
-    def best(self, profile: Profile) -> tuple[NDArray[np.int64], Floats]:
-        """Return the lags of the highest peaks, and their z-scores."""
-        totals, weight = self._correlation(profile), self._config.normalization.own_weight
-        mean, sd = (weight * self._moments(totals) + (1 - weight) * self._cohort_moments).tolist()
-        peaks = highest_peaks(
-            totals, profile.frames // self._config.retrieval.sweep_frames_per_lag + 1
-        )
-        return self._correlator.first_lag + peaks, (totals[peaks] - mean) / (sd + 1)
-
-    def _correlation(self, profile: Profile) -> Floats:
-        weight = self._config.retrieval.sweep_min_weight
-        return self._correlator.correlate(profile.thinned(row=FIRST_TREBLE_BAND, weight=weight))
-
-    def _moments(self, totals: Floats) -> NDArray[np.float64]:
-        """Return the mean and deviation of a sample of the lags at which the two overlap fully."""
-        overhang = 1 - self._correlator.first_lag
-        inside = totals[overhang:-overhang:3] if len(totals) > 3 * overhang else totals
-        mean = inside.sum() / len(inside)
-        return np.array([mean, np.sqrt(max(inside @ inside / len(inside) - mean**2, 0))])
-
-
-def _first_of_each(owners: NDArray[np.int64], order: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return each track's first lag in that order, as its index."""
-    return order[np.sort(np.unique(owners[order], return_index=True)[1])]
+def _highest(
+    peaks: Sequence[_Peaks], count: float, own_weight: float
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the tracks' numbers and the lags of so many peaks, by falling z-score."""
+    lags, heights, moments = zip(*peaks, strict=True)
+    usual = np.median(moments, axis=0)
+    means, deviations = (own_weight * np.array(moments) + (1 - own_weight) * usual).T
+    owners = np.repeat(np.arange(len(peaks)), [len(each) for each in lags])
+    scores = (np.concatenate(heights) - means[owners]) / (deviations[owners] + 1)
+    kept = min(len(scores), max(1, round(count)))
+    best = np.argpartition(-scores, kept - 1)[:kept]
+    best = best[np.argsort(-scores[best])]
+    return owners[best], np.concatenate(lags)[best]

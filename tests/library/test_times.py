@@ -40,7 +40,7 @@ def upgraded(films, monkeypatch):
         films.open().build_index()
     for path in films.cache.glob("profiles/*/*"):
         record = read_record(path, Format("band profile", PROFILE_VERSION))
-        del record.meta["gaps"]
+        del record.meta["gaps"], record.arrays["partials"]
         path.unlink()
         write_record(path, Format("band profile", 2), record.meta, record.arrays)
     return films
@@ -59,14 +59,17 @@ def test_a_reference_has_a_players_times_and_one_notice(films, caplog):
     assert caplog.text.count("film.mkv: has no sound for 14.0 s in 2 places") == 1
 
 
-@pytest.mark.parametrize("is_indexed", [False, True])
 @pytest.mark.slow
-def test_only_a_profile_with_other_times_is_made_again(upgraded, is_indexed):
+def test_a_query_makes_again_only_a_profile_with_other_times(upgraded):
     before = {path.read_bytes() for path in upgraded.cache.glob("profiles/*/*")}
-    if is_indexed:
-        assert [upgraded.open().build_index().profiled for _ in range(2)] == [1, 0]
     assert offsets_s(upgraded) == SHOWN_S
     assert len(before & {path.read_bytes() for path in upgraded.cache.glob("profiles/*/*")}) == 1
+
+
+@pytest.mark.slow
+def test_index_makes_every_older_profile_again_and_only_once(upgraded):
+    assert [upgraded.open().build_index().profiled for _ in range(2)] == [2, 0]
+    assert offsets_s(upgraded) == SHOWN_S
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from music import RATE, Collection, cut, noisy, pieces, save
+from music import RATE, Collection, cut, noisy, piece, pieces, save
 from processes import disk_full_after
 
 from rerank import Reranker
@@ -127,6 +127,20 @@ def test_index_brings_an_older_index_up_to_date_from_the_profiles(stored):
         assert stored.identify(query, top=1, scorer="bands").match == name
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("version", ["820bb75", "profiles-3"])
+def test_a_query_leaves_profiles_without_partials_and_index_renews_them(tmp_path, version):
+    stored = Collection(shutil.copytree(STORED / version, tmp_path / "stored"), TRACKS)
+    for name, track in TRACKS.items():
+        save(stored.folder / name, track)
+    before, stranger = contents(stored.cache / "profiles"), cut(piece(99), 5, 6)
+    [notice] = stored.identify(stranger).notices
+    assert "`rerank index` renews" in notice
+    assert contents(stored.cache / "profiles") == before
+    assert [stored.open().build_index().profiled for _ in range(2)] == [3, 0]
+    assert stored.identify(stranger).notices == ()
+
+
 @pytest.mark.parametrize("old", sorted(STORED.glob("*/folder-cache")), ids=lambda p: p.parent.name)
 def test_a_folders_cache_answers_while_the_folder_is_absent(tmp_path, old):
     cache = shutil.copytree(old, tmp_path / "cache")
@@ -151,6 +165,7 @@ def test_the_features_are_those_that_this_version_of_the_profiles_stored(tmp_pat
         was, now = old.store.read(held.digest).profile, new.store.read(fresh.digest).profile
         assert np.mean(now.dense(BANDS) != was.dense(BANDS)) < 0.0005
         assert np.unpackbits(now.phases ^ was.phases).mean() < 0.005
+        assert np.mean(now.partials != was.partials) < 0.02
         np.testing.assert_allclose(now.loudness, was.loudness, rtol=1e-3)
         hashes = [
             {*map(tuple, rows)} for rows in (old.hashes(held.digest), new.hashes(fresh.digest))

@@ -5,7 +5,7 @@ from music import cut, noisy, piece
 
 from rerank import fitted
 from rerank.corpus import degrade
-from rerank.scoring import confidence
+from rerank.scoring import confidence, predictors
 from rerank.scoring.fusion import fuse
 from rerank.scoring.query import Speed
 
@@ -16,18 +16,18 @@ def judged(query, *tracks, size=100):
     aligner = aligner_of(query, profiles)
     first, *others = (fuse(aligner, aligner.align(each), None) for each in profiles)
     odds = confidence.log_odds(aligner, first, others, size)
-    return confidence.features(aligner, first, others, size), confidence.probability(odds)
+    return predictors.predictors(aligner, first, others, size), confidence.probability(odds)
 
 
 def fidelity(query, track, pitch=1.0):
     aligner = aligner_of(query)
-    return confidence.fidelity(aligner.query, aligner.align(profile_of(track), Speed(pitch, pitch)))
+    return predictors.fidelity(aligner.query, aligner.align(profile_of(track), Speed(pitch, pitch)))
 
 
 def test_every_curve_rises_and_belongs_to_a_feature():
     features, _ = judged(cut(piece(1), 5, 5), piece(1))
     for name, (knots, heights) in fitted.load("confidence").items():
-        assert name.split(" ", 1)[1] in features
+        assert name.split(" ", 2)[2] in features
         assert (np.diff(knots) > 0).all()
         assert (np.diff(heights) >= 0).all()
 
@@ -37,6 +37,18 @@ def test_a_track_that_fits_better_backwards_is_no_match(rivals):
     query, others = cut(piece(1), 5, 15), [piece(2 + n) for n in range(rivals)]
     assert judged(query, piece(1), *others)[1] > 0.99
     assert judged(query, piece(1)[::-1], *others)[1] < 0.5
+
+
+def test_overwhelming_evidence_settles_presence_whatever_else_is_poor():
+    found, _ = judged(cut(piece(1), 5, 5), piece(2), piece(3), size=10_000)
+    assert confidence.answer("bands", "presence", found) < 0
+    assert confidence.answer("bands", "presence", found | predictors.of_waveform(90, [8])) > 7
+
+
+def test_pieces_in_the_tracks_order_count_for_more_than_shuffled_ones():
+    bars = [cut(piece(1), start_s, 1.5) for start_s in range(1, 38, 4)]
+    in_order, backwards = (judged(np.concatenate(each), piece(1))[0] for each in (bars, bars[::-1]))
+    assert in_order["order"] > 5 > backwards["order"]
 
 
 def test_a_copy_is_no_reason_for_doubt():

@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
-from aligning import aligner_of, profile_of
+from aligning import profile_of, query_of
 from music import RATE, cut, noisy, piece
 
 from rerank.config import Config
 from rerank.corpus import degrade
+from rerank.scoring.phase_correlation import PhaseCorrelator
 from rerank.scoring.similarity import HALF_HOP_S
 
 VERIFIED = Config().verification.verified_nats
 
 
 def correlations(query, track, lags):
-    return aligner_of(query).correlator.correlate(profile_of(track).phases, np.array(lags))
+    config = Config().verification
+    correlator = PhaseCorrelator(query_of(query).phase_spectra, config)
+    return correlator.correlate(profile_of(track).phases, np.array(lags), config.usual_drift)
 
 
 @pytest.mark.parametrize("drift", [0, 1e-4, -1e-4])

@@ -15,7 +15,6 @@ from rerank.scoring.similarity import HALF_HOP_S
 from rerank.search import cascade
 from rerank.search.candidates import Hypothesis
 from rerank.search.context import Context
-from rerank.search.sweep import TrebleLags
 
 NAME = "music/07.wav"
 
@@ -57,19 +56,24 @@ def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
     assert result.candidates[0].offset_s == pytest.approx(start_s, abs=0.002)
 
 
-def test_the_sweep_hears_a_track_under_a_crowd(collection):
+@pytest.mark.parametrize("stage", ["partial_sweep", "sweep"])
+def test_each_sweep_hears_a_track_under_a_crowd(collection, stage):
     crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
     query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
-    config = configured(search={"stages": ("shortlist", "sweep")}, retrieval={"voted_tracks": 0})
+    config = configured(search={"stages": ("shortlist", stage)}, retrieval={"voted_tracks": 0})
     result = collection.identify(query, top=1, config=config)
     assert (result.match, result.candidates[0].rescued) == (NAME, True)
 
 
-def test_the_trebles_best_lag_is_the_querys_offset():
-    profiles, query = [profile_of(piece(n)) for n in range(1, 7)], noisy(cut(piece(3), 11, 9), 0)
-    cohort = aligner_of(query, profiles).cohort
-    lags, scores = TrebleLags(query_of(query), cohort, configured()).best(profiles[2])
-    assert lags[scores.argmax()] * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
+@pytest.mark.parametrize("stage", ["partial_sweep", "sweep"])
+@pytest.mark.parametrize("seconds", [9, 20])
+def test_a_sweeps_best_lag_is_the_querys_offset(collection, stage, seconds):
+    pipeline = pipeline_of(*open_fingerprinters(collection.db, cache_dir=collection.cache))
+    query = query_of(noisy(cut(collection.tracks[NAME], 11, seconds), 0))
+    candidates = cascade.empty_candidates(query, {}, Context(pipeline.library, pipeline.options))
+    name, _, [lag] = cascade.STAGES[stage](candidates)[0]
+    assert name == NAME
+    assert lag * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
 
 
 def test_deep_votes_find_a_faint_track_in_a_large_collection(collection):

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.special import expit
 
-from rerank.eval.fitting.confidence import rising_curves
+from rerank.eval.fitting.additive import rising_curves
 
 
 def test_a_bent_curve_is_recovered_and_a_falling_one_refused():
