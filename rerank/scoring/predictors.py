@@ -124,7 +124,7 @@ def _of_path(candidate: Alignment) -> dict[str, float]:
 
 
 def _of_leads(aligner: Aligner, candidate: Alignment, rivals: list[Alignment]) -> dict[str, float]:
-    """The lead is on the candidate's own blocks, as other tracks may follow. The margin is on all."""
+    """The lead is on the candidate's own blocks, as others may follow it. The margin is on all."""
     decoy = aligner.align_reversed(candidate.profile, candidate.speed)
     blocks = candidate.solid_path[0]
     own, *others = (each.block_scores[blocks].sum() for each in (candidate, decoy, *rivals))
