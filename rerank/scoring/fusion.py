@@ -40,7 +40,10 @@ def fuse(
         verifier = aligner.verifier()
         found = verifier.verify(profile, [*lags, *hit_lags, *_likely_lags(aligner, alignment)])
         alignment = replace(alignment, waveform_nats=found.nats)
-        if alignment.is_verified:
+        # Notes cohere at another tempo too, so they do not overrule a clear alignment at one.
+        is_clear = alignment.evidence >= aligner.config.pruning.dominant_score
+        is_stretched = is_clear and alignment.tempo != 1 and found.offset_s is None
+        if alignment.is_verified and not is_stretched:
             bonuses = {found.lag: config.bonus_per_nat * verifier.block_nats(profile, found)}
     if hit and not bonuses and hit.moments >= config.sure_moments:
         plausible = _plausible(aligner, profile, hit_lags)

@@ -33,7 +33,7 @@ def verified_at_its_rate(
         if is_exact or best[0] >= config.saturated_nats:
             break
     nats, rate = best
-    if nats < config.trial_nats:
+    if nats < config.trial_nats or abs(rate - 1) <= config.max_drift:  # which is no resampling
         return alignment
     runs = [replace(run, offset_s=None) for run in alignment.runs]
     found = with_verified_runs(aligner, replace(alignment, runs=runs, waveform_nats=None), rate)

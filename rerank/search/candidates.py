@@ -89,14 +89,16 @@ class CandidateSet:
         return fuse(self.aligner, alignment, self.retriever.hits.get(name), lags)
 
     def refined(self, name: str, alignment: Alignment) -> Alignment:
-        """Return a track's alignment at its best speed nearby, unless its waveform is placed."""
+        """Return a track's alignment at its best speed nearby, unless its waveform is placed.
+
+        Coherence alone does not show the speed: a change of tempo leaves each note as it was.
+        """
         if alignment.profile.kind == "hashes" or alignment.is_placed:
             return alignment
-        if not alignment.is_verified:
-            better = refine_speed(self.aligner, alignment, step_bands=1)
-            if better is not alignment:
-                better = self.verified(name, replace(better, landmarks=alignment.landmarks))
-                alignment = max(alignment, better, key=_merit)
+        better = refine_speed(self.aligner, alignment, step_bands=1)
+        if better is not alignment:
+            better = self.verified(name, replace(better, landmarks=alignment.landmarks))
+            alignment = max(alignment, better, key=_merit)
         is_promising = alignment.evidence >= self.context.config.ranking.promising_score
         if alignment.is_placed or not is_promising:
             return alignment

@@ -74,7 +74,7 @@ def test_what_follows_a_tone_or_lies_under_a_hum_is_matched(reranker):
 
 @pytest.mark.parametrize("name", ["bell.wav", "pips.wav"])
 def test_a_signal_that_starts_and_stops_is_found_in_a_rooms_noise(reranker, name):
-    room = noisy(np.concatenate([talk(9, 5), TRACKS[name], talk(8, 6)]), 20), RATE
+    room = noisy(np.concatenate([talk(9, 5), TRACKS[name], talk(8, 6)]), 20, seed=9), RATE
     assert reranker.identify(room).match == name
     [play] = reranker.monitor(room)
     assert play.name == name
