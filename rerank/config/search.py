@@ -11,7 +11,7 @@ class SearchConfig:
         *("shortlist", "votes", "deep_votes", "partial_sweep"),
         *("scan", "speed", "sweep", "deep_sweep"),
     )
-    """In order, each dearer than the last. `search/cascade.py` names them."""
+    """In order: the deeper sweeps come last. `search/cascade.py` names them."""
     stop_log_odds: float = 4.5
     """A leader this sure ends the search. It is above the threshold, as a better one may come."""
     settled_log_odds: float = 1.0

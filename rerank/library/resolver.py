@@ -102,7 +102,9 @@ class Resolver:
                 if finding is None and not self._may_be(name, file, stored):
                     break
                 if not finding:
-                    is_pending = finding is None or self._is_outdated(name, file, stored, renews)
+                    is_pending = finding is None or self._is_outdated(
+                        name, file, origin, stored, renews
+                    )
                     return Resolution(stored, file, is_pending, tuple(complaints))
                 (complaints if is_exact else guesses).append(finding)
         except AudioError as error:
@@ -154,11 +156,12 @@ class Resolver:
             return _complaint(name, str(file), flaw)
         return flaw if stored else None
 
-    def _is_outdated(self, name: str, file: Path, stored: Stored | None, renews: bool) -> bool:
+    def _is_outdated(
+        self, name: str, file: Path, origin: str, stored: Stored | None, renews: bool
+    ) -> bool:
         """Return whether an earlier release's profile of this file is to be made again."""
         if stored is None or stored.profile.partials is not None:
             return False
-        origin = _origin(file)
         if origin in self._unreadable or self._recalled(name, _renewal_from(origin)) is not None:
             return False
         if renews:

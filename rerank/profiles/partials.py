@@ -22,9 +22,8 @@ from rerank.profiles.spectra import (
 )
 from rerank.runtime.jit import kernel
 
-Partials: TypeAlias = NDArray[
-    np.uint16
-]  # (frames, PER_FRAME), each `bin << 6 | height << 3 | phase`
+Partials: TypeAlias = NDArray[np.uint16]
+"""(frames, PER_FRAME), each `bin << 6 | height << 3 | phase`."""
 
 KEPT = slice(72, 680)  # every bin from 390 to 3,660 Hz
 BINS = KEPT.stop - KEPT.start

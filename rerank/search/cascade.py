@@ -1,4 +1,4 @@
-"""The search of one window: a cascade of stages, each dearer than the last.
+"""The search of one window: a cascade of stages, from the cheapest to the dearest sweep.
 
 It ends as soon as one track is beyond doubt, so an easy query pays for the first stage alone.
 """

@@ -6,7 +6,7 @@ few thousand. The partials' heights pick those for their coherence, which hears 
 treble's bands pick those for the phase correlation.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,37 +32,46 @@ class _Peaks(NamedTuple):
     moments: NDArray[np.float64]
 
 
+class _Scope(NamedTuple):
+    """What a sweep covers: one span of the query, and the likeliest tracks.
+
+    `start` is the span's first half hop, and `share` is what the sweep may spend of a budget.
+    """
+
+    verifier: Verifier
+    start: int
+    share: float
+    profiles: dict[str, Profile]
+
+
 def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
     """Return the tracks whose partials cohere best with the query, each with its lag."""
-    config = candidates.context.config.retrieval
-    verifier, start, share = _of_middle(candidates)
-    profiles = _likeliest(candidates, share * config.partial_sweep_hours_budget)
+    context, config = candidates.context, candidates.context.config.retrieval
+    verifier, start, _, profiles = _scope_of(candidates, config.partial_sweep_hours_budget)
     stored = {name: each.partials for name, each in profiles.items() if each.partials is not None}
     if not stored:
         return []
     correlator = CrossCorrelator.of(verifier.query.partial_features())
-    lags = config.deep_sweep_lags if is_deep else config.partial_sweep_lags
-    context, count = candidates.context, candidates.retriever.effort * lags
-    peaks = context.map(
-        lambda each: _peaks(correlator, partials.as_peaks(each), context), stored.values()
-    )
+    most = config.deep_sweep_lags if is_deep else config.partial_sweep_lags
+
+    def peaks_of(name: str) -> _Peaks:
+        return _peaks(correlator, partials.as_peaks(stored[name]), context)
 
     def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
         return verifier.coherence_nats(stored[name], lags, config.partial_sweep_drift)
 
-    return _best(dict(zip(stored, peaks, strict=True)), count, nats_of, start, context)
+    count = candidates.retriever.effort * most
+    return _best(list(stored), peaks_of, nats_of, count, start, context)
 
 
 def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
     """Return the tracks whose phases correlate best with the query, each with its lag."""
-    config = candidates.context.config.retrieval
-    verifier, start, share = _of_middle(candidates)
-    profiles = _likeliest(candidates, share * config.sweep_hours_budget)
+    context, config = candidates.context, candidates.context.config.retrieval
+    verifier, start, share, profiles = _scope_of(candidates, config.sweep_hours_budget)
     stored = {name: each.phases for name, each in profiles.items() if each.phases is not None}
     if not stored:
         return []
     correlator = CrossCorrelator.of(verifier.query.band_features(1.0, "treble"))
-    context, count = candidates.context, share * config.sweep_lags_budget
 
     def peaks_of(name: str) -> _Peaks:
         treble = profiles[name].thinned(row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
@@ -71,20 +80,16 @@ def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
     def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
         return verifier.phase_nats(stored[name], lags, config.sweep_drift)
 
-    peaks = dict(zip(stored, context.map(peaks_of, stored), strict=True))
-    return _best(peaks, count, nats_of, start, context)
+    return _best(list(stored), peaks_of, nats_of, share * config.sweep_lags_budget, start, context)
 
 
-def _of_middle(candidates: CandidateSet) -> tuple[Verifier, int, float]:
-    """Return a verifier of one span of the query, its first half hop, and its share of a budget."""
-    aligner = candidates.aligner
+def _scope_of(candidates: CandidateSet, hours_budget: float) -> _Scope:
+    aligner, retriever = candidates.aligner, candidates.retriever
     query, start = aligner.query.middle(SPAN_HALF_HOPS)
     verifier = Verifier(query, aligner.config.verification) if start else aligner.verifier()
-    return verifier, start, candidates.retriever.effort / query.duration_s
-
-
-def _likeliest(candidates: CandidateSet, hours: float) -> dict[str, Profile]:
-    return candidates.retriever.cached_profiles(candidates.retriever.likeliest(hours))
+    share = retriever.effort / query.duration_s
+    profiles = retriever.cached_profiles(retriever.likeliest(share * hours_budget))
+    return _Scope(verifier, start, share, profiles)
 
 
 def _peaks(correlator: CrossCorrelator, profile: Profile, context: Context) -> _Peaks:
@@ -99,9 +104,10 @@ def _peaks(correlator: CrossCorrelator, profile: Profile, context: Context) -> _
 
 
 def _best(
-    peaks: Mapping[str, _Peaks],
-    count: float,
+    names: Sequence[str],
+    peaks_of: Callable[[str], _Peaks],
     nats_of: Callable[[str, NDArray[np.int64]], Floats],
+    count: float,
     start: int,
     context: Context,
 ) -> list[Hypothesis]:
@@ -109,8 +115,8 @@ def _best(
 
     `start` is the half hop of the query at which the correlated part starts.
     """
-    config, names = context.config, list(peaks)
-    owners, lags = _highest(list(peaks.values()), count, config.retrieval.sweep_own_weight)
+    config, peaks = context.config, list(context.map(peaks_of, names))
+    owners, lags = _highest(peaks, count, config.retrieval.sweep_own_weight)
     log_odds = -np.log1p(np.arange(len(lags)))  # the prior: a lag is as likely as 1 over its rank
     tried = distinct(owners).tolist()
     found = context.map(lambda owner: nats_of(names[owner], lags[owners == owner]), tried)
