@@ -49,7 +49,7 @@ def scene(sound: Samples, acoustics: Acoustics, random: Generator) -> Samples:
         placed + bed + _levelled(pink_noise(len(placed), random)) * 10 ** random.uniform(-3, -0.5)
     )
     if random.random() < _BROADCAST_SHARE:
-        clip = degrade.resampled(clip, random.choice([25 / 24, 24 / 25, 25 / 23.976]))
+        clip = degrade.resampled(clip, float(random.choice([25 / 24, 24 / 25, 25 / 23.976])))
     return clip.astype(np.float32)
 
 
@@ -91,7 +91,7 @@ def _steady(number: int, length: int, random: Generator) -> Samples:
     rates = np.interp(np.linspace(0, len(knots) - 1, length), np.arange(len(knots)), knots)
     angles = 2 * np.pi * (hz * np.cumsum(rates) / RATE_HZ + random.random())
     slope, total = own.uniform(0.3, 1.2), np.zeros(length)
-    for harmonic in range(1, min(count, int(RATE_HZ / 2 / hz)) + 1):
+    for harmonic in range(1, min(int(count), int(RATE_HZ / 2 / hz)) + 1):
         total += (
             own.uniform(0.3, 1) / harmonic**slope * np.sin(harmonic * angles + own.uniform(0, 7))
         )

@@ -85,7 +85,8 @@ def query_features(power: Floats) -> Floats:
     heights = np.minimum(power / np.exp(level), _QUERY_CEILING)
     heights -= mean_over_bands(heights, _QUERY_BINS)
     heights -= _QUERY_HELD_SHARE * mean_over_time(heights, _QUERY_HELD_HALF_HOPS)
-    return heights / (np.linalg.norm(heights, axis=1, keepdims=True) + np.float32(1e-2))
+    heights /= np.linalg.norm(heights, axis=1, keepdims=True) + np.float32(1e-2)
+    return heights.astype(np.float32, copy=False)
 
 
 @kernel

@@ -97,7 +97,7 @@ def _peaks(correlator: CrossCorrelator, profile: Profile, context: Context) -> _
     totals, overhang = correlator.correlate(profile), 1 - correlator.first_lag
     inside = totals[overhang:-overhang:3] if len(totals) > 3 * overhang else totals
     mean = inside.sum() / len(inside)
-    sd = np.sqrt(max(inside @ inside / len(inside) - mean**2, 0))
+    sd = np.sqrt(np.maximum(inside @ inside / len(inside) - mean**2, 0))
     count = profile.frames // context.config.retrieval.sweep_frames_per_lag + 1
     peaks = highest_peaks(totals, count)
     return _Peaks(correlator.first_lag + peaks, totals[peaks], np.array([mean, sd]))
