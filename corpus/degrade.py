@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from rerank.audio import Samples, resample
+from rerank.audio import Samples, read_audio, resample
 from rerank.corpus.acoustics import RATE_HZ, Acoustics
 
 Degradation: TypeAlias = Callable[[Samples, Generator], Samples]
@@ -21,7 +21,7 @@ Interference: TypeAlias = Callable[[int, Generator], Samples]
 _QUIETEST_EXCERPT_DB = -20
 _EXCERPT_DRAWS = 200
 _ROOM_BAND_HZ = (250, 3500)
-_GSM_RATE_HZ = 8000
+_GSM_RATE_HZ, _AAC_RATE_HZ = 8000, 44_100
 _LOUDSPEAKER_FROM_HZ = 500
 _CROWD_VOICES, _CROWD_BAND_HZ = 24, (500, 2000)
 _CARRYING_BAND_HZ = (1000, 4000)
@@ -137,10 +137,15 @@ def wobble(depths: tuple[float, float], rates_hz: tuple[float, float]) -> Degrad
     def apply(samples: Samples, random: Generator) -> Samples:
         turns = random.uniform(*rates_hz) * np.arange(len(samples)) / RATE_HZ + random.random()
         places = np.cumsum(1 + random.uniform(*depths) * np.sin(2 * np.pi * turns))
-        fine = resample(samples, RATE_HZ, 4 * RATE_HZ)  # so that straight lines interpolate well
-        return np.interp(4 * places, np.arange(len(fine)), fine).astype(np.float32)
+        return _at_places(samples, places)
 
     return apply
+
+
+def glided(samples: Samples, first: float, last: float) -> Samples:
+    """The sound at a speed that moves evenly from one factor to another."""
+    rates = np.linspace(first, last, int(2 * len(samples) / (first + last)))
+    return _at_places(samples, np.cumsum(rates))
 
 
 def either_way(
@@ -223,6 +228,21 @@ def gsm(samples: Samples, random: Generator) -> Samples:
     return resample(soundfile.read(coded, dtype="float32")[0], _GSM_RATE_HZ, RATE_HZ)
 
 
+def aac(samples: Samples, random: Generator) -> Samples:
+    """Through AAC at 64 kb/s in stereo at 44.1 kHz, as a station's stream is, and back."""
+    import av
+
+    wide, coded = resample(_at_peak(samples, 0.7), RATE_HZ, _AAC_RATE_HZ), io.BytesIO()
+    frame = av.AudioFrame.from_ndarray(np.stack([wide, wide]), "fltp", "stereo")
+    frame.sample_rate, frame.pts = _AAC_RATE_HZ, 0
+    with av.open(coded, "w", "ipod") as container:
+        options = {"aac_coder": "fast", "b": "64000"}
+        stream = container.add_stream("aac", _AAC_RATE_HZ, options, layout="stereo")
+        container.mux([*stream.encode(frame), *stream.encode(None)])
+    coded.seek(0)
+    return read_audio(coded, RATE_HZ)[: len(samples)]
+
+
 def broadcast(samples: Samples, random: Generator) -> Samples:
     """An FM station's chain: a bright equaliser, heavy compression, and clipping."""
     bright = signal.lfilter([1, -random.uniform(0.5, 0.9)], [1], samples)
@@ -236,6 +256,11 @@ def broadcast(samples: Samples, random: Generator) -> Samples:
 def random_gain(samples: Samples, random: Generator) -> Samples:
     """A peak anywhere from 1 to 25 dB under full scale."""
     return _at_peak(samples, 10 ** (random.uniform(-25, -1) / 20))
+
+
+def _at_places(samples: Samples, places: np.ndarray) -> Samples:
+    fine = resample(samples, RATE_HZ, 4 * RATE_HZ)  # so that straight lines interpolate well
+    return np.interp(4 * places, np.arange(len(fine)), fine).astype(np.float32)
 
 
 def _convolved(samples: np.ndarray, response: Samples) -> Samples:

@@ -48,7 +48,7 @@ def programme(
     speed: float = 1.0,
 ) -> tuple[Samples, list[Airing]]:
     """About five minutes with `TRACKS` of the names, all played at that speed."""
-    mix, tracks = _Mix(), iter(names)
+    mix, tracks = Mix(), iter(names)
 
     def next_passage(seconds: float) -> tuple[str, Samples]:
         name = next(tracks)
@@ -56,14 +56,14 @@ def programme(
 
     sting_name, sting = next_passage(_STING_S)
     for item in random.permutation(["songs", "songs", "bed", "bed", "pair", *["sting"] * 4]):
-        mix.lay(_talk(acoustics, random.uniform(*_TALK_S), random), mix.end_s)
+        mix.lay(levelled_talk(acoustics, random.uniform(*_TALK_S), random), mix.end_s)
         start_s = mix.end_s
         if item == "sting":
             mix.play(sting_name, "sting", sting, start_s)
         elif item == "bed":
             name, bed = next_passage(random.uniform(*_BED_S))
             mix.play(name, "bed", bed * 10 ** (-random.uniform(*_BED_DB) / 20), start_s)
-            mix.lay(_talk(acoustics, len(bed) / RATE_HZ, random), start_s)
+            mix.lay(levelled_talk(acoustics, len(bed) / RATE_HZ, random), start_s)
         elif item == "pair":
             for kind, gain in (("louder", 1), ("quieter", 10 ** (-_PAIR_DB / 20))):
                 name, song = next_passage(_PAIR_S)
@@ -74,17 +74,20 @@ def programme(
                 name, song = next_passage(random.uniform(*_SONG_S))
                 fades = number > 0, number < count - 1
                 mix.play(name, "song", song, mix.end_s - _CROSSFADE_S * fades[0], fades)
-    mix.lay(_talk(acoustics, _TALK_S[0], random), mix.end_s)
+    mix.lay(levelled_talk(acoustics, _TALK_S[0], random), mix.end_s)
     airings = [replace(a, start_s=a.start_s / speed, end_s=a.end_s / speed) for a in mix.airings]
     return degrade.resampled(mix.samples / np.abs(mix.samples).max(), speed), airings
 
 
-def _talk(acoustics: Acoustics, seconds: float, random: Generator) -> Samples:
+def levelled_talk(acoustics: Acoustics, seconds: float, random: Generator) -> Samples:
+    """Return so much talk, at unit power."""
     talk = acoustics.talk(round(seconds * RATE_HZ), random)
     return talk / talk.std()
 
 
-class _Mix:
+class Mix:
+    """Sounds laid over each other, and the plays among them."""
+
     def __init__(self) -> None:
         self.samples = np.empty(0, np.float32)
         self.airings: list[Airing] = []

@@ -56,22 +56,27 @@ class Outcome:
         return cls(recording, station, row["heard_s"], truth, ours, others)
 
 
-def simulated(
-    testbed: Testbed,
-    tracks: Sequence[Track],
-    asked: Sequence[Track],
-    acoustics: Acoustics,
-    stations: Sequence[str],
-    seeds: range,
-    executor: Executor,
-    journal: Journal,
-) -> list[Outcome]:
+def playable(asked: Sequence[Track]) -> list[str]:
+    """Return the names of those that are long enough. Raises a RerankError if they are few."""
     names = [str(t.path) for t in asked if duration_s(t.path) >= programmes.SHORTEST_TRACK_S]
     if len(names) < programmes.TRACKS:
         raise RerankError(
             f"{asked[0].path.parent}: too little music for a programme; give "
             f"{programmes.TRACKS} tracks of {programmes.SHORTEST_TRACK_S} s or more"
         )
+    return names
+
+
+def simulated(
+    testbed: Testbed,
+    tracks: Sequence[Track],
+    names: Sequence[str],
+    acoustics: Acoustics,
+    stations: Sequence[str],
+    seeds: range,
+    executor: Executor,
+    journal: Journal,
+) -> list[Outcome]:
     sounds = [(path, stamp(path)) for path in acoustics.recordings()]
     wanted = list(itertools.product(stations, seeds))
     tasks = {
@@ -106,7 +111,7 @@ def composed(
     return programmes.programme(chosen, lambda n: read_audio(n, RATE_HZ), acoustics, random, speed)
 
 
-def _aired(task: tuple[Testbed, list[str], Acoustics, str, int]) -> dict[str, Any]:
+def _aired(task: tuple[Testbed, Sequence[str], Acoustics, str, int]) -> dict[str, Any]:
     testbed, names, acoustics, station, seed = task
     samples, truth = composed(names, acoustics, seed, _FAST if station == "fast" else 1.0)
     pipeline = testbed.pipeline()
@@ -116,7 +121,7 @@ def _aired(task: tuple[Testbed, list[str], Acoustics, str, int]) -> dict[str, An
         slacks = (tuple(max(each, _NO_AUDIO_SLACK_S) for each in a.slack_s) for a in truth)
         truth = [replace(a, slack_s=(s[0], s[1])) for a, s in zip(truth, slacks, strict=True)]
     if station == "unknown":
-        pipeline, truth = _without(pipeline, {airing.name for airing in truth}), []
+        pipeline, truth = without(pipeline, {airing.name for airing in truth}), []
     return _row(testbed, pipeline, (samples, RATE_HZ), truth)
 
 
@@ -134,7 +139,9 @@ def _row(
     return {"heard_s": duration_s(source), "truth": list(map(astuple, truth)), "logs": logs}
 
 
-def _without(pipeline: Pipeline, names: set[str]) -> Pipeline:
+def without(pipeline: Pipeline, names: set[str]) -> Pipeline:
+    """Return a pipeline whose library and shortlists lack these tracks."""
+
     def others(queries: list[Samples]) -> list[Sequence[Hit] | RerankError]:
         return [
             hits if isinstance(hits, RerankError) else [h for h in hits if h.name not in names]

@@ -6,13 +6,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from rerank.eval import productions
 from rerank.eval.plays import Logged, Score, paired, score
+from rerank.eval.productions import Check
 from rerank.eval.programmes import Outcome
 from rerank.eval.report import Report, write_outputs
 
 _COLUMNS = (
     *("station", "recording", "outcome", "kind", "name"),
-    *("true_start", "true_end", "query_start", "query_end"),
+    *("true_start", "true_end", "query_start", "query_end", "statement"),
 )
 _LISTED = 200
 
@@ -20,9 +22,47 @@ Table = list[tuple[str, ...]]
 
 
 def write(
-    folder: Path, report: Report, outcomes: Sequence[Outcome], facts: Mapping[str, Any]
+    folder: Path,
+    report: Report,
+    outcomes: Sequence[Outcome],
+    facts: Mapping[str, Any],
+    checks: Sequence[Check] = (),
 ) -> dict[str, Table]:
-    """Returns the tables that the terminal shows too."""
+    """Write the report and its files, and return the tables that the terminal shows too."""
+    rows = [row for outcome in outcomes for row in _rows(outcome)]
+    tables, summary = _of_plays(report, outcomes, rows, facts) if outcomes else ({}, {})
+    facts = {**facts, "stations": summary}
+    if checks:
+        header, *body = tables["What was heard"] = productions.table(checks)
+        report.heading("What was heard")
+        report.table(header, body)
+        facts["heard"] = {name: {"true": int(held), "of": int(of)} for name, held, of, _ in body}
+        rows += map(_row_of, checks)
+    if mistakes := [row for row in rows if row["outcome"] not in ("found", "true")]:
+        report.heading("Mistakes")
+        report.table(_COLUMNS, [[row.get(c) for c in _COLUMNS] for row in mistakes[:_LISTED]])
+    write_outputs(folder, _COLUMNS, rows, facts, report)
+    return tables
+
+
+def _row_of(check: Check) -> dict[str, Any]:
+    return {
+        "station": check.station,
+        "recording": f"programme {check.seed}",
+        "outcome": "true" if check.holds else "untrue",
+        "kind": check.kind,
+        "true_start": round(check.start_s, 2),
+        "statement": check.statement,
+    }
+
+
+def _of_plays(
+    report: Report,
+    outcomes: Sequence[Outcome],
+    rows: Sequence[Mapping[str, Any]],
+    facts: Mapping[str, Any],
+) -> tuple[dict[str, Table], dict[str, Any]]:
+    """Add the tables of plays to a report. Return them, and their figures by station."""
     stations = defaultdict(list)
     for outcome in outcomes:
         stations[outcome.station].append(outcome)
@@ -34,7 +74,6 @@ def write(
         }
         for station, own in stations.items()
     }
-    rows = [row for outcome in outcomes for row in _rows(outcome)]
     tables = {"By plays": _by_plays(scores), "By seconds": _by_seconds(scores)}
     if kinds := _by_kind(rows):
         tables["Plays that rerank found, by kind"] = kinds
@@ -47,15 +86,11 @@ def write(
     for title, (header, *body) in tables.items():
         report.heading(title)
         report.table(header, body)
-    if mistakes := [row for row in rows if row["outcome"] != "found"]:
-        report.heading("Mistakes")
-        report.table(_COLUMNS, [[row.get(c) for c in _COLUMNS] for row in mistakes[:_LISTED]])
     summary = {
         station: {method: asdict(each) | each.rates() for method, each in own.items()}
         for station, own in scores.items()
     }
-    write_outputs(folder, _COLUMNS, rows, {**facts, "stations": summary}, report)
-    return tables
+    return tables, summary
 
 
 def _total(outcomes: Sequence[Outcome], logs: Sequence[list[Logged]]) -> Score:

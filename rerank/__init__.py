@@ -8,28 +8,36 @@
 from typing import TYPE_CHECKING, Any
 
 from rerank.errors import AudioError, DatabaseError, EngineError, RerankError
-from rerank.results import Candidate, Play, Result, Segment
+from rerank.results import Candidate, Gap, Play, Result, Segment, Synced
 
 if TYPE_CHECKING:
     from rerank.reranker import Reranker
+    from rerank.syncing.session import sync
 
 __all__ = [
     "AudioError",
     "Candidate",
     "DatabaseError",
     "EngineError",
+    "Gap",
     "Play",
     "RerankError",
     "Reranker",
     "Result",
     "Segment",
+    "Synced",
+    "sync",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """`Reranker` loads NumPy and numba, which `rerank --help` must not wait for."""
+    """`Reranker` and `sync` load NumPy and numba, which `rerank --help` must not wait for."""
     if name == "Reranker":
         from rerank.reranker import Reranker
 
         return Reranker
+    if name == "sync":
+        from rerank.syncing.session import sync
+
+        return sync
     raise AttributeError(f"module 'rerank' has no attribute {name!r}")

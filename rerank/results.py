@@ -4,6 +4,9 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+WHOLE_COVERAGE = 0.95
+"""A play with less, or with a gap, is shown as partial. A station's fade may take the rest."""
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -15,12 +18,26 @@ class Segment:
     reference_end: float
     filled: bool = False
     """True if it was placed from M, out of order; false if it was matched in order, from B."""
+    verified: bool = False
+    """True if the waveform confirms it. Its offset is then good to 2 ms."""
+    tempo: float = 1.0
+    """The query's over the reference's: to 10 parts in a million, if verified and 30 s long."""
 
     def rounded(self) -> "Segment":
         """Return it with its times to a millisecond."""
         times = self.query_start, self.query_end, self.reference_start, self.reference_end
         start, end, reference_start, reference_end = (round(time, 3) + 0.0 for time in times)
-        return Segment(start, end, reference_start, reference_end, self.filled)
+        return Segment(
+            start, end, reference_start, reference_end, self.filled, self.verified, self.tempo
+        )
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch of the query in which a track, or a main part of its sound, is missing."""
+
+    query_start: float
+    query_end: float
 
 
 @dataclass(frozen=True)
@@ -58,6 +75,11 @@ class Candidate:
     """The database that holds the track, as it was given."""
     tags: dict[str, str] = field(default_factory=dict, hash=False)
     """`title`, `artist` and `album`, as far as the track's file has them."""
+    heard_s: float | None = None
+    """The seconds of the query in which the track is heard. Only a match has this and the next."""
+    coverage: float | None = None
+    """The share of the track, silence apart, that was heard as it is stored."""
+    gaps: tuple[Gap, ...] = ()
 
     @property
     def rescued(self) -> bool:
@@ -118,6 +140,7 @@ class Result:
             {
                 **{k: v for k, v in dataclasses.asdict(candidate).items() if k != "repeats_s"},
                 "segments": [dataclasses.asdict(segment) for segment in candidate.segments],
+                "gaps": [dataclasses.asdict(gap) for gap in candidate.gaps],
                 "offset_s": candidate.offset_s,
                 "offsets_s": list(candidate.offsets_s),
                 "rescued": candidate.rescued,
@@ -137,7 +160,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Play:
-    """One airing of a track in a recording or a stream."""
+    """One use of a track in a recording or a stream, with its cuts and loops."""
 
     query: str
     name: str
@@ -152,7 +175,39 @@ class Play:
     tempo: float = 1.0
     database: str | None = None
     tags: dict[str, str] = field(default_factory=dict, hash=False)
+    segments: tuple[Segment, ...] = ()
+    """One for each cut or turn of a loop."""
+    heard_s: float = 0.0
+    """The seconds of the recording in which the track is heard."""
+    coverage: float | None = None
+    """The share of the track, silence apart, that was heard as it is stored; None if not known."""
+    gaps: tuple[Gap, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `rerank monitor --json` prints."""
-        return dataclasses.asdict(self)
+        fields = dataclasses.asdict(self)
+        return fields | {name: list(fields[name]) for name in ("segments", "gaps")}
+
+
+@dataclass(frozen=True)
+class Synced:
+    """Where one file lies on a reference recording. It has no `segments` if it cannot be placed."""
+
+    query: str
+    offset_s: float | None = None
+    """Where the file starts in the reference; negative if before it."""
+    drift_ppm: float | None = None
+    """By how many parts in a million the file plays fast."""
+    verified: bool = False
+    """Whether the waveform confirms every take."""
+    segments: tuple[Segment, ...] = ()
+    """One for each take."""
+    output: str | None = None
+    """The aligned file, if one was written."""
+    error: str | None = None
+    notices: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `rerank sync --json` prints."""
+        fields = dataclasses.asdict(self)
+        return fields | {name: list(fields[name]) for name in ("segments", "notices")}

@@ -49,6 +49,7 @@ _SOURCES = {
 # from a player with a poor clock. Both blur the waveform and nothing else.
 _ON_THE_WAY = (0.15, degrade.wobble((1e-4, 1e-3), (0.2, 1.0))), (0.2, degrade.drift(3e-4))
 _HUM_SHARE, _HUM_DB = 0.05, (-20, 5)  # music under a tone or a hum is still that music
+_CHANGED_SHARE = 0.3  # of the clean queries are at another tempo or pitch
 _STRANGER_SHARE = 0.75  # of a tape's queries hold only its tone or hum
 # This share of the searches is as it would be with profiles from before format 4.
 _OLDER_SHARE, _NO_PARTIALS = (
@@ -57,7 +58,7 @@ _OLDER_SHARE, _NO_PARTIALS = (
 )
 # Landmarks take most of the time, and find little in the field or in the hard conditions.
 _LANDMARKS_SHARES = dict.fromkeys(
-    (*_NAMED["field"], *_NAMED["hard"], "changed"), 0.1
+    (*_NAMED["field"], *_NAMED["hard"], "changed", "everyday"), 0.1
 ) | dict.fromkeys(_NAMED["pieces"], 1.0)
 _LANDMARKS_SHARE = 0.45
 _CLEAR_LEAD = 1.3  # no search goes on from here
@@ -78,7 +79,8 @@ def examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[Row]:
     searches = []
     for condition, query in _queries(track, samples, acoustics, random):
         [hits] = shortlists(fingerprinter, [query[: _LONGEST_S * RATE_HZ]], len(others) + 1)
-        rivals, features = _rivals(others, seed, random), _features(query)
+        rivals = others if condition == "everyday" else _rivals(others, seed, random)
+        features = _features(query)
         has_landmarks = random.random() < _LANDMARKS_SHARES.get(condition, _LANDMARKS_SHARE)
         scorers = [None, "landmarks"] if has_landmarks else [None]
         options = Options(config=_NO_PARTIALS if random.random() < _OLDER_SHARE else Config())
@@ -121,6 +123,9 @@ def _queries(
         change = [degrade.tempo(0.03, 0.3), degrade.pitch(0.5, 3)][random.integers(2)]
         changed = change(degrade.excerpt(random.uniform(4, 15))(samples, random), random)
         yield "changed", degrade.under(pink_noise, random.uniform(-10, 0))(changed, random)
+        # Most unknown music is clean, and is asked of a large collection. Its notes fit many tracks.
+        plain = degrade.excerpt(random.uniform(5, 15))(samples, random)
+        yield "everyday", change(plain, random) if random.random() < _CHANGED_SHARE else plain
 
 
 def _query(

@@ -49,7 +49,7 @@ def read_audio(source: Source, rate_hz: int) -> Samples:
 
 def stream(source: Source, rate_hz: int, choice: Choice = MAIN_STREAM) -> Iterator[Samples]:
     """A source's sound in consecutive pieces, in bounded memory."""
-    return mono(_decoded(source, choice), rate_hz)
+    return mono(native_blocks(source, choice), rate_hz)
 
 
 def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
@@ -60,7 +60,7 @@ def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
 def duration_s(source: Source) -> float:
     """A source's length: what its header says, or else what decoding it finds."""
     seconds = 0.0
-    for block in _decoded(source, MAIN_STREAM):
+    for block in native_blocks(source, MAIN_STREAM):
         if block.claimed_s:
             return block.claimed_s
         seconds += len(block.samples) / block.rate_hz
@@ -73,7 +73,8 @@ def opening_of(source: Source) -> tuple[float, float | None]:
     return (first.gap_s, first.claimed_s) if first else (0.0, None)
 
 
-def _decoded(source: Source, choice: Choice) -> Iterator[Block]:
+def native_blocks(source: Source, choice: Choice = MAIN_STREAM) -> Iterator[Block]:
+    """A source's sound with its own channels and sample rate, and silence where it has none."""
     name = label(source)
     seconds = 0.0
     for block in filled(plausible(_blocks_of(source, name, choice), name), name, choice):

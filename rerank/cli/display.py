@@ -6,15 +6,16 @@ import sys
 from collections.abc import Sequence
 from typing import Protocol
 
-from rerank.results import Candidate, Play, Result
+from rerank.results import Candidate, Gap, Play, Result
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
     *("query", "match", "confidence", "name", "rank", "original_rank", "score", "offset_s"),
-    *("query_start", "query_end", "pitch", "tempo", "error"),
+    *("query_start", "query_end", "pitch", "tempo", "error", "heard_s", "coverage", "gaps"),
 )
 _ROWS_IN_A_BATCH = 3
 _SAME_FACTOR = 0.012
+_DRIFT = 0.0005  # two clocks differ by up to this, which is no change of speed
 _MAIN_SHARE = 0.75  # beside a segment this long, the others are scraps
 
 
@@ -73,11 +74,16 @@ def counted(count: int, noun: str) -> str:
 
 def change(candidate: Candidate | Play) -> str:
     """How the query's speed differs, if it does."""
-    pitch, tempo = candidate.pitch, candidate.tempo
+    pitch, tempo = (1 if abs(it - 1) <= _DRIFT else it for it in (candidate.pitch, candidate.tempo))
     if pitch != 1 and abs(pitch - tempo) < _SAME_FACTOR:
         return f"speed {pitch - 1:+.1%}"
     factors = {"pitch": pitch, "tempo": tempo}
     return ", ".join(f"{name} {value - 1:+.1%}" for name, value in factors.items() if value != 1)
+
+
+def gaps_cell(gaps: Sequence[Gap]) -> str:
+    """Return gaps for a CSV, as in `14.02-17.98 31.5-33.0`."""
+    return " ".join(f"{each.query_start}-{each.query_end}" for each in gaps)
 
 
 def described(track: Named, several: bool = False) -> str:
@@ -107,7 +113,9 @@ def _headline(result: Result, several: bool) -> list[str]:
     lengths = [each.query_end - each.query_start for each in first.segments]
     if lengths and max(lengths) < _MAIN_SHARE * sum(lengths):
         place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
-    details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
+    missing_s = sum(each.query_end - each.query_start for each in first.gaps)
+    missing = f"sound missing for {missing_s:.1f} s" * bool(first.gaps)
+    details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first), missing]))
     return [f"{query}: {described(first, several)}{place} ({details})"]
 
 
@@ -139,6 +147,7 @@ def _csv_rows(result: Result) -> list[list[object]]:
             **{column: getattr(each, column, None) for column in _COLUMNS},
             "match": each.name if each in matched else None,
             "confidence": each.confidence or 0.0,
+            "gaps": gaps_cell(each.gaps),
             "query_start": each.segments[0].query_start if each.segments else None,
             "query_end": each.segments[-1].query_end if each.segments else None,
         }

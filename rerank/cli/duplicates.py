@@ -18,9 +18,14 @@ if TYPE_CHECKING:
 _COLUMNS = (
     *("group", "first", "second", "relation"),
     *("first_start", "first_end", "second_start", "second_end"),
-    *("first_database", "second_database"),
+    *("first_database", "second_database", "more"),
 )
-_VERBS = {"same": "is the same as", "inside": "is inside", "shared": "shares a part with"}
+_VERBS = {
+    "same": "is the same as",
+    "version": "is a version of",
+    "inside": "is inside",
+    "shared": "shares a part with",
+}
 _PASSAGES_SHOWN = 6
 
 
@@ -66,6 +71,13 @@ def _sentence(overlap: "Overlap") -> str:
     sentence = f"[{overlap.first + 1}] {_VERBS[overlap.relation]} [{overlap.second + 1}]"
     if overlap.relation == "same":
         return sentence
+    if overlap.more == "both":
+        return f"{sentence}: each has sound that the other lacks"
+    if overlap.more:
+        richer, poorer = overlap.first + 1, overlap.second + 1
+        if overlap.more == "second":
+            richer, poorer = poorer, richer
+        return f"{sentence}: [{richer}] has sound that [{poorer}] lacks"
     places = [
         f"{_clock(each.first_start)}-{_clock(each.first_end)} at {_clock(each.second_start)}"
         for each in overlap.passages[:_PASSAGES_SHOWN]
@@ -78,7 +90,7 @@ def _rows(number: int, group: "Group") -> list[list[object]]:
     rows = [
         (
             *(number, first.name, second.name, overlap.relation),
-            *(*dataclasses.astuple(passage), first.database, second.database),
+            *(*dataclasses.astuple(passage), first.database, second.database, overlap.more),
         )
         for overlap in group.overlaps
         for first, second in [(group.tracks[overlap.first], group.tracks[overlap.second])]

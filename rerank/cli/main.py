@@ -18,6 +18,7 @@ from rerank.runtime.threads import single_threaded_libraries
 _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
     "duplicates": "list the tracks that share a recording",
+    "sync": "line up phones and cameras with a reference recording",
     "serve": "keep the database open, with a page to drop, record and listen on",
     "index": "profile every track and build the rescue index",
     "export": "write a folder of music out as an Audfprint database",

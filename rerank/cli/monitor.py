@@ -31,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     forms = group.add_mutually_exclusive_group()
     for form, meaning in _FORMS.items():
         forms.add_argument(f"--{form}", dest="form", action="store_const", const=form, help=meaning)
+    group.add_argument(
+        "--segments",
+        action="store_true",
+        help="a row for each cut or turn of a loop, in the table, the CSV or the labels",
+    )
     group.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the timeline")
     options.add_scoring(parser)
     parser.add_argument(
@@ -43,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from rerank.reranker import Reranker
 
     reranker = Reranker.open(args.db, **options.keywords(args))
-    playlist = playlists.of(args.form, several=len(args.db or ()) > 1)
+    playlist = playlists.of(args.form, several=len(args.db or ()) > 1, by_segment=args.segments)
     has_played = has_failed = False
     for number, entry in enumerate(entries, 1):
         try:
@@ -90,6 +95,8 @@ def _recordings(args: argparse.Namespace) -> list[str | Result]:
     for name in args.recordings:
         if name.lower().startswith(("http://", "https://")):
             raise RerankError("a stream's address is not a file; write --url before it")
+    if args.segments and args.form == "cue":
+        raise RerankError("--segments: a cue sheet has one entry a track; use --csv or --labels")
     query.check_inputs(args.recordings, args.plot)
     entries = [args.url] if args.url else query.expanded(args.recordings)
     if args.form == "labels" and len(entries) > 1:

@@ -2,18 +2,23 @@
 
 import csv
 import io
+import itertools
 import json
 import logging
+from dataclasses import asdict
 from pathlib import PurePath
 
 from rerank.cli import display
-from rerank.results import Play
+from rerank.results import WHOLE_COVERAGE, Gap, Play, Segment
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
     *("query", "name", "state", "query_start", "query_end", "reference_start", "reference_end"),
     *("confidence", "pitch", "tempo", "artist", "title", "database"),
+    *("heard_s", "coverage", "gaps", "segments"),
 )
+_SEGMENT_COLUMNS = ("segment", "verified", "filled")
+_GAPS_SHOWN = 3
 _CUE_FRAMES_A_SECOND, _CUE_TRACKS = 75, 99
 _CUE_TYPES = {".mp3": "MP3", ".aif": "AIFF", ".aiff": "AIFF"}  # players take WAVE for all others
 
@@ -23,8 +28,8 @@ _log = logging.getLogger(__name__)
 class Playlist:
     """Give it each play with `write`, and `finish` each recording."""
 
-    def __init__(self, several: bool) -> None:
-        self._several = several
+    def __init__(self, several: bool, by_segment: bool) -> None:
+        self._several, self._by_segment = several, by_segment
         self._is_started = False
 
     def write(self, play: Play) -> None:
@@ -44,10 +49,13 @@ class Playlist:
             print(*lines, sep="\n", flush=True)
 
 
-def of(form: str | None, *, several: bool) -> Playlist:
-    """With `several` databases, each track is named with the one that holds it."""
+def of(form: str | None, *, several: bool, by_segment: bool = False) -> Playlist:
+    """With `several` databases, each track is named with the one that holds it.
+
+    With `by_segment`, the table, the CSV and the labels have a row for each segment of a play.
+    """
     forms = {None: _Table, "json": _Json, "csv": _Csv, "labels": _Labels, "cue": _Cue}
-    return forms[form](several)
+    return forms[form](several, by_segment)
 
 
 def clock(seconds: float) -> str:
@@ -57,19 +65,38 @@ def clock(seconds: float) -> str:
 
 
 class _Table(Playlist):
-    _ROW = "  {:>10}  {:>10}  {:>10}  {:>10}  {}"
+    _ROW = "  {:>10}  {:>10}  {:>10}  {:>10}  {:>8}  {}"
 
     def _lines(self, play: Play) -> list[str]:
-        header = self._ROW.format("start", "end", "track from", "confidence", "track")
-        changed = display.change(play)
-        row = self._ROW.format(
-            clock(play.query_start),
-            clock(play.query_end) if play.state == "ended" else "playing",
-            clock(play.reference_start),
-            display.percent(play),
-            display.described(play, self._several) + (changed and f" ({changed})"),
-        )
-        return [row] if self._is_started else [f"{printable(play.query)}:", header, row]
+        header = self._ROW.format("start", "end", "track from", "confidence", "coverage", "track")
+        has_ended = play.state == "ended"
+        remarks = "; ".join(filter(None, [display.change(play), *_remarks(play) * has_ended]))
+        rows = [
+            self._ROW.format(
+                clock(play.query_start),
+                clock(play.query_end) if has_ended else "playing",
+                clock(play.reference_start),
+                display.percent(play),
+                f"{play.coverage:.0%}" if has_ended and play.coverage is not None else "-",
+                display.described(play, self._several) + (remarks and f" ({remarks})"),
+            )
+        ]
+        if self._by_segment and len(play.segments) > 1:
+            for number, each in enumerate(play.segments, 1):
+                times = map(clock, (each.query_start, each.query_end, each.reference_start))
+                rows.append(self._ROW.format(*times, "", "", f"  segment {number}"))
+        return rows if self._is_started else [f"{printable(play.query)}:", header, *rows]
+
+
+def _remarks(play: Play) -> list[str]:
+    """Return what sets a play apart from one whole airing of its track."""
+    remarks = [f"{len(play.segments)} segments"] * (len(play.segments) > 1)
+    if play.gaps:
+        shown = [f"{clock(gap.query_start)}-{clock(gap.query_end)}" for gap in play.gaps]
+        shown[_GAPS_SHOWN:] = [f"{len(shown) - _GAPS_SHOWN} more"] * (len(shown) > _GAPS_SHOWN)
+        return [f"partial, with sound missing at {', '.join(shown)}", *remarks]
+    is_partial = play.coverage is not None and play.coverage < WHOLE_COVERAGE
+    return ["partial"] * is_partial + remarks
 
 
 class _Json(Playlist):
@@ -78,28 +105,53 @@ class _Json(Playlist):
 
 
 class _Csv(Playlist):
-    def __init__(self, several: bool) -> None:
-        super().__init__(several)
-        self._print([",".join(_COLUMNS)])
+    def __init__(self, several: bool, by_segment: bool) -> None:
+        super().__init__(several, by_segment)
+        self._columns = _COLUMNS + _SEGMENT_COLUMNS * by_segment
+        self._print([",".join(self._columns)])
 
     def _lines(self, play: Play) -> list[str]:
-        values, row = play.tags | play.to_dict(), io.StringIO()
-        cells = [spreadsheet_cell(values.get(column)) for column in _COLUMNS]
+        values = play.tags | play.to_dict()
+        values |= {"gaps": display.gaps_cell(play.gaps), "segments": len(play.segments)}
+        if not self._by_segment:
+            return [self._row(values)]
+        return [
+            self._row(values | asdict(each) | {"segment": number} | _heard_in(each, play))
+            for number, each in enumerate(play.segments, 1)
+        ]
+
+    def _row(self, values: dict[str, object]) -> str:
+        row = io.StringIO()
+        cells = [spreadsheet_cell(values.get(column)) for column in self._columns]
         csv.writer(row, lineterminator="").writerow(cells)
-        return [row.getvalue()]
+        return row.getvalue()
+
+
+def _heard_in(segment: Segment, play: Play) -> dict[str, object]:
+    """Return a segment's own `heard_s` and `gaps`, so that a column's sum counts nothing twice."""
+    start_s, end_s = segment.query_start, segment.query_end
+    gaps = [Gap(max(each.query_start, start_s), min(each.query_end, end_s)) for each in play.gaps]
+    gaps = [each for each in gaps if each.query_start < each.query_end]
+    heard_s = end_s - start_s - sum(each.query_end - each.query_start for each in gaps)
+    return {"heard_s": round(heard_s, 3), "gaps": display.gaps_cell(gaps)}
 
 
 class _Labels(Playlist):
     def _lines(self, play: Play) -> list[str]:
+        if play.state != "ended":
+            return []
         name = display.described(play, self._several)
-        return [f"{play.query_start:.3f}\t{play.query_end:.3f}\t{name}"] * (play.state == "ended")
+        labels: list[tuple[Play | Segment, str]] = [(play, name)]
+        if self._by_segment:
+            labels = [(it, f"{name} from {clock(it.reference_start)}") for it in play.segments]
+        return [f"{each.query_start:.3f}\t{each.query_end:.3f}\t{text}" for each, text in labels]
 
 
 class _Cue(Playlist):
     """A sheet goes by starts, and live plays come by their ends. So it is printed last."""
 
-    def __init__(self, several: bool) -> None:
-        super().__init__(several)
+    def __init__(self, several: bool, by_segment: bool) -> None:
+        super().__init__(several, by_segment)
         self._held: list[Play] = []
         self._tracks = 0
 
@@ -113,7 +165,9 @@ class _Cue(Playlist):
             return
         kind = _CUE_TYPES.get(PurePath(plays[0].query).suffix.lower(), "WAVE")
         lines, frame = [f"FILE {_quoted(plays[0].query)} {kind}"], -1
-        for play in plays:
+        for earlier, play in itertools.pairwise([None, *plays]):
+            if earlier and _resumes(earlier, play):
+                continue
             self._tracks += 1
             frame = max(frame + 1, round(play.query_start * _CUE_FRAMES_A_SECOND))
             seconds, frames = divmod(frame, _CUE_FRAMES_A_SECOND)
@@ -127,6 +181,12 @@ class _Cue(Playlist):
         self._print(lines)
         if self._tracks > _CUE_TRACKS:
             _log.warning("some players read only %d tracks of a cue sheet; use --csv", _CUE_TRACKS)
+
+
+def _resumes(earlier: Play, later: Play) -> bool:
+    """Return whether a track comes back further on, as after a DJ's long effect."""
+    is_same = (earlier.name, earlier.database) == (later.name, later.database)
+    return is_same and later.reference_start > (earlier.reference_start + earlier.reference_end) / 2
 
 
 def _quoted(text: str) -> str:

@@ -12,8 +12,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
+from rerank.config.account import AccountConfig, SegmentationConfig
 from rerank.config.duplicates import DuplicatesConfig
-from rerank.config.monitor import DetectorConfig, SegmentationConfig, TrackerConfig
+from rerank.config.monitor import DetectorConfig, TrackerConfig
 from rerank.config.scoring import (
     AlignmentConfig,
     FusionConfig,
@@ -43,6 +44,7 @@ class Config:
     detector: DetectorConfig = field(default_factory=DetectorConfig)
     tracker: TrackerConfig = field(default_factory=TrackerConfig)
     segmentation: SegmentationConfig = field(default_factory=SegmentationConfig)
+    account: AccountConfig = field(default_factory=AccountConfig)
     duplicates: DuplicatesConfig = field(default_factory=DuplicatesConfig)
 
     def settings(self) -> dict[str, Any]:

@@ -47,3 +47,7 @@ class DuplicatesConfig:
     """30 dB under the track's loud seconds, where a transcode keeps little, is not counted."""
     max_step_frames: int = 3
     """A smaller change of offset is no cut."""
+    min_version_gap_s: float = 0.6
+    """A track that lacks a main part of another's sound for this long is a version of it."""
+    version_share: float = 0.8
+    """What is left must be heard for this share of the track."""

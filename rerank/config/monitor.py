@@ -23,11 +23,15 @@ class DetectorConfig:
     windows_per_trial: int = 2
     unchanged_moments: int = 10
     """Hashes at this many moments show that the speed is 1, and no other is tried."""
-    windows_per_speed_search: int = 2
-    """A long query has no trials. One in this many of its windows gets a query's search for other
-    speeds, unless it holds a clear track. With 2 they lie end to end, and 0 is none."""
-    windows_per_speed_scan: int = 8
-    """The same without an index, where that search is far dearer."""
+    windows_per_speed_search: int = 3
+    """One in this many windows gets a query's search for other speeds, unless it holds a clear
+    track. With 2 they lie end to end, and 0 is none."""
+    query_windows_per_speed_search: int = 2
+    """The same for a long query, which has no trials."""
+    windows_per_speed_scan: int = 12
+    """Tracks that the index lacks make that search far dearer, and so rarer, down to this."""
+    scanned_tracks_per_window: int = 40
+    """It waits one window longer for this many of them."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class TrackerConfig:
     """How far back a play can be traced."""
     remembered_plays: int = 64
     """A new tracklet gives way to this many plays that have ended."""
-    max_shift_half_hops: int = 2
+    max_shift_half_hops: int = 3
     """How far a chunk may lie from where its tracklet expects it."""
     anchor_nats: float = 8.0
     """A chunk with this much evidence also says where it lies."""
@@ -61,62 +65,23 @@ class TrackerConfig:
     """The same where the rate is 1, or the waveform gave it."""
     min_drift_positions: float = 3.0
     """A first run that drifts by less is taken to keep its tempo."""
-    same_rate: float = 0.002
-    """Rates this close are one."""
+    bend_s: float = 0.025
+    """An anchor this far off the line shows that the tempo changes."""
+    bend_bandwidth_s: float = 4.0
+    """The rate is then that of about this long."""
+    straight_s: float = 0.06
+    """A play that strays no further from one rate is taken to have it."""
+    same_pitch: float = 0.005
+    """The bands do not tell pitches apart that are this close."""
     near_speed: float = 0.03
     """A tracklet whose rate is this close to its pitch was resampled."""
     station_speed_s: float = 15.0
     """A resampled play of this length gives the station's speed to a thousandth."""
-    edge_s: float = 6.0
-    """The waveform is read this far to either side of a play's ends."""
     min_overlap_s: float = 0.7
     """Tracklets that overlap by less do not compete."""
     same_fit_share: float = 0.12
     """Two copies fit each second alike, to within this share."""
     min_lead_s: float = 0.15
     """In seconds of a perfect fit: a smaller lead is none."""
-    skip_s: float = 2.0
-    """A stream that stalls or drops out comes back about this far from where it was due."""
-    cut_s: float = 1.0
-    """An edit goes on from a later place of its track within this time."""
-    unchanged_rate: float = 0.0015
-    """A rate this close to 1 is reported as 1."""
-
-
-@dataclass(frozen=True)
-class SegmentationConfig:
-    """The hidden Markov model of a play: it is off, or on at one of a few levels."""
-
-    levels: tuple[float, ...] = (0.11, 0.25, 0.45)
-    """A frame's mean cosine at each level, from a bed under talk to the clean track."""
-    cosine_sd: float = 0.075
-    """Of a frame's cosine with unrelated sound."""
-    independence: float = 0.4
-    """What a frame counts for, since it varies with its neighbours."""
-    chance_share: float = 0.5
-    """The share that is taken off of what a frame has in common with its whole track."""
-    max_frame_nats: float = 3.0
-    """What one frame may count for, either way."""
-    frame_cost_nats: float = 0.05
-    """What each frame costs, so that a play does not run on through silence."""
-    landmark_levels: tuple[tuple[float, float], ...] = ((1.2, 0.4), (1.7, 1.3))
-    """The gain and the threshold for each peak, faint and clear."""
-    landmark_frame_cost_nats: float = 0.01
-    hash_nats: float = 4.0
-    """Where there are only hashes, what a frame with one counts for."""
-    no_hash_nats: float = -0.12
-    waveform_means: tuple[float, ...] = (0.0, 1.0, 2.5, 5.0)
-    """The waveform's z-score in a frame that aired is a mixture of normals with these means."""
-    waveform_weights: tuple[tuple[float, ...], ...] = (
-        (0.6, 0.2, 0.12, 0.08),
-        (0.4, 0.3, 0.2, 0.1),
-        (0.3, 0.2, 0.2, 0.3),
-    )
-    """The mixture's weights at each level. A voice drowns many frames."""
-    edge_nats: float = 9.0
-    """The cost of going on or off."""
-    natural_edge_nats: float = 5.0
-    """The same where the reference or the recording itself starts or ends."""
-    level_change_nats: float = 5.0
-    max_gap_s: float = 12.0
-    """A play that is not heard for this long has ended."""
+    overlap_s: float = 1.0
+    """Plays of one track that overlap by more are announced as one."""

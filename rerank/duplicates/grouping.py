@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from rerank.config import Config
-from rerank.duplicates import relations
+from rerank.duplicates import relations, versions
 from rerank.duplicates.files import one_name_a_file
+from rerank.duplicates.passages import common_passages
 from rerank.duplicates.relations import Finding
 from rerank.duplicates.results import Group, Member, Overlap
 from rerank.duplicates.retrieval import likely_offsets
@@ -68,7 +69,16 @@ def duplicates(
 
     def compare(pair: _Pair) -> Finding | None:
         first, second = map(profile, pair)
-        return relations.relate(first, second, np.unique(np.hstack(offsets[pair])), config)
+        suggested = np.unique(np.hstack(offsets[pair]))
+        passages = common_passages(first, second, suggested, config)
+        finding = relations.relate(first, second, passages, config) if passages else None
+        if not (lines := versions.lines_of(first, second, passages, suggested, config)):
+            return finding
+        one, other = (
+            versions.Side(library.track(name).name, profile(name), library.audio(name))
+            for name in pair
+        )
+        return versions.as_versions(one, other, lines, config) or finding
 
     findings |= {pair: f for pair, f in mapped(compare, sorted(offsets), "comparing") if f}
 
@@ -94,7 +104,7 @@ def _group(findings: dict[_Pair, Finding], member: Callable[[str], Member]) -> G
     order = sorted(members, key=lambda name: (-members[name].duration_s, name))
     places = {name: place for place, name in enumerate(order)}
     overlaps = [
-        Overlap(places[first], places[second], finding.relation, finding.passages)
+        Overlap(places[first], places[second], finding.relation, finding.passages, finding.more)
         for (first, second), finding in findings.items()
     ]
     overlaps.sort(key=lambda overlap: (overlap.first, overlap.second))

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rerank.config import Config
 from rerank.config.duplicates import DuplicatesConfig
-from rerank.duplicates.passages import CommonPassage, common_passages
-from rerank.duplicates.results import Passage, Relation
+from rerank.duplicates.passages import CommonPassage
+from rerank.duplicates.results import More, Passage, Relation
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 
@@ -20,6 +20,7 @@ class Finding:
 
     relation: Relation
     passages: tuple[Passage, ...]
+    more: More | None = None
 
 
 def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
@@ -31,15 +32,16 @@ def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
 
 
 def relate(
-    first: Profile, second: Profile, offsets: NDArray[np.int64], config: Config
+    first: Profile, second: Profile, passages: list[CommonPassage], config: Config
 ) -> Finding | None:
-    """Return what two tracks share, or None if too little. The first has less sound."""
-    if not (passages := common_passages(first, second, offsets, config)):
-        return None
+    """Return what two tracks share in these passages; None if too little. The first has less sound.
+
+    Profiles alone cannot tell a copy from a version: see `versions`.
+    """
     own = config.duplicates
     relation: Relation
-    if _is_whole(first, [each.first for each in passages], own) and _are_alike(passages, own):
-        is_same = _is_whole(second, [each.second for each in passages], own) and _is_uncut(
+    if is_whole(first, [each.first for each in passages], own) and _are_alike(passages, own):
+        is_same = is_whole(second, [each.second for each in passages], own) and _is_uncut(
             passages, own
         )
         relation, least_s = ("same", own.min_same_s) if is_same else ("inside", own.min_inside_s)
@@ -66,7 +68,7 @@ def _are_alike(passages: list[CommonPassage], config: DuplicatesConfig) -> bool:
     return bool(np.hstack([each.similarity for each in passages]).mean() >= config.min_similarity)
 
 
-def _is_whole(
+def is_whole(
     profile: Profile, explained: list[NDArray[np.int64]], config: DuplicatesConfig
 ) -> bool:
     """Return whether these frames are nearly all that can be heard of a track."""

@@ -4,7 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-Relation: TypeAlias = Literal["same", "inside", "shared"]
+Relation: TypeAlias = Literal["same", "version", "inside", "shared"]
+More: TypeAlias = Literal["first", "second", "both"]
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ class Overlap:
     first: int
     second: int
     relation: Relation
-    """The two are the `same` throughout, the first is all `inside` the second, or a part is
-    `shared`."""
+    """The two are the `same` throughout, or one is a `version` with sound that the other lacks, or
+    the first is all `inside` the second, or a part is `shared`."""
     passages: tuple[Passage, ...]
+    more: More | None = None
+    """Which of two versions has sound that the other lacks."""
 
 
 @dataclass(frozen=True)

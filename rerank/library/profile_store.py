@@ -41,7 +41,7 @@ _FORMAT = Format(
         1: lambda old: Record({**old.meta, "digest": None, "is_vetted": False}, old.arrays),
         # Format 2 counted samples, and so left out any time that passed without sound.
         2: lambda old: Record({**old.meta, "gaps": None}, old.arrays),
-        # Format 3 has no partials.
+        # Format 3 has no partials and no levels.
         3: lambda old: old,
     },
 )
@@ -153,9 +153,8 @@ class ProfileStore:
             return None
         # Writable copies, as fresh profiles are: numba would compile again for read-only ones.
         arrays = {name: np.array(array) for name, array in record.arrays.items()}
-        profile = bands.from_rows(
-            arrays["peaks"], arrays["loudness"], arrays.get("sketch"), arrays.get("partials")
-        )
+        optional = map(arrays.get, ("sketch", "partials", "levels"))
+        profile = bands.from_rows(arrays["peaks"], arrays["loudness"], *optional)
         return Stored(profile, **record.meta)
 
     def profile(self, key: str) -> Profile | None:
@@ -168,10 +167,12 @@ class ProfileStore:
         profile = stored.profile
         peaks = profile.peaks.reshape(-1, bands.PEAKS_PER_FRAME)
         arrays: dict[str, np.ndarray] = {"peaks": peaks, "loudness": profile.loudness}
-        if profile.phases is not None:
-            arrays["sketch"] = profile.phases
-        if profile.partials is not None:
-            arrays["partials"] = profile.partials
+        optional = {
+            "sketch": profile.phases,
+            "partials": profile.partials,
+            "levels": profile.levels,
+        }
+        arrays |= {name: array for name, array in optional.items() if array is not None}
         meta = {name: value for name, value in vars(stored).items() if name != "profile"}
         write_record(self._path(key), _FORMAT, meta, arrays)
 

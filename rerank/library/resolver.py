@@ -88,7 +88,7 @@ class Resolver:
     def resolve(self, name: str, *, renews: bool = False) -> Resolution:
         """Go through the files that the name suggests, as far as that needs no decoding.
 
-        With `renews`, a profile without partials is made again too. A query does not wait for that.
+        With `renews`, a profile of an older format is made again too. A query does not wait.
         """
         stored, complaints = self.stored(name), []
         if stored and (flaw := self._flaw_of_stored(name, stored)):
@@ -160,7 +160,7 @@ class Resolver:
         self, name: str, file: Path, origin: str, stored: Stored | None, renews: bool
     ) -> bool:
         """Return whether an earlier release's profile of this file is to be made again."""
-        if stored is None or stored.profile.partials is not None:
+        if stored is None or stored.profile.levels is not None:
             return False
         if origin in self._unreadable or self._recalled(name, _renewal_from(origin)) is not None:
             return False

@@ -2,7 +2,7 @@
 
 `run` is the loop. It cuts a `recording` into chunks for the `buffer`, and has the `detector` search
 each. The `tracker` then gives every sure detection to a `tracklet`, or starts one (`association`).
-A tracklet follows its reference both ways, and `segmentation` says where that is heard. Among
-tracklets of similar references, `suppression` keeps one. The `emitter` makes plays of them, and
-`long_query` a query's result.
+A tracklet follows its reference both ways, through each chunk's `observation`. Among
+tracklets of similar references, `suppression` keeps one. A track's winners become its `uses`, each
+with an account of what was heard. The `emitter` makes plays of those, and `long_query` a result.
 """

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rerank.account.spans import Span
 from rerank.profiles.profile import Grid, Profile
-from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats
+from rerank.profiles.spectra import RATE_HZ, Floats
 from rerank.scoring.hits import Hit
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S
@@ -43,6 +44,11 @@ class Chunk:
     @property
     def window_start_s(self) -> float:
         return self.window.start * HALF_HOP_S
+
+    @property
+    def own_samples(self) -> Floats:
+        """The samples of its own half hops."""
+        return self.audio(self.half_hops)
 
     def audio(self, half_hops: range) -> Floats:
         """Return the samples of these half hops, as far as it holds them."""
@@ -107,22 +113,25 @@ class Buffer:
     def now_s(self) -> float:
         return self._chunks[-1].half_hops.stop * HALF_HOP_S
 
+    @property
+    def span(self) -> Span:
+        """The time that it holds."""
+        return Span(self.numbers.start * CHUNK_S, self.now_s)
+
     def features(self, number: int, profile: Profile, pitch: float) -> tuple[Floats, int]:
         """Return a chunk's (half hops, the profile's rows) with margins, and its first half hop."""
         grid = None if profile.kind == "bands" else profile.grid.unwrapped
         first = max(0, self[number].half_hops.start - _MARGIN_HALF_HOPS)
         return self._features(number, pitch, grid), first
 
-    def query(self, start_s: float, end_s: float, speed: float) -> QueryFeatures | None:
-        """Return a stretch with a speed undone; None if it is silent or no longer held."""
-        first = max(0, int(start_s / CHUNK_S))
-        if first not in self.numbers:
-            return None
-        chunks = [self[n] for n in range(first, int(end_s / CHUNK_S) + 1) if n in self.numbers]
-        samples = np.concatenate([each.audio(each.half_hops) for each in chunks])
-        start, stop = (round((each - first * CHUNK_S) * RATE_HZ) for each in (start_s, end_s))
-        samples = np.pad(samples[max(0, start) : stop], (max(0, -start), 0))
-        return query_of(samples, speed) if len(samples) >= WINDOW and np.ptp(samples) else None
+    def samples(self, numbers: slice) -> Floats:
+        """Return the recording's samples of these numbers. Those no longer held are silence."""
+        size = CHUNK_HALF_HOPS * HALF_HOP
+        first, pieces = numbers.start // size, [np.empty(0, np.float32)]
+        for number in range(first, min(-(-numbers.stop // size), self.numbers.stop)):
+            is_held = number in self.numbers
+            pieces.append(self[number].own_samples if is_held else np.zeros(size, np.float32))
+        return np.concatenate(pieces)[numbers.start - first * size : numbers.stop - first * size]
 
     def _computed_features(self, number: int, pitch: float, grid: Grid | None) -> Floats:
         own = self[number].half_hops

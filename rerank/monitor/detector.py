@@ -1,8 +1,9 @@
 """The tracks that one window may hold. This depends on no other window, so it runs in threads.
 
 A query's full search would cost too much here, and is not needed: a play that is found late is
-traced back to its start. So the unusual speeds take turns. A station changes speed by resampling,
-which is simply undone: the search then has the waveform, and all else that it has at speed 1.
+traced back to its start. So the unusual speeds take turns. A station changes speed by a few percent
+of resampling, which is simply undone: the search then has the waveform, and all else that it has at
+speed 1. Any other pitch or tempo is left to a query's search for speeds, in every few windows.
 """
 
 from collections.abc import Mapping
@@ -34,8 +35,8 @@ class Detections:
     candidates: CandidateSet
     start_s: float
     resampling: float
-    any_speed: bool
-    """Whether a track may be at any other speed than that, as in a query."""
+    refines: bool
+    """Whether each track is also tried at the speeds near its own, and not just the best."""
 
     @property
     def alignments(self) -> Mapping[str, Alignment]:
@@ -57,7 +58,7 @@ class Detections:
     def verified(self, name: str) -> Alignment:
         """Return a track's alignment with what the waveform and the hashes say."""
         alignment = self.candidates.verified(name, self.alignments[name])
-        if self.any_speed:
+        if self.refines:
             alignment = self.candidates.refined(name, alignment)
         if self.resampling != 1 and not alignment.is_verified:
             # That says nothing: the waveform needs the ratio to a ten-thousandth.
@@ -66,20 +67,21 @@ class Detections:
 
 
 class Detector:
-    """It is safe to share between threads. With `any_speed`, it finds the speeds a query does."""
+    """It is safe to share between threads. For a long query it searches more of the speeds."""
 
-    def __init__(self, context: Context, *, any_speed: bool = False) -> None:
+    def __init__(self, context: Context, *, is_query: bool = False) -> None:
         self._context = replace(context, map=map)  # the windows share the threads out
-        self._any_speed = any_speed
+        self._is_query = is_query
         self._config = config = context.config.detector
         library = context.library
         index = library.index() if context.rescues else None
         indexed = library.indexed(index)
-        self._trial_speeds, self._search_every = config.trial_speeds, 0
-        if any_speed:
-            every = config.windows_per_speed_search if index else config.windows_per_speed_scan
-            self._trial_speeds, self._search_every = (), every
         others = [name for name in library.signatures if name not in indexed]
+        self._trial_speeds, every = config.trial_speeds, config.windows_per_speed_search
+        if is_query:
+            self._trial_speeds, every = (), config.query_windows_per_speed_search
+        slowed = every + len(others) // config.scanned_tracks_per_window
+        self._search_every = every and min(slowed, config.windows_per_speed_scan)
         if not context.rescues or len(others) > self._config.max_unindexed_tracks:
             others = []
         self._scan = LandmarkScan(
@@ -140,4 +142,4 @@ class Detector:
         if speed == 1:  # they are over before another speed has its turn
             at_speeds = of_short_tracks(candidates, config.max_short_tracks)
             candidates.add([each for each in at_speeds if each.speed != UNCHANGED], refines=False)
-        return Detections(candidates, start_s, speed, self._any_speed)
+        return Detections(candidates, start_s, speed, self._is_query)

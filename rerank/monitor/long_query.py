@@ -7,18 +7,21 @@ shortlist, and finds a track in fragments that are too short to follow.
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
+from rerank.account.accounts import Account
 from rerank.monitor.buffer import CHUNK_S, Chunk
 from rerank.monitor.detector import Detector
 from rerank.monitor.recording import Recording, Shortlister
 from rerank.monitor.run import notices_of, tracked
-from rerank.monitor.tracker import Aired, Tracker
+from rerank.monitor.tracker import Tracker
+from rerank.monitor.uses import Accountant, Use
 from rerank.profiles import bands
+from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
-from rerank.results import Bounds, Result
+from rerank.results import Bounds, Candidate, Result
 from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
@@ -33,25 +36,26 @@ _log = logging.getLogger(__name__)
 
 def identify(recording: Recording, shortlister: Shortlister, context: Context) -> Result:
     """Return the answer for a long query. Memory does not grow with its audio."""
-    detector, tracker = Detector(context, any_speed=True), Tracker(context, station_speed=1.0)
-    counts, said, plays = Counter[str](), dict[str, None](), list[list[WindowResult]]()
+    detector, tracker = Detector(context, is_query=True), Tracker(context, station_speed=1.0)
+    accountant = Accountant(tracker, context.config)
+    counts, said, uses = Counter[str](), dict[str, None](), list[Use]()
     energies: list[Floats] = []
     best: tuple[float, Chunk] | None = None
     for chunk, windows in tracked(recording, shortlister, detector, tracker, context.map):
         counts.update({hit.name: hit.count for hit in chunk.hits})
         said |= dict.fromkeys(notices_of(windows))
-        plays += _results_of(tracker.close())
+        uses += accountant.ended()
         if windows and (best is None or windows[0].best_score > best[0]):
             best = windows[0].best_score, chunk
         if context.options.scorer == "paper":
-            energies.append(bands.frame_energies(chunk.audio(chunk.half_hops))[:-1])
+            energies.append(bands.frame_energies(chunk.own_samples)[:-1])
         if chunk.number and not chunk.number % _CHUNKS_PER_LOG_LINE:
             _log.debug("%s: %.0f minutes done", recording.name, chunk.number * CHUNK_S / 60)
-    plays += _results_of(tracker.close(is_last=True))
+    uses += accountant.ended(is_last=True)
 
     shortlist = shortlister.topped_up([Hit(*each) for each in counts.most_common()])
     aggregator = Aggregator([hit.name for hit in shortlist], 1, context.options)
-    for results in plays:
+    for results in (plays := list(map(_results_of, uses))):
         aggregator.add(results)
     if best:
         window = _searched(best[1], shortlist[: context.options.top], context)
@@ -62,7 +66,14 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
         said |= dict.fromkeys(window.notices)
     loudness = bands.loudness_by_second(np.concatenate(energies)) if energies else None
     flaw = None if best else SILENT
-    return result_of(recording.name, aggregator, list(said), loudness, context, flaw=flaw)
+
+    def account_of(candidate: Candidate, profile: Profile) -> Account:
+        own = (each.account for each in uses if each.aired[0].winner.name == candidate.name)
+        return Account.of_parts(own, context.config)
+
+    return result_of(
+        recording.name, aggregator, list(said), loudness, context, account_of, flaw=flaw
+    )
 
 
 def _searched(chunk: Chunk, shortlist: Iterable[Hit], context: Context) -> SearchedWindow:
@@ -72,23 +83,24 @@ def _searched(chunk: Chunk, shortlist: Iterable[Hit], context: Context) -> Searc
     return search_window(chunk.audio(chunk.window), chunk.window_start_s, hits, context)
 
 
-def _results_of(ended: Iterable[Aired]) -> Iterator[list[WindowResult]]:
-    """Yield each play as a ranking of its track and that track's copies, which share its score.
+def _results_of(use: Use) -> list[WindowResult]:
+    """Return a play as a ranking of its track and that track's copies, which share its score.
 
-    A play is one run, so its LFCSP instance would match every unit of its evidence in order.
+    Its LFCSP instance would collect every unit of its evidence, in order or filled.
     """
-    for winner, copies in ended:
-        evidence = max(0.0, winner.evidence)
-        bounds = Bounds(round(evidence), round(evidence))
-        yield [
-            WindowResult(
-                each.name,
-                bounds,
-                evidence,
-                (each.segment,),
-                each.profile.kind,
-                *each.pitch_and_tempo,
-                winner.log_odds,
-            )
-            for each in (winner, *copies)
-        ]
+    best = max(use.aired, key=lambda each: each.winner.evidence)
+    evidence = sum(max(0.0, each.winner.evidence) for each in use.aired)
+    bounds = Bounds(round(evidence), round(evidence))
+    log_odds = max(each.winner.log_odds for each in use.aired)
+    return [
+        WindowResult(
+            each.name,
+            bounds,
+            evidence,
+            (each.path.segment(),),
+            each.profile.kind,
+            *each.path.pitch_and_tempo,
+            log_odds,
+        )
+        for each in (best.winner, *best.copies)
+    ]

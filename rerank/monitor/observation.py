@@ -1,19 +1,17 @@
 """The HMM's observations: each reference frame's similarity with the audio where it is expected."""
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from rerank.account.emissions import profile_nats
+from rerank.account.time_map import Anchor, TimeMap
 from rerank.config import Config
-from rerank.config.monitor import SegmentationConfig
-from rerank.monitor import segmentation
 from rerank.monitor.buffer import CHUNK_S, Buffer
-from rerank.monitor.time_map import Anchor, TimeMap
-from rerank.profiles import bands, landmarks
-from rerank.profiles.profile import WEIGHT_BITS, Profile
-from rerank.profiles.spectra import BANDS, FRAME_S, Floats
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.runtime.arrays import parabola_peak
 from rerank.scoring.similarity import HALF_HOP_S
 
 
@@ -45,15 +43,13 @@ def observe_profile(
     features, first = buffer.features(number, profile, pitch)
     expected = np.rint(time_map.times_s(frames) / HALF_HOP_S).astype(int)
     heard = features.take(expected + np.arange(-reach, reach + 1)[:, None] - first, 0, mode="clip")
-    stored = profile.taken(profile.grid.wrapped(np.array(frames, np.int64)))
-    compare = _compare_bands if profile.kind == "bands" else _compare_landmarks
-    fits, nats = compare(heard, stored, _mean_frame(profile), config.segmentation)
+    fits, nats = profile_nats(heard, profile, frames, config.segmentation)
     weights = np.maximum(nats[:, :, 0], 0).max(axis=0)
     totals = fits @ (weights > 0)
     best = int(totals.argmax())
     if nats[best].sum(axis=0).max() < config.tracker.anchor_nats or best in (0, 2 * reach):
         return Observation(frames, fits[reach], nats[reach])
-    late = best - reach + _parabola_peak(*totals[best - 1 : best + 2])
+    late = best - reach + parabola_peak(*totals[best - 1 : best + 2])
     time_s = float(np.average(expected, weights=weights) + late) * HALF_HOP_S
     anchor = Anchor(time_s, float(np.average(frames, weights=weights)) * FRAME_S)
     return Observation(frames, fits[best], nats[best], anchor)
@@ -73,42 +69,3 @@ def observe_hashes(
             own = time_map.frames_at(np.array(hit.times_s)) - frames.start
             nats[own[(own >= 0) & (own < len(frames))]] = config.segmentation.hash_nats
     return Observation(frames, nats, nats[:, None])
-
-
-def _compare_bands(
-    heard: Floats, stored: Profile, mean: Floats, config: SegmentationConfig
-) -> tuple[Floats, Floats]:
-    """Return (shifts, frames) cosines and (shifts, frames, levels) nats."""
-    weights = stored.dense(BANDS)
-    strengths = np.minimum(1, 2 * np.linalg.norm(weights, axis=1) / bands.TYPICAL_NORM)
-    cosines = np.einsum("sfr,fr->sf", heard, _unit(weights))
-    own = cosines - config.chance_share * strengths * (heard @ mean)
-    return cosines, np.array([segmentation.cosine_nats(each, strengths, config) for each in own])
-
-
-def _compare_landmarks(
-    heard: Floats, stored: Profile, mean: Floats, config: SegmentationConfig
-) -> tuple[Floats, Floats]:
-    """Return the same, with each frame's nats above those of the track's mean peak for a fit."""
-    peaks = np.diff(stored.starts).astype(np.float32)
-    fits = np.einsum("sfr,fr->sf", heard, stored.dense(landmarks.ROWS)) - peaks * (heard @ mean)
-    return fits, np.array([segmentation.landmark_nats(each, peaks, config) for each in fits])
-
-
-def _unit(weights: Floats) -> Floats:
-    return weights / (np.linalg.norm(weights, axis=1, keepdims=True) + np.float32(1))
-
-
-@functools.lru_cache(maxsize=64)
-def _mean_frame(profile: Profile) -> Floats:
-    """Return the (rows,) mean of a track's frames, or of its landmarks."""
-    if profile.kind == "landmarks":
-        counts = np.bincount(profile.peaks >> WEIGHT_BITS, minlength=landmarks.ROWS)
-        return (counts / len(profile.peaks)).astype(np.float32)
-    some = profile.taken(np.linspace(0, profile.frames - 1, 256).astype(int))
-    return _unit(some.dense(BANDS)).mean(axis=0)
-
-
-def _parabola_peak(before: float, peak: float, after: float) -> float:
-    """Return how far from the middle one the parabola through three neighbours peaks."""
-    return (after - before) / (4 * peak - 2 * (before + after) + 1e-9)

@@ -15,6 +15,7 @@ from rerank.monitor.detector import Detections, Detector
 from rerank.monitor.emitter import Emitter
 from rerank.monitor.recording import Recording, Shortlister
 from rerank.monitor.tracker import Tracker
+from rerank.monitor.uses import Accountant
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Play
 from rerank.runtime.executor import progress_bar
@@ -33,6 +34,7 @@ def plays(recording: Recording, shortlister: Shortlister, context: Context) -> I
     """Yield each play. Whatever stops the audio, those that are open are ended and given first."""
     detector, tracker = Detector(context), Tracker(context, context.config.detector.usual_speed)
     emitter = Emitter(recording.name, context.config, is_live=recording.is_live)
+    accountant = Accountant(tracker, context.config)
     said, failure = set[str](), None
     try:
         for _, windows in tracked(recording, shortlister, detector, tracker, context.map):
@@ -41,11 +43,11 @@ def plays(recording: Recording, shortlister: Shortlister, context: Context) -> I
                 _log.warning("%s", notice)
             if recording.is_live:
                 yield from emitter.announce(tracker.leaders())
-            emitter.hold(each.winner for each in tracker.close())
-            yield from emitter.release(tracker.tracklets)
+            emitter.hold(accountant.ended())
+            yield from emitter.release([*tracker.tracklets, *accountant.waiting])
     except (KeyboardInterrupt, RerankError) as error:
         failure = error
-    emitter.hold(each.winner for each in tracker.close(is_last=True))
+    emitter.hold(accountant.ended(is_last=True))
     yield from emitter.release([])
     if failure:
         raise failure

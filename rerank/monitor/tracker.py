@@ -1,9 +1,11 @@
-"""The open tracklets: which detections start one, and when one has become a play."""
+"""The open tracklets: which detections start one, and which one wins its time."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from rerank.account.paths import Path
+from rerank.account.spans import Span
 from rerank.monitor import suppression
 from rerank.monitor.association import Association, associate, tracklet_under, trial_of
 from rerank.monitor.buffer import Buffer, Chunk
@@ -18,14 +20,16 @@ from rerank.search.context import Context
 
 
 class Aired(NamedTuple):
-    """A tracklet that has become a play, and the other tracks' that fit it just as well."""
+    """A tracklet that has won its time, and the other tracks' that fit it just as well."""
 
     winner: Tracklet
     copies: list[Tracklet]
+    repeats: list[Path]
+    """The other places in its own track that it has beaten, though perhaps not in every second."""
 
 
 class Tracker:
-    """Give it each chunk in turn with `update`, and take the plays from `close`.
+    """Give it each chunk in turn with `update`, and take the winners from `close`.
 
     `station_speed` is the likeliest speed after 1: that of the last long play at another.
     """
@@ -35,17 +39,22 @@ class Tracker:
         self.station_speed = station_speed
         self._config, self._tracks = context.config.tracker, context.tracks
         self._min_log_odds = logit(context.options.threshold)
-        self._buffer = Buffer(self._config.history_s)
+        self.buffer = Buffer(self._config.history_s)
         self._aired: deque[Tracklet] = deque(maxlen=self._config.remembered_plays)
 
     def update(self, chunk: Chunk, windows: Sequence[Detections]) -> None:
         """Extend the live tracklets through a chunk, and take in its detections."""
-        live = [each for each in self.tracklets if not each.is_over(self._buffer.now_s)]
-        self._buffer.add(chunk)
+        live = [each for each in self.tracklets if not each.is_over(self.buffer.now_s)]
+        self.buffer.add(chunk)
         for tracklet in live:
-            tracklet.follow(self._buffer, range(chunk.number, chunk.number + 1))
+            tracklet.follow(self.buffer, range(chunk.number, chunk.number + 1))
         for window in windows:
             self._take_in(window)
+
+    def taken(self, name: str) -> list[Span]:
+        """Return when tracks other than this one are heard, of late."""
+        others = (each for each in (*self._aired, *self.leaders()) if each.name != name)
+        return [Span(each.start_s, each.end_s) for each in others]
 
     def leaders(self) -> list[Tracklet]:
         """Return the open tracklets that no rival beats so far."""
@@ -58,20 +67,20 @@ class Tracker:
         while winner := self._next_winner(is_last):
             rivals = [each for each in self._with_rivals(winner) if each is not winner]
             copies = [each for each in rivals if _is_tied(winner, each)]
+            repeats = [each.path for each in rivals if each.name == winner.name]
             self.tracklets = [each for each in self.tracklets if each not in (winner, *rivals)]
             for rival in (each for each in rivals if each not in copies):
-                rival.cut_out(winner.start_s, winner.end_s)
+                rival.cut_out(winner)
                 if _stands_alone(rival):
                     self.tracklets.append(rival)
             self._aired.append(winner)
-            winner.refine_edges(self._buffer)
             if (
                 winner.is_resampled
                 and winner.end_s - winner.start_s >= self._config.station_speed_s
             ):
                 self.station_speed = round(winner.time_map.rate, 3)
             if winner.is_long_enough:
-                yield Aired(winner, copies)
+                yield Aired(winner, copies, repeats)
 
     def _take_in(self, window: Detections) -> None:
         """Judge the promising tracks that no tracklet explains, and start those that are sure."""
@@ -99,7 +108,7 @@ class Tracker:
 
     def _associations(self, name: str, window: Detections) -> list[Association]:
         runs = window.alignments[name].solid_runs
-        return [associate(name, run, window, self.tracklets, self._buffer) for run in runs]
+        return [associate(name, run, window, self.tracklets, self.buffer) for run in runs]
 
     def _apply(self, name: str, window: Detections, associations: Sequence[Association]) -> None:
         """Note that the window's best track was detected again, and start tracklets of copies."""
@@ -121,16 +130,16 @@ class Tracker:
         detected_at_s: Sequence[float] = (),
     ) -> None:
         """Start a tracklet for a run and trace it back, or add to the one that the run lies on."""
-        known = tracklet_under(name, alignment, run, window, self.tracklets, self._buffer.now_s)
-        tracklet = known or trial_of(name, alignment, run, window, self._buffer)
+        known = tracklet_under(name, alignment, run, window, self.tracklets, self.buffer.now_s)
+        tracklet = known or trial_of(name, alignment, run, window, self.buffer)
         tracklet.log_odds = max(tracklet.log_odds, log_odds)
         tracklet.detected_at_s += detected_at_s
         if known:
             return
-        tracklet.trace_back(self._buffer)
+        tracklet.trace_back(self.buffer)
         for aired in self._aired:
             if suppression.compete(tracklet, aired):
-                tracklet.cut_out(aired.start_s, aired.end_s)
+                tracklet.cut_out(aired)
                 if not _stands_alone(tracklet):
                     return
         if tracklet.is_long_enough:
@@ -138,7 +147,7 @@ class Tracker:
 
     def _next_winner(self, is_last: bool) -> Tracklet | None:
         """Return a tracklet that beats its rivals, if it and all of them have ended."""
-        over = [each for each in self.tracklets if is_last or each.is_over(self._buffer.now_s)]
+        over = [each for each in self.tracklets if is_last or each.is_over(self.buffer.now_s)]
         for tracklet in over:
             seen = []
             while tracklet not in seen and set(rivals := self._with_rivals(tracklet)) <= set(over):

@@ -1,4 +1,4 @@
-"""A tracklet: the hypothesis that the audio follows one reference, at one offset and rate.
+"""A tracklet: the hypothesis that the audio follows one reference, without a cut.
 
 Following it costs a few dot products for each frame, which is far less than finding it.
 """
@@ -8,19 +8,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.monitor import segmentation
+from rerank.account import segmentation
+from rerank.account.paths import Path
+from rerank.account.spans import ALWAYS, Span, intersection
+from rerank.account.time_map import Anchor, TimeMap
 from rerank.monitor.buffer import CHUNK_S, Buffer
 from rerank.monitor.detector import Detections
 from rerank.monitor.observation import Observation, observe_hashes, observe_profile
-from rerank.monitor.segmentation import intersection
-from rerank.monitor.time_map import Anchor, TimeMap
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, Floats
-from rerank.results import Segment
 from rerank.scoring.alignment import Alignment, centre_s, tempo_of
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.near_duplicates import Excerpt
-from rerank.scoring.phase_correlation import PhaseCorrelator
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
 
 _ENDLESS = 2**40  # frames
@@ -44,6 +43,8 @@ class Tracklet:
         self._seed = range(run.positions[0] // 2, (run.positions[-1] + BLOCK_STRIDE) // 2)
         self._observations: dict[int, Observation] = {}  # by the chunk's number
         self._limits = self._allowed = _limits_of(self.profile)
+        self._free = ALWAYS  # the time that no rival track has won
+        self._glide_lead = 0.0  # how much better the chunks fit with a pitch that follows the rate
 
     @property
     def start_s(self) -> float:
@@ -55,10 +56,16 @@ class Tracklet:
         return self.time_map.time_s(self.frames.stop - 0.5)
 
     @property
-    def segment(self) -> Segment:
-        """The stretch that aired, in the recording and in the reference."""
-        start_s, end_s, reference_s = self.start_s, self.end_s, self.time_map.reference_s
-        return Segment(start_s, end_s, reference_s(start_s), reference_s(end_s))
+    def path(self) -> Path:
+        """What aired. The map is a line, and the rate is the pitch, if the anchors allow that."""
+        span, time_map = Span(self.start_s, self.end_s), self.time_map
+        slack_s, is_resampled = self.config.tracker.straight_s, self.is_resampled
+        if time_map.bend_s <= slack_s:
+            rates = 1.0, self.pitch, time_map.rate
+            rate = next(r for r in rates if abs(time_map.rate - r) * span.length_s <= slack_s)
+            time_map = time_map.straight(rate)
+            is_resampled |= abs(rate - self.pitch) < self.config.tracker.same_pitch
+        return Path(span, time_map, None if is_resampled else self.pitch, limits=self._free)
 
     @property
     def is_long_enough(self) -> bool:
@@ -67,15 +74,10 @@ class Tracklet:
     @property
     def is_resampled(self) -> bool:
         """Whether its pitch is its rate. It may have been found at a speed that was only near."""
-        rate, near = self.time_map.rate, self.config.tracker.near_speed
-        return self.pitch != 1 and abs(rate - self.pitch) < min(near, abs(rate - 1))
-
-    @property
-    def pitch_and_tempo(self) -> tuple[float, float]:
-        """The recording's over the reference's, as they are reported."""
-        rate = self.time_map.rate
-        tempo = 1.0 if abs(rate - 1) < self.config.tracker.unchanged_rate else round(rate, 3)
-        return tempo if self.is_resampled else round(self.pitch, 3), tempo
+        rate, config = self.time_map.rate, self.config.tracker
+        if self.time_map.bend_s > config.straight_s:
+            return self._glide_lead > 0
+        return self.pitch != 1 and abs(rate - self.pitch) < min(config.near_speed, abs(rate - 1))
 
     @property
     def share(self) -> float:
@@ -122,49 +124,32 @@ class Tracklet:
                 break
             self.follow(buffer, range(number, number + 1))
 
-    def refine_edges(self, buffer: Buffer) -> None:
-        """Segment again, with the waveform around both ends. It hears a much fainter track."""
-        if self.profile.phases is None or not self.frames:
-            return
-        config, rate = self.config.tracker, self.time_map.rate
-        first, _, nats = self._joined()
-        extra, reach = np.zeros_like(nats), int(config.edge_s / FRAME_S)
-        speed = self.pitch if abs(rate - self.pitch) < config.same_rate else rate
-        for edge in (self.frames.start, self.frames.stop):
-            around = intersection(
-                range(edge - reach, edge + reach), range(first, first + len(nats))
-            )
-            start_s, end_s = (self.time_map.time_s(each) for each in (around.start, around.stop))
-            if query := buffer.query(start_s, end_s, speed):
-                verification, lag = self.config.verification, 2 * around.start
-                correlator = PhaseCorrelator(query.phase_spectra, verification)
-                scores = correlator.frame_scores(self.profile.phases, lag, verification.max_drift)
-                scores = scores[: len(around)]
-                own = extra[around.start - first :][: len(scores)]
-                own[:] = segmentation.waveform_nats(scores, self.config.segmentation)
-        self._segment(buffer, extra)
-
-    def cut_out(self, start_s: float, end_s: float) -> None:
-        """Give up this time, and keep the longer of the parts before and after it."""
+    def cut_out(self, winner: "Tracklet") -> None:
+        """Give up the winner's time, and keep the longer of the parts before and after it."""
         first, stop = (
-            math.ceil(self.time_map.reference_s(at) / FRAME_S) for at in (start_s, end_s)
+            math.ceil(self.time_map.reference_s(at) / FRAME_S)
+            for at in (winner.start_s, winner.end_s)
         )
         before = range(self.frames.start, min(first, self.frames.stop))
         after = range(max(stop, self.frames.start), self.frames.stop)
         if len(before) > len(after):
             self.frames, self._allowed = before, range(self._allowed.start, first)
+            free = Span(-math.inf, winner.start_s)
         else:
             self.frames, self._allowed = after, range(stop, self._allowed.stop)
+            free = Span(winner.end_s, math.inf)
+        if winner.name != self.name:  # where a track cuts to itself, the account decides
+            self._free = self._free.within(free)
 
-    def _segment(self, buffer: Buffer, extra_nats: Floats | float = 0.0) -> None:
+    def _segment(self, buffer: Buffer) -> None:
         first, _, nats = self._joined()
-        opens = first == self._limits.start or min(self._observations) == 0
-        closes = (
-            first + len(nats) == self._limits.stop or max(self._observations) == buffer.numbers[-1]
-        )
-        seed = range(self._seed.start - first, self._seed.stop - first)
         config = self.config.segmentation
-        found = segmentation.extent(nats + extra_nats, seed, config, opens=opens, closes=closes)
+        if first == self._limits.start or min(self._observations) == 0:
+            nats[:1] += config.natural_edge_nats
+        if first + len(nats) == self._limits.stop or max(self._observations) == buffer.numbers[-1]:
+            nats[-1:] += config.natural_edge_nats
+        seed = range(self._seed.start - first, self._seed.stop - first)
+        found = segmentation.extent(nats, seed, config)
         self.frames = intersection(range(first + found.start, first + found.stop), self._allowed)
 
     def _joined(self) -> tuple[int, Floats, Floats]:
@@ -177,7 +162,14 @@ class Tracklet:
         where = self._frames_in(buffer[number].half_hops, number), self.time_map, self.config
         if self.profile.kind == "hashes":
             return observe_hashes(buffer, number, self.name, *where)
-        return observe_profile(buffer, number, self.profile, self.pitch, *where)
+        steady = observe_profile(buffer, number, self.profile, self.pitch, *where)
+        rate = round(self.time_map.rate_between(number * CHUNK_S, (number + 1) * CHUNK_S), 3)
+        if not self.time_map.bend_s or abs(rate - self.pitch) < self.config.tracker.same_pitch:
+            return steady
+        gliding = observe_profile(buffer, number, self.profile, rate, *where)
+        lead = float(gliding.fits.sum() - steady.fits.sum())
+        self._glide_lead += lead
+        return gliding if lead > 0 else steady
 
     def _frames_in(self, half_hops: range, number: int) -> range:
         """Return the frames that lie in a chunk. They abut its neighbours', as the map moves."""
@@ -203,7 +195,8 @@ def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeM
         anchor = Anchor(anchor.time_s, run.offset_s + alignment.tempo * centre_s(run)[0], weight)
     is_unchanged = tempo == 1 and (is_verified or window.resampling == alignment.speed.pitch == 1)
     prior_s = config.known_rate_prior_s if is_unchanged or alignment.rate else config.rate_prior_s
-    return TimeMap((anchor,), window.resampling * tempo, prior_s)
+    rate = window.resampling * tempo
+    return TimeMap((anchor,), rate, prior_s, config.bend_s, config.bend_bandwidth_s)
 
 
 def _limits_of(profile: Profile) -> range:

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.profiles import partials, phases
+from rerank.profiles import levels, partials, phases
 from rerank.profiles.profile import MAX_FRAME_WEIGHT, MAX_WEIGHT, WEIGHT_BITS, Profile
 from rerank.profiles.spectra import (
     BAND_BINS,
@@ -63,19 +63,22 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
     """Return the profile of mono audio at `RATE_HZ`, given in consecutive pieces of any size."""
     margin = np.zeros(WINDOW // 2, np.float32)  # so that frames are centred
     padded = itertools.chain([margin], pieces, [margin])
-    peaks, energies, signs, highest = [], [], [], []
+    peaks, energies, signs, highest, coarse = [], [], [], [], []
     for block in blocks(padded, _FRAMES_AT_ONCE * HOP, WINDOW - HOP):
         powers, middles = [], []
         for spectra in short_time_spectra(block, WINDOW, HOP, centred=False):
             powers.append(power_of(spectra))
             signs.append(phases.quantised(spectra))
+            coarse.append(levels.quantised(spectra))
             middles.append(spectra[:, partials.KEPT].copy())
         highest.append(partials.strongest(np.concatenate(middles)))
         power = np.concatenate(powers)
         peaks.append(_strongest(band_energies(power) * _REFERENCE_TILT))
         energies.append(power.sum(axis=1))
-    levels = loudness_by_second(np.concatenate(energies))
-    return from_rows(np.concatenate(peaks), levels, np.concatenate(signs), np.concatenate(highest))
+    loudness = loudness_by_second(np.concatenate(energies))
+    return from_rows(
+        np.concatenate(peaks), loudness, *map(np.concatenate, (signs, highest, coarse))
+    )
 
 
 def spectra_profile(power: Floats, pitch: float) -> Profile:
@@ -86,13 +89,14 @@ def spectra_profile(power: Floats, pitch: float) -> Profile:
 
 def from_rows(
     peaks: NDArray[np.uint16],
-    levels: Floats,
+    loudness: Floats,
     signs: NDArray[np.uint8] | None = None,
     highest: partials.Partials | None = None,
+    coarse: levels.Levels | None = None,
 ) -> Profile:
     """Return a profile from its (frames, PEAKS_PER_FRAME) peaks, which is how it is stored."""
     starts = np.arange(len(peaks) + 1, dtype=np.int32) * PEAKS_PER_FRAME
-    return Profile("bands", peaks.ravel(), starts, levels, signs, highest)
+    return Profile("bands", peaks.ravel(), starts, loudness, signs, highest, coarse)
 
 
 def query_contrasts(power: Floats, pitch: float, half_hops: float = 1) -> Floats:

@@ -15,7 +15,9 @@ from rerank.runtime.arrays import median
 # Every other bin from 900 to 3,650 Hz: what a small loudspeaker and a telephone both carry.
 BINS = 256
 _FIRST_BIN, _SPACING = 168, 2
-_KEPT = slice(_FIRST_BIN, _FIRST_BIN + _SPACING * BINS, _SPACING)
+SPANNED = slice(_FIRST_BIN, _FIRST_BIN + _SPACING * BINS)
+"""Those bins of the STFT, and the ones between them."""
+_KEPT = slice(SPANNED.start, SPANNED.stop, _SPACING)
 BIN_HZ = np.arange(_KEPT.start, _KEPT.stop, _SPACING) * RATE_HZ / WINDOW
 BYTES_PER_FRAME = 2 * BINS // 8
 # Within a millisecond either way, a click has more than this times its frame's usual power.
@@ -26,6 +28,12 @@ def quantised(spectra: Spectra) -> NDArray[np.uint8]:
     """Return (frames, BYTES_PER_FRAME): the sign bits of the real parts, then of the imaginary."""
     kept = spectra[:, _KEPT]
     return np.packbits(np.hstack([kept.real < 0, kept.imag < 0]), axis=1)
+
+
+def phasors(phases: NDArray[np.uint8]) -> Spectra:
+    """Return the (frames, BINS) complex numbers of unit length that `quantised` stands for."""
+    signs = np.float32(0.5**0.5) - np.float32(2**0.5) * np.unpackbits(phases, axis=1)
+    return signs[:, :BINS] + np.complex64(1j) * signs[:, BINS:]
 
 
 def query_spectra(whitened: Spectra) -> Floats:

@@ -53,7 +53,8 @@ class Profile:
 
     A frame's weights add up to at most `MAX_FRAME_WEIGHT`. `loudness` is the paper's profile, the
     root mean square of each second. Only bands have that, the `phases` of the STFT, which those
-    of format 1 lack, and its `partials`, which came with format 4. Only landmarks have a `grid`.
+    of format 1 lack, and its `partials` and `levels`, which came with format 4. Only landmarks have
+    a `grid`.
     """
 
     kind: Kind
@@ -62,6 +63,7 @@ class Profile:
     loudness: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     phases: NDArray[np.uint8] | None = None
     partials: NDArray[np.uint16] | None = None
+    levels: NDArray[np.uint8] | None = None
     grid: Grid = field(default_factory=Grid)
 
     @classmethod

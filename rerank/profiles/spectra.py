@@ -47,8 +47,12 @@ def short_time_spectra(
     Centred frame `t` lies on sample `t * hop`.
     """
     padded = np.pad(samples, window // 2) if centred else samples
-    frames = sliding_window_view(padded, window)[::hop]
-    taper = np.hanning(window).astype(np.float32)
+    return spectra_of(sliding_window_view(padded, window)[::hop])
+
+
+def spectra_of(frames: Floats) -> Iterator[Spectra]:
+    """Yield the same of (frames, window) samples."""
+    taper = np.hanning(frames.shape[1]).astype(np.float32)
     for start in range(0, len(frames), _FFT_FRAMES):
         spectra = np.fft.rfft(frames[start : start + _FFT_FRAMES] * taper, norm="forward")
         yield spectra.astype(np.complex64, copy=False)

@@ -1,4 +1,4 @@
-"""Two of NumPy's functions, by plain sorting, which takes a fraction of their time."""
+"""Small numerical tools. Two are NumPy's own, by plain sorting, in a fraction of their time."""
 
 from typing import Any
 
@@ -10,6 +10,11 @@ def distinct(values: ArrayLike) -> NDArray[Any]:
     """`np.unique` of integers."""
     ordered = np.sort(values, axis=None)
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
+def parabola_peak(before: float, peak: float, after: float) -> float:
+    """Return how far from the middle one the parabola through three neighbours peaks."""
+    return float((after - before) / (4 * peak - 2 * (before + after) + 1e-30))
 
 
 def median(values: NDArray[Any]) -> NDArray[Any]:

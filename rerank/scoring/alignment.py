@@ -127,7 +127,8 @@ class Alignment:
         stride = self.tempo * BLOCK_STRIDE
         first = statistics.median(x - stride * n for n, x in enumerate(run.positions.tolist()))
         start_s, reference_s = run.first * BLOCK_S, (first - 1) * HALF_HOP_S
-        if run.offset_s is not None and (self.rate or self.tempo == 1):
+        is_placed = run.offset_s is not None and bool(self.rate or self.tempo == 1)
+        if run.offset_s is not None and is_placed:
             reference_s = run.offset_s + self.tempo * start_s
         before_s = max(0.0, -reference_s / self.tempo)
         # Landmarks end with the last peak, where the track may not.
@@ -140,6 +141,8 @@ class Alignment:
             reference_s + before_s * self.tempo,
             reference_s + length_s * self.tempo,
             filled,
+            verified=is_placed and self.profile.kind == "bands",  # else the hashes placed it
+            tempo=self.pitch_and_tempo[1],
         )
 
 

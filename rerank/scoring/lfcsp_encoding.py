@@ -116,6 +116,15 @@ def decode(encoding: Encoding, solution: Solution) -> list[Placement]:
     return chosen
 
 
+def are_filled(runs: Sequence[Run]) -> list[bool]:
+    """Return for each of one candidate's runs whether its instance fills it in from M."""
+    encoding = encode(runs)
+    b, m = split_by_order([encoding], runs[-1].stop, fill_weight=0.0)
+    placed = decode(encoding, solve(Instance(encoding.a, b, m)))
+    matched = {each.run.first for each in placed if not each.is_filled}
+    return [run.first not in matched for run in runs]
+
+
 def count_in_order(runs: Sequence[Run]) -> int:
     """Return how many of the runs keep the reference's order, if as much evidence does as can."""
     if len(runs) == 1:

@@ -76,8 +76,13 @@ class PhaseCorrelator:
     @classmethod
     def of_phases(cls, phases: Phases, config: VerificationConfig) -> Self:
         """Take a passage of a reference for the query, to compare it with another reference."""
-        whitened = np.zeros((2 * len(phases), 2 * BINS), np.float32)
-        whitened[::2] = SIGNS[phases].reshape(len(phases), -1)
+        return cls.of_frames(SIGNS[phases].reshape(len(phases), -1), config)
+
+    @classmethod
+    def of_frames(cls, spectra: Floats, config: VerificationConfig) -> Self:
+        """Take spectra that are a whole hop apart. They can be tested at even lags."""
+        whitened = np.zeros((2 * len(spectra), 2 * BINS), np.float32)
+        whitened[::2] = spectra
         return cls(whitened, config)
 
     def correlate(
@@ -101,39 +106,22 @@ class PhaseCorrelator:
         """Return what each block adds to the peaks of a verified lag."""
         parts = []
         for span in spans(self._half_hops):
-            taps, is_peak = self._impulse_responses(phases, lag, span, BLOCK_STRIDE, max_drift)
+            taps, is_peak = self._impulse_responses(phases, lag, span, max_drift)
             parts.append((taps[:, is_peak] @ taps[:, is_peak].sum(axis=0).conj()).real)
         return np.concatenate(parts)
 
-    def frame_scores(self, phases: Phases, lag: int, max_drift: float) -> Floats:
-        """Return how surely each frame of the query holds the waveform near a lag, as z-scores.
-
-        The result is empty unless the frames together are verified.
-        """
-        lags = lag + NEARBY
-        found = self.correlate(phases, lags, max_drift)
-        if found.nats.max() < self._config.verified_nats:
-            return np.empty(0, np.float32)
-        lag = int(lags[found.energies.argmax()])
-        taps, is_peak = self._impulse_responses(phases, lag, self._half_hops, 2, max_drift)
-        others = taps[:, is_peak].sum(axis=0) - taps[:, is_peak]  # no frame vouches for itself
-        noise = np.sqrt(np.square(np.abs(taps)).mean(axis=1) / 2) * np.linalg.norm(others, axis=1)
-        agreement = (taps[:, is_peak] * others.conj()).real.sum(axis=1) / (noise + 1e-20)
-        return agreement.astype(np.float32, copy=False)
-
     def _impulse_responses(
-        self, phases: Phases, lag: int, span: range, half_hops: int, max_drift: float
+        self, phases: Phases, lag: int, span: range, max_drift: float
     ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-        """Return the (pieces, BINS) response of pieces of that length, and their common peaks."""
+        """Return the (blocks, BINS) response of each block, and their common peaks."""
         drift = self._responses(phases, np.array([lag]), span, max_drift).drifts
-        edges = _edges(span, half_hops)
+        edges = _edges(span, BLOCK_STRIDE)
         crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
         cross_spectra(self._spectra, phases, lag, edges, crossed)
-        times_s = np.arange(len(crossed))[:, None] * half_hops * HALF_HOP_S
+        times_s = np.arange(len(crossed))[:, None] * BLOCK_STRIDE * HALF_HOP_S
         steadied = (crossed[:, :BINS] + 1j * crossed[:, BINS:]) * _phase_ramps(drift, times_s)
         taps = np.fft.ifft(steadied, axis=1)
-        power = np.square(np.abs(taps.sum(axis=0)))
-        return taps, power > ECHO_POWER * median(power) / math.log(2)
+        return taps, are_echoes(taps.sum(axis=0))
 
     def _responses(
         self, phases: Phases, lags: NDArray[np.int64], span: range, max_drift: float
@@ -146,6 +134,12 @@ class PhaseCorrelator:
             self._spectra, phases, lags, edges, ramps, len(drifts)
         )
         return _Responses(nats, taps, energies, drifts[best.astype(int)])
+
+
+def are_echoes(response: NDArray[np.complexfloating]) -> NDArray[np.bool_]:
+    """Return for each tap of an impulse response whether it stands out of the noise."""
+    power = np.square(np.abs(response))
+    return power > ECHO_POWER * median(power) / math.log(2)
 
 
 def spans(half_hops: range) -> list[range]:

@@ -138,7 +138,10 @@ class Aggregator:
         """Return the segments in order, with those that go on from each other made one."""
         config, joined = self._options.config, list[Segment]()
         for segment in sorted(segments, key=lambda each: each.query_start):
-            if joined and segment.filled == joined[-1].filled:
+            if joined and (segment.filled, segment.verified) == (
+                joined[-1].filled,
+                joined[-1].verified,
+            ):
                 gap_s = segment.query_start - joined[-1].query_end
                 drift_s = segment.reference_start - joined[-1].reference_end - gap_s * tempo
                 if (

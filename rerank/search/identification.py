@@ -25,6 +25,7 @@ from rerank.search import notices
 from rerank.search.aggregation import Aggregator
 from rerank.search.cascade import search
 from rerank.search.context import Context
+from rerank.search.matches import Accounting, accounted, by_audio
 
 _HASH_S = 1.0  # a hash reaches about this far beyond its time
 
@@ -65,7 +66,8 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
     flaw = None
     if all(each.is_steady for each in searched):  # DC is not even searched
         flaw = notices.STEADY if samples.any() else notices.SILENT
-    return result_of(name, aggregator, said, loudness, context, flaw=flaw)
+    accounting = by_audio(samples, context.config)
+    return result_of(name, aggregator, said, loudness, context, accounting, flaw=flaw)
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
@@ -82,6 +84,7 @@ def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Re
         aggregator.add(rank(aligner, found, context.tracks, solver), start_s)
     candidates = aggregator.candidates()
     matches = aggregator.matches(candidates)
+    candidates = accounted(candidates, matches, context)
     said = f"{name}: answered from its fingerprints alone; its audio would do better"
     wrapped = notices.of_wrapped_times(candidates, matches, context.library)
     return Result(name, tuple(candidates), matches, notices=(said, *wrapped))
@@ -108,6 +111,7 @@ def result_of(
     said: Sequence[str],
     loudness: Floats | None,
     context: Context,
+    accounting: Accounting,
     *,
     flaw: str | None,
 ) -> Result:
@@ -119,6 +123,7 @@ def result_of(
     if loudness is not None:
         candidates = _ranked_by_loudness(candidates, loudness, context)
     matches = aggregator.matches(candidates)
+    candidates = accounted(candidates, matches, context, accounting)
     own = [f"{name}: {flaw}"] if flaw else notices.of_answer(name, candidates, matches, context)
     return Result(name, tuple(candidates), matches, notices=tuple(dict.fromkeys([*said, *own])))
 

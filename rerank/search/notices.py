@@ -57,7 +57,7 @@ def of_wrapped_times(
 
 
 def _is_older(profile: Profile | None) -> bool:
-    return profile is not None and profile.partials is None
+    return profile is not None and profile.levels is None
 
 
 def _is_replay(earlier: Segment, later: Segment, replay_s: float) -> bool:

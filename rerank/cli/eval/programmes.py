@@ -7,7 +7,10 @@ from rerank.cli import options
 from rerank.cli.eval import experiment
 from rerank.errors import RerankError
 
-_STATIONS = ("plain", "fast", "no-audio", "unknown")
+_STATIONS = (
+    *("plain", "fast", "no-audio", "unknown"),
+    *("adverts", "processed", "cues", "mixes", "speeds"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _simulated(args: argparse.Namespace) -> dict[str, list[tuple[str, ...]]]:
-    from rerank.eval import programmes, programmes_report
+    from rerank.eval import productions, programmes, programmes_report
     from rerank.eval.report import Report
 
     acoustics = experiment.acoustics_of(args)
@@ -44,17 +47,19 @@ def _simulated(args: argparse.Namespace) -> dict[str, list[tuple[str, ...]]]:
         raise RerankError("--stations no-audio: needs Audfprint's peaks; leave out --engine")
     seeds = range(args.seed, args.seed + args.queries)
     with experiment.started(args) as setup:
-        work = setup.executor, setup.journal
-        outcomes = programmes.simulated(
-            setup.testbed, setup.tracks, setup.asked, acoustics, stations, seeds, *work
-        )
+        names, work = programmes.playable(setup.asked), (seeds, setup.executor, setup.journal)
+        radio = [each for each in stations if each in programmes.STATIONS]
+        outcomes = programmes.simulated(setup.testbed, setup.tracks, names, acoustics, radio, *work)
+        others = [each for each in stations if each not in radio]
+        checks = productions.run(setup.testbed, names, acoustics, others, *work)
         report = Report("Plays in simulated radio")
         report.text(
             f"{args.queries} programmes a station, among the {len(setup.tracks)} tracks of "
             f"{setup.facts['corpus']}. {acoustics.description()}"
         )
-        report.text(" ".join(f"“{name}”: {programmes.STATIONS[name]}." for name in stations))
-        return programmes_report.write(args.out, report, outcomes, setup.facts)
+        meanings = programmes.STATIONS | productions.STATIONS
+        report.text(" ".join(f"“{name}”: {meanings[name]}." for name in stations))
+        return programmes_report.write(args.out, report, outcomes, setup.facts, checks)
 
 
 def _annotated(args: argparse.Namespace) -> dict[str, list[tuple[str, ...]]]:

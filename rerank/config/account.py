@@ -1,0 +1,113 @@
+"""Which seconds of a recording hold a track, and whether they hold all of its sound."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SegmentationConfig:
+    """The hidden Markov model of a play: it is off, or on at one of a few levels."""
+
+    levels: tuple[float, ...] = (0.11, 0.25, 0.45)
+    """A frame's mean cosine at each level, from a bed under talk to the clean track."""
+    cosine_sd: float = 0.075
+    """Of a frame's cosine with unrelated sound."""
+    independence: float = 0.4
+    """What a frame counts for, since it varies with its neighbours."""
+    chance_share: float = 0.5
+    """The share that is taken off of what a frame has in common with its whole track."""
+    max_frame_nats: float = 3.0
+    """What one frame may count for, either way."""
+    frame_cost_nats: float = 0.05
+    """What each frame costs, so that a play does not run on through silence."""
+    landmark_levels: tuple[tuple[float, float], ...] = ((1.2, 0.4), (1.7, 1.3))
+    """The gain and the threshold for each peak, faint and clear."""
+    landmark_frame_cost_nats: float = 0.01
+    hash_nats: float = 4.0
+    """Where there are only hashes, what a frame with one counts for."""
+    no_hash_nats: float = -0.12
+    waveform_means: tuple[float, ...] = (0.0, 1.0, 2.5, 5.0)
+    """The waveform's z-score in a frame that aired is a mixture of normals with these means."""
+    waveform_weights: tuple[tuple[float, ...], ...] = (
+        (0.6, 0.2, 0.12, 0.08),
+        (0.4, 0.3, 0.2, 0.1),
+        (0.3, 0.2, 0.2, 0.3),
+    )
+    """The mixture's weights at each level. A voice drowns many frames."""
+    waveform_slope: float = 0.15
+    """What a higher z-score still adds once a frame is beyond doubt. It tells repeats apart."""
+    edge_nats: float = 9.0
+    """The cost of going on or off, and of a cut."""
+    natural_edge_nats: float = 4.0
+    """How much less that costs where the reference or the recording itself starts or ends."""
+    level_change_nats: float = 5.0
+    max_gap_s: float = 12.0
+    """A play that is not heard for this long has ended."""
+
+
+@dataclass(frozen=True)
+class AccountConfig:
+    """How a track that has been found is followed through its cuts, and where it has gaps."""
+
+    part_s: float = 300.0
+    """The most that is accounted for at once, which bounds memory."""
+    passage_s: float = 13.0
+    """The most that is compared at one offset and rate."""
+    margin_s: float = 2.5
+    """A path is read this far beyond where it was found."""
+    step_s: float = 6.0
+    """If it is still heard there, it is followed in steps of this length."""
+    query_reach_s: float = 30.0
+    """A query's run is followed no further, since in looped music each would fit everywhere."""
+    prior_nats: float = 0.15
+    """What each frame gains where a path was found: a faint track is not disproved by one frame."""
+    wander_s: float = 2e-4
+    """Two clocks have not kept their ratio, if verified offsets are this far off a straight line."""
+    wander_bandwidth_s: float = 30.0
+    """The offsets are then smoothed over about this long."""
+    same_rate_s: float = 1.5e-4
+    """A verified segment that drifts by less from end to end has a tempo of 1."""
+    same_verified_offset_s: float = 0.012
+    """Verified paths that meet further apart have a cut between them. An echo is nearer."""
+    search_s: tuple[float, ...] = (2.0, 5.0, 12.0)
+    """Beside what was heard, excerpts of these lengths are looked for in the rest of the track."""
+    search_lags: int = 150
+    """How many of the profile's best lags are tested, in each register."""
+    search_nats: float = 13.0
+    """The best of them must reach this."""
+    search_cosine: float = 0.3
+    """Or, at a changed tempo or pitch, which leaves no waveform, this mean cosine."""
+    throughout_lags: int = 3
+    """How many lags are tried that might explain several segments without a cut."""
+    same_fit_share: float = 0.05
+    """One path replaces two if it falls short of neither by more than this share."""
+    min_gap_s: float = 0.3
+    silence_db: float = 30.0
+    """What is this far under a track's loud parts is silence, and is never missed."""
+    masking_cosines: tuple[float, ...] = (0.12, 0.35)
+    """As the mean cosine of what was heard rises between these, the track is harder to mask."""
+    masking_db: tuple[float, ...] = (-6.0, 10.0)
+    """It counts as masked where the recording is this much louder than it was beside it."""
+    dropout_db: float = 20.0
+    """Where nothing fits and the recording is this much quieter, the track has dropped out."""
+    bound_errors: float = 1.6
+    """The standard errors that are taken off a coherence, so that a gain is not overstated."""
+    colour_quantile: float = 0.25
+    """A band's gain is this quantile of what clean frames show. Other sound only ever raises it."""
+    main_db: float = 20.0
+    """A band that is further under its frame's loudest is no main part of the sound."""
+    deficit_db: float = 4.5
+    """Two bands that lie further than this under the track's gain speak for a gap."""
+    nats_per_db: float = 0.7
+    asymmetry: float = 0.6
+    """So does a z-score above this, for the recording's peaks agreeing better than the track's."""
+    nats_per_asymmetry: float = 2.2
+    intact_nats: tuple[float, ...] = (0.12, 0.6)
+    """The most that either sign speaks against a gap: in a pause or under talk, and elsewhere."""
+    gap_edge_nats: float = 6.0
+    """The cost of a gap's start and of its end."""
+    max_edit_gap_s: float = 3.0
+    """A play goes on from anywhere in its track after a pause this long."""
+    skip_s: float = 2.0
+    """After a longer one it must come back this near to where it was due, as a stream does."""
+    end_s: float = 1.5
+    """A track that stops this near its end, and starts this near its start, is played again."""

@@ -1,0 +1,121 @@
+"""Whether two tracks that run alike are copies, or one has sound that the other lacks.
+
+Each is taken as a recording of the other. A gap in that account is sound that only the other has.
+"""
+
+import logging
+from pathlib import Path as FilePath
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerank.account.accounting import account_in_parts
+from rerank.account.accounts import Account
+from rerank.account.pairings import paired
+from rerank.account.paths import Path
+from rerank.account.spans import Span
+from rerank.account.time_map import Anchor, TimeMap
+from rerank.config import Config
+from rerank.duplicates.passages import CommonPassage, band_similarity
+from rerank.duplicates.relations import Finding, audible, is_whole
+from rerank.duplicates.results import More, Passage
+from rerank.errors import AudioError
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import FRAME_S
+
+_ANCHORS = 200
+_MORE: dict[tuple[bool, bool], More] = {
+    (True, False): "first",
+    (False, True): "second",
+    (True, True): "both",
+}
+
+_log = logging.getLogger(__name__)
+
+
+class Side(NamedTuple):
+    """One track of a pair. It has no `audio` while that is offline."""
+
+    name: str
+    profile: Profile
+    audio: FilePath | None
+
+
+def lines_of(
+    first: Profile,
+    second: Profile,
+    passages: list[CommonPassage],
+    offsets: NDArray[np.int64],
+    config: Config,
+) -> list[TimeMap]:
+    """Return the lines from the first's time to the second's on which they start and end together.
+
+    Under a loud voice two versions may have no passage in common. The best offset then stands in.
+    """
+    if passages:
+        longest = max(passages, key=lambda each: len(each.first))
+        frames, partners = longest.first, longest.second
+    else:
+        frames = np.arange(min(first.frames, config.duplicates.passage_frames))
+        fits = band_similarity(first, second, range(len(frames)), offsets).clip(-1).sum(axis=0)
+        partners = frames + offsets[fits.argmax()]
+    pairs = np.column_stack([frames, partners])[:: max(1, len(frames) // _ANCHORS)] * FRAME_S
+    lines = [line := TimeMap(tuple(Anchor(*each) for each in pairs.tolist())).straight()]
+    if 0 < abs(line.rate - 1) * len(frames) < 2:  # whole frames cannot tell that from 1
+        lines.insert(0, line.straight(1.0))
+    partners = lines[0].frames_at(np.arange(first.frames) * FRAME_S)
+    own = np.flatnonzero((partners >= 0) & (partners < second.frames))
+    spanned = np.arange(partners[own[0]], partners[own[-1]] + 1) if len(own) else own
+    sides = (first, own), (second, spanned)
+    return lines if all(is_whole(it, [part], config.duplicates) for it, part in sides) else []
+
+
+def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config) -> Finding | None:
+    """Return the finding for two tracks, if each is heard in the other on such a line, with gaps."""
+    inverses = [TimeMap((Anchor(it.reference_s(0), 0),), 1 / it.rate) for it in lines]
+    in_first = _account(first, second, lines, config)
+    in_second = _account(second, first, inverses, config)
+    has_more = _has_gaps(in_second, config), _has_gaps(in_first, config)
+    if not any(has_more):
+        return None
+    side, account = max(
+        [(first, in_first), (second, in_second)], key=lambda each: _length_s(each[1])
+    )
+    sound_s = audible(side.profile, config.duplicates).sum() * FRAME_S
+    if _length_s(account) < max(
+        config.duplicates.version_share * sound_s, config.duplicates.min_same_s
+    ):
+        return None
+    spans = (
+        account.span,
+        Span(account.paths[0].reference.start_s, account.paths[-1].reference.end_s),
+    )
+    own, other = spans if side is first else spans[::-1]
+    passage = Passage(*(round(each, 1) + 0.0 for each in (*own, *other)))
+    return Finding("version", (passage,), _MORE[has_more])
+
+
+def _account(recording: Side, reference: Side, time_maps: list[TimeMap], config: Config) -> Account:
+    """Return what one track holds of another; nothing, with a notice, if that cannot be told."""
+    if recording.audio is None:
+        _log.warning("%s: its audio is offline, so a version may pass for the same", recording.name)
+        return Account()
+    if reference.profile.levels is None:
+        _log.warning("%s: its profile is older, so a version may pass for the same", reference.name)
+    try:
+        with paired(recording.audio, reference.profile, config) as pairing:
+            paths = [Path(pairing.span, each) for each in time_maps]
+            return account_in_parts(pairing, paths, searches=False)
+    except AudioError as error:
+        _log.warning("%s", error)
+        return Account()
+
+
+def _has_gaps(account: Account, config: Config) -> bool:
+    return any(each.length_s >= config.duplicates.min_version_gap_s for each in account.gaps)
+
+
+def _length_s(account: Account) -> float:
+    """Return for how long the waveform is heard."""
+    return sum(each.span.length_s for each in account.paths if each.is_verified)

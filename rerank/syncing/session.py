@@ -1,0 +1,140 @@
+"""Line up files with a reference recording, one after another."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path as FilePath
+
+import numpy as np
+
+from rerank.account.pairings import paired
+from rerank.account.paths import Path
+from rerank.account.reading import Pairing
+from rerank.audio import Choice, Source, label
+from rerank.audio.decoders import Block
+from rerank.audio.mixing import mono
+from rerank.audio.sources import native_blocks
+from rerank.config import Config
+from rerank.errors import AudioError, RerankError
+from rerank.profiles import bands
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import RATE_HZ
+from rerank.results import Synced
+from rerank.syncing.takes import extent_of, takes_of
+from rerank.syncing.writing import write_aligned
+
+AnyPath = str | os.PathLike[str]
+
+
+def sync(
+    reference: Source, files: Iterable[Source], *, out: AnyPath | None = None, force: bool = False
+) -> list[Synced]:
+    """Return where each file lies on a reference recording. A bad file gets an `error`.
+
+    With `out`, each is also written to that folder, on the reference's timeline. Raises a
+    RerankError if the reference is bad, or if that would overwrite a file without `force`.
+    """
+    return list(synced(reference, files, out=out, force=force))
+
+
+def synced(
+    reference: Source, files: Iterable[Source], *, out: AnyPath | None = None, force: bool = False
+) -> Iterator[Synced]:
+    """Yield the same, each as soon as it is known."""
+    if isinstance(files, str | os.PathLike):
+        raise RerankError(f"{files}: files are a list; put it in brackets")
+    files, config = list(files), Config()
+    outputs = [None] * len(files) if out is None else _outputs(reference, files, out, force)
+    profile, length_s = _profiled(reference, config)
+    for file, output in zip(files, outputs, strict=True):
+        notices: list[str] = []
+        try:
+            with paired(file, profile, config, Choice(None, notices.append)) as pairing:
+                takes = takes_of(pairing)
+                notices += _notices(label(file), takes, pairing, label(reference))
+            found = _described(label(file), takes, notices)
+            if output and takes:
+                write_aligned(file, takes, length_s, output)
+                found = replace(found, output=str(output))
+        except RerankError as error:
+            found = Synced(label(file), error=str(error))
+        yield found
+
+
+def _profiled(reference: Source, config: Config) -> tuple[Profile, float]:
+    """Return the reference's profile and its exact length. Nothing is stored."""
+    length_s, peak = 0.0, 0.0
+
+    def counted() -> Iterator[Block]:
+        nonlocal length_s, peak
+        for block in native_blocks(reference):
+            length_s += len(block.samples) / block.rate_hz
+            peak = peak or float(block.samples.any())
+            yield block
+
+    profile = bands.reference_profile(mono(counted(), RATE_HZ))
+    if not peak or length_s < config.search.min_query_s:
+        raise AudioError(
+            f"{label(reference)}: is silent or under a second long; give a reference with sound"
+        )
+    return profile, length_s
+
+
+def _outputs(
+    reference: Source, files: Sequence[Source], out: AnyPath, force: bool
+) -> list[FilePath]:
+    """Return where each file is to be written, once it is sure that nothing will be lost."""
+    if not all(isinstance(each, str | os.PathLike) for each in files):
+        raise RerankError(f"{out}: only files with names can be written there; give their paths")
+    if FilePath(out).exists() and not FilePath(out).is_dir():
+        raise RerankError(f"{out}: is not a folder; choose another --out")
+    outputs = [FilePath(out, f"{FilePath(label(each)).stem}.wav") for each in files]
+    inputs = [FilePath(label(each)) for each in (reference, *files)]
+    taken: dict[str, Source] = {}
+    for file, output in zip(files, outputs, strict=True):
+        if (key := output.name.casefold()) in taken:
+            raise RerankError(
+                f"{label(file)}: would be written to {output}, as {label(taken[key])} is; "
+                "rename one, or sync it into another folder"
+            )
+        taken[key] = file
+        if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+            raise RerankError(f"{output}: is one of the recordings; choose another --out")
+        if os.path.lexists(output) and not force:
+            raise RerankError(f"{output}: exists already; choose another --out, or add --force")
+    return outputs
+
+
+def _described(name: str, takes: Sequence[Path], notices: Sequence[str]) -> Synced:
+    if not takes:
+        return Synced(name, notices=tuple(notices))
+    # A take's rate is the surer by the cube of its length.
+    weights = [each.span.length_s**3 for each in takes]
+    rate = np.average([each.time_map.rate_between(*each.span) for each in takes], weights=weights)
+    return Synced(
+        name,
+        round(takes[0].time_map.reference_s(0), 5) + 0.0,
+        round(float(rate - 1) * 1e6, 2) + 0.0,
+        all(each.is_verified for each in takes),
+        tuple(replace(each.segment(), filled=False) for each in takes),
+        notices=tuple(notices),
+    )
+
+
+def _notices(name: str, takes: Sequence[Path], pairing: Pairing, reference: str) -> Iterator[str]:
+    """Yield what was not placed, or not exactly."""
+    if not takes:
+        yield f"{name}: cannot be placed, as nothing of {reference} is heard in it"
+        return
+    # What lies before the reference's start or after its end is not missed.
+    expected = pairing.span._replace(start_s=max(0, extent_of(takes[0], pairing).start_s))
+    expected = expected._replace(end_s=min(expected.end_s, extent_of(takes[-1], pairing).end_s))
+    for start_s, end_s in expected.without(each.span for each in takes):
+        if end_s - start_s >= pairing.config.search.min_query_s:
+            yield f"{name}: {start_s:.1f} to {end_s:.1f} s cannot be placed, and is left out"
+    for take in takes:
+        if not take.is_verified:
+            yield (
+                f"{name}: the waveform does not confirm {take.span.start_s:.1f} to "
+                f"{take.span.end_s:.1f} s, which may be out by 50 ms or more"
+            )
