@@ -1,4 +1,4 @@
-"""Simulated productions that change their tracks: altered adverts, a film's cues, and DJs' mixes."""
+"""Simulated productions that change their tracks: altered adverts, film cues and DJs' mixes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Edit(NamedTuple):
 
 @dataclass(frozen=True)
 class Use:
-    """The truth of one play. `missing` is when a part of it was taken out, if that is one stretch."""
+    """The truth of one play. `missing` is when a part was taken out, if that is one stretch."""
 
     name: str
     kind: str
@@ -153,7 +153,7 @@ def dj_mix(
 ) -> tuple[Samples, list[Use]]:
     """Return six tracks that crossfade, up to 6% off their tempo, each with a loop of three turns.
 
-    Half are resampled, and half keep their pitch. The edits are the turns that a cut ends and starts.
+    Half are resampled, and half keep their pitch. The edits are the turns between two cuts.
     """
     mix, uses = Mix(), []
     for number, name in enumerate(names[:6]):

@@ -112,7 +112,7 @@ def _read(name: str) -> Samples:
 
 def _advert(names: Sequence[str], acoustics: Acoustics, seed: int) -> Advert:
     random = np.random.default_rng(seed)
-    return productions.advert(_read(names[random.integers(len(names))]), acoustics, random)
+    return productions.advert(_read(names[int(random.integers(len(names)))]), acoustics, random)
 
 
 def _stored_advert(names: Sequence[str], acoustics: Acoustics, seed: int, folder: Path) -> Track:

@@ -123,7 +123,7 @@ def _queries(
         change = [degrade.tempo(0.03, 0.3), degrade.pitch(0.5, 3)][random.integers(2)]
         changed = change(degrade.excerpt(random.uniform(4, 15))(samples, random), random)
         yield "changed", degrade.under(pink_noise, random.uniform(-10, 0))(changed, random)
-        # Most unknown music is clean, and is asked of a large collection. Its notes fit many tracks.
+        # Most unknown music is clean, and its notes fit many tracks of a large collection.
         plain = degrade.excerpt(random.uniform(5, 15))(samples, random)
         yield "everyday", change(plain, random) if random.random() < _CHANGED_SHARE else plain
 

@@ -33,14 +33,14 @@ class Heard(TypedDict):
 
 @dataclass(frozen=True)
 class Account:
-    """`gaps` lie between the paths where the track is missing, and on them where a part of it is."""
+    """`gaps` lie between the paths where the track is missing, and on them where a part is."""
 
     paths: tuple[Path, ...] = ()
     gaps: tuple[Span, ...] = ()
 
     @classmethod
     def of(cls, paths: Iterable[Path], gaps: Iterable[Span], config: Config) -> "Account":
-        """Return the account in which each path that merely goes on from another is joined to it."""
+        """Return the account in which a path that merely goes on from another is joined to it."""
         gaps, joined = union(gaps), list[Path]()
         for path in sorted((p for p in paths if p.span.length_s), key=lambda each: each.span):
             if joined and _goes_on(joined[-1], path, gaps, config):
@@ -86,10 +86,9 @@ class Account:
             return self
         runs, first = [], 0
         for path in self.paths:  # each block counts for one unit, and one more for each path
-            positions = np.arange(*(np.array(path.reference) / HALF_HOP_S), BLOCK_STRIDE)
-            runs.append(
-                Run(first, positions.astype(np.int32), path.reference.length_s / BLOCK_S + 1)
-            )
+            start, stop = (each / HALF_HOP_S for each in path.reference)
+            positions = np.arange(start, stop, BLOCK_STRIDE).astype(np.int32)
+            runs.append(Run(first, positions, path.reference.length_s / BLOCK_S + 1))
             first += len(positions)
         marked = zip(self.paths, are_filled(runs), strict=True)
         return replace(self, paths=tuple(replace(path, is_filled=it) for path, it in marked))
@@ -108,7 +107,7 @@ class Account:
         )
 
     def _coverage(self, profile: Profile, config: Config) -> float | None:
-        """Return the share of the track's audible frames that were heard, if its length is known."""
+        """Return the share of the audible frames that were heard, if the length is known."""
         if profile.kind == "hashes" or profile.wraps:
             return None
         is_heard = np.zeros(profile.frames, bool)

@@ -44,8 +44,9 @@ def channel_of(
 
     `spectra` are the recording's STFT at the frames whose phases are `stored`.
     """
-    white = phases.query_spectra(partials.whitened(spectra))
-    white, conjugates = white[:, :BINS] + 1j * white[:, BINS:], phases.phasors(stored).conj()
+    parts = phases.query_spectra(partials.whitened(spectra))
+    white = (parts[:, :BINS] + 1j * parts[:, BINS:]).astype(np.complex64, copy=False)
+    conjugates = phases.phasors(stored).conj()
     drift = _drift((white * conjugates)[known], max_drift)
     drifted_s = drift * FRAME_S * (np.arange(len(spectra)) - (known.start + known.stop - 1) / 2)
     angles = np.outer(2 * np.pi * drifted_s, _SPANNED_HZ).astype(np.float32)
@@ -56,7 +57,7 @@ def channel_of(
     if nats - math.log(max(1, max_drift / max(config.usual_drift, 1e-9))) < config.verified_nats:
         return None
     crossed = white * conjugates
-    taps = np.fft.ifft(crossed, axis=1)
+    taps = _inverse(crossed)
     response = taps[known].sum(axis=0)
     is_echo = are_echoes(response)
     others = np.tile(response[is_echo], (len(taps), 1))
@@ -68,6 +69,11 @@ def channel_of(
     turns = np.exp(-1j * np.angle(np.fft.fft(echoes))).astype(np.complex64)
     equalised = spectra[:, phases.SPANNED] * steadying * turns
     return Channel(delays_s, scores.astype(np.float32), equalised)
+
+
+def _inverse(spectra: Spectra, size: int | None = None) -> Spectra:
+    """Return the inverse FFT along the last axis, which keeps single precision."""
+    return np.fft.ifft(spectra, size).astype(np.complex64, copy=False)
 
 
 def _drift(crossed: Spectra, max_drift: float) -> float:
@@ -84,7 +90,7 @@ def _drift(crossed: Spectra, max_drift: float) -> float:
     turns = np.outer(np.arange(-reach - 1, reach + 2) * step, BIN_HZ * FRAME_S * size)
     responses = np.fft.ifft(centred)[np.arange(BINS), np.rint(turns).astype(int) % size]
     responses /= np.abs(responses).max() + np.float32(1e-30)
-    sharpness = np.square(power_of(np.fft.ifft(responses, 2 * BINS))).sum(axis=1)
+    sharpness = np.square(power_of(_inverse(responses, 2 * BINS))).sum(axis=1)
     best = 1 + int(sharpness[1:-1].argmax())
     within = np.clip(parabola_peak(*np.log(sharpness[best - 1 : best + 2] + 1e-30)), -1, 1)
     return float((best - reach - 1 + within) * step)
@@ -96,7 +102,7 @@ def _delay_s(response: Spectra) -> float:
     In a room, one echo and then another may be the highest, and a path should keep to the same.
     """
     size = _OVERSAMPLING * BINS
-    power = np.fft.fftshift(power_of(np.fft.ifft(response, size, norm="forward")))
+    power = np.fft.fftshift(power_of(size * _inverse(response, size)))
     near = power[size // 2 - _NEAR_TAPS : size // 2 + _NEAR_TAPS + 1]
     best = int(near.argmax())
     is_near = near[best] >= _NEAR_SHARE * power.max() and 0 < best < len(near) - 1

@@ -25,7 +25,7 @@ _VERIFIED_LAGS = 6
 
 
 def path_in(pairing: Pairing, span: Span, like: Path | None) -> Path | None:
-    """Return a path on which a span is heard, at the speed of the one that it is `like`, or at 1."""
+    """Return a path on which a span is heard, at the speed of one that it is `like`, or at 1."""
     if not (query := pairing.query(span)):
         return None
     rate, pitch = (like.time_map.rate, like.pitch) if like else (1.0, None)

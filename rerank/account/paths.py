@@ -11,7 +11,7 @@ from rerank.results import Segment
 
 @dataclass(frozen=True)
 class Path:
-    """The `span` is in the recording's time, and the `time_map` leads from there to the reference's.
+    """The `span` is in the recording's time, and the `time_map` leads on to the reference's.
 
     `pitch` is None if the recording is the reference resampled, and so may hold its waveform. Its
     pitch is then its rate, even if that changes.
@@ -67,13 +67,13 @@ class Path:
         return Path(Span(start_s, start_s + length_s), time_map, self.pitch, self.is_verified)
 
     def is_in_line_with(self, later: "Path", config: Config) -> bool:
-        """Return whether no cut lies between this path and another, as far as their maps can say."""
+        """Return whether no cut lies between this path and another, as far as their maps say."""
         are_exact = self.is_verified and later.is_verified
         same_s = config.account.same_verified_offset_s if are_exact else config.fusion.same_offset_s
         return abs(self.jump_s(later)) <= same_s
 
     def joined(self, later: "Path", config: Config) -> "Path":
-        """Return one path for this one, a later one that is in line with it, and the time between."""
+        """Return one path for this, a later one that is in line with it, and the time between."""
         both, span = (self, later), Span(self.span.start_s, max(self.span.end_s, later.span.end_s))
         better = max(both, key=lambda each: (each.is_verified, each.span.length_s))
         time_map = better.time_map

@@ -83,7 +83,7 @@ class Reading:
 
 
 def read(pairing: Pairing, path: Path, known: Span, span: Span) -> Reading | None:
-    """Read a `span` along a path; None if it is too short. The channel is that of a `known` part."""
+    """Read a `span` along a path; None if it is too short. A `known` part gives the channel."""
     profile, config = pairing.profile, pairing.config
     has_waveform = path.pitch is None and profile.phases is not None and not path.time_map.bend_s
     max_drift = config.verification.max_drift

@@ -92,12 +92,13 @@ class TimeMap:
     @cached_property
     def _line(self) -> tuple[float, Anchor]:
         """The rate, and the anchors' centre."""
-        rate, *centre = _fitted(*np.array(self.anchors).T, self.prior_rate, self.prior_s)
+        times_s, references_s, weights = np.array(self.anchors).T
+        rate, *centre = _fitted(times_s, references_s, weights, self.prior_rate, self.prior_s)
         return float(rate), Anchor(float(centre[0]), float(centre[1]))
 
     @cached_property
     def _knots(self) -> Array:
-        """The (2, knots) times of the recording and of the reference, between which it is linear."""
+        """The (2, knots) times of the recording and the reference, between which it is linear."""
         times_s, references_s, weights = np.array(sorted(self.anchors)).T
         if np.abs(references_s - self._on_line(times_s)).max() <= self.tolerance_s:
             times_s = times_s[:1]

@@ -165,9 +165,8 @@ class _Cue(Playlist):
             return
         kind = _CUE_TYPES.get(PurePath(plays[0].query).suffix.lower(), "WAVE")
         lines, frame = [f"FILE {_quoted(plays[0].query)} {kind}"], -1
-        for earlier, play in itertools.pairwise([None, *plays]):
-            if earlier and _resumes(earlier, play):
-                continue
+        resumed = [pair[1] for pair in itertools.pairwise(plays) if _resumes(*pair)]
+        for play in (each for each in plays if each not in resumed):
             self._tracks += 1
             frame = max(frame + 1, round(play.query_start * _CUE_FRAMES_A_SECOND))
             seconds, frames = divmod(frame, _CUE_FRAMES_A_SECOND)

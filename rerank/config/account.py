@@ -61,7 +61,7 @@ class AccountConfig:
     prior_nats: float = 0.15
     """What each frame gains where a path was found: a faint track is not disproved by one frame."""
     wander_s: float = 2e-4
-    """Two clocks have not kept their ratio, if verified offsets are this far off a straight line."""
+    """Two clocks have not kept their ratio, if verified offsets are this far off a line."""
     wander_bandwidth_s: float = 30.0
     """The offsets are then smoothed over about this long."""
     same_rate_s: float = 1.5e-4

@@ -24,7 +24,7 @@ class Finding:
 
 
 def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
-    """Return for each frame whether it is loud enough to count."""
+    """Return for each frame whether its second counts. A pause between two words or beats does."""
     if not len(levels := profile.loudness):
         return np.zeros(profile.frames, bool)
     seconds = (np.arange(profile.frames) * FRAME_S).astype(int)

@@ -64,7 +64,7 @@ def lines_of(
     lines = [line := TimeMap(tuple(Anchor(*each) for each in pairs.tolist())).straight()]
     if 0 < abs(line.rate - 1) * len(frames) < 2:  # whole frames cannot tell that from 1
         lines.insert(0, line.straight(1.0))
-    partners = lines[0].frames_at(np.arange(first.frames) * FRAME_S)
+    partners = lines[0].frames_at(np.arange(first.frames, dtype=np.float64) * FRAME_S)
     own = np.flatnonzero((partners >= 0) & (partners < second.frames))
     spanned = np.arange(partners[own[0]], partners[own[-1]] + 1) if len(own) else own
     sides = (first, own), (second, spanned)
@@ -72,7 +72,7 @@ def lines_of(
 
 
 def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config) -> Finding | None:
-    """Return the finding for two tracks, if each is heard in the other on such a line, with gaps."""
+    """Return the finding for two tracks, if one is heard in the other on a line, with gaps."""
     inverses = [TimeMap((Anchor(it.reference_s(0), 0),), 1 / it.rate) for it in lines]
     in_first = _account(first, second, lines, config)
     in_second = _account(second, first, inverses, config)
@@ -83,16 +83,12 @@ def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config)
         [(first, in_first), (second, in_second)], key=lambda each: _length_s(each[1])
     )
     sound_s = audible(side.profile, config.duplicates).sum() * FRAME_S
-    if _length_s(account) < max(
-        config.duplicates.version_share * sound_s, config.duplicates.min_same_s
-    ):
+    least_s = max(config.duplicates.version_share * sound_s, config.duplicates.min_same_s)
+    if _length_s(account) < least_s:
         return None
-    spans = (
-        account.span,
-        Span(account.paths[0].reference.start_s, account.paths[-1].reference.end_s),
-    )
-    own, other = spans if side is first else spans[::-1]
-    passage = Passage(*(round(each, 1) + 0.0 for each in (*own, *other)))
+    other = Span(account.paths[0].reference.start_s, account.paths[-1].reference.end_s)
+    times = (*account.span, *other) if side is first else (*other, *account.span)
+    passage = Passage(*(round(each, 1) + 0.0 for each in times))
     return Finding("version", (passage,), _MORE[has_more])
 
 

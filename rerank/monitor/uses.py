@@ -1,7 +1,7 @@
 """From the tracklets that won to uses of their tracks, each with an account of what was heard.
 
-A tracklet ends at a cut. So a track's tracklets wait while another may go on from them, and are then
-accounted for together. That also finds the cuts and loops that were too brief or faint to detect.
+A tracklet ends at a cut. So a track's tracklets wait while another may go on from them, and are
+then accounted for together. That also finds cuts and loops that were too brief or faint to detect.
 """
 
 from collections.abc import Iterator, Sequence

@@ -76,9 +76,8 @@ def reference_profile(pieces: Iterable[Floats]) -> Profile:
         peaks.append(_strongest(band_energies(power) * _REFERENCE_TILT))
         energies.append(power.sum(axis=1))
     loudness = loudness_by_second(np.concatenate(energies))
-    return from_rows(
-        np.concatenate(peaks), loudness, *map(np.concatenate, (signs, highest, coarse))
-    )
+    extras = np.concatenate(signs), np.concatenate(highest), np.concatenate(coarse)
+    return from_rows(np.concatenate(peaks), loudness, *extras)
 
 
 def spectra_profile(power: Floats, pitch: float) -> Profile:

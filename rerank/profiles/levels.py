@@ -42,7 +42,7 @@ def quantised(spectra: Spectra) -> Levels:
 def stored_db(levels: Levels) -> Floats:
     """Return the (frames, BANDS) levels that `measured_db` gave, to within half a step."""
     steps = np.stack([levels[:, 1:] >> 4, levels[:, 1:] & 15], axis=2).reshape(-1, BANDS)
-    return _loudest_db(levels)[:, None] - np.float32(_STEP_DB) * steps
+    return _loudest_db(levels)[:, None] - (_STEP_DB * steps).astype(np.float32)
 
 
 def overall_db(profile: Profile, frames: range) -> Floats:

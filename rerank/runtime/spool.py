@@ -36,5 +36,7 @@ class Spool:
 @contextmanager
 def open_spool(folder: Path | None = None) -> Iterator[Spool]:
     """Yield a spool that spills into a nameless file, in `folder` or else among temporary files."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder and str(folder)) as file:
+    with tempfile.SpooledTemporaryFile(
+        _IN_MEMORY_BYTES, dir=str(folder) if folder else None
+    ) as file:
         yield Spool(file)

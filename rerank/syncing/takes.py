@@ -15,7 +15,7 @@ def takes_of(pairing: Pairing) -> list[Path]:
     """Return them in the file's order, as far as they lie within the reference.
 
     A recorder goes on while the reference cannot be heard. So a take spans any gap across which its
-    line holds, and reaches on to the next take or the file's end, if little is left to say otherwise.
+    line holds, and reaches on to the next take or the file's end, unless much is unheard there.
     """
     config, takes = pairing.config, list[Path]()
     for path in account_in_parts(pairing, [], searches=True).paths:
