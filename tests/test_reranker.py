@@ -92,10 +92,15 @@ def test_a_shortlist_from_anywhere_is_ranked_and_not_added_to(collection, track,
     assert reranker.rerank((cut(track, 3, 8), RATE), []).candidates == ()
 
 
-def test_the_threshold_moves_the_match_and_nothing_else(collection):
+def test_the_threshold_moves_the_match_and_its_account_and_nothing_else(collection):
     strict, lax = (collection.identify(piece(999, 6), threshold=each) for each in (0.9, 0))
     assert (strict.match, lax.match) == (None, lax.candidates[0].name)
-    assert strict.candidates == lax.candidates
+    assert strict.candidates[1:] == lax.candidates[1:]
+    assert (strict.confidence, strict.candidates[0].score) == (
+        lax.confidence,
+        lax.candidates[0].score,
+    )
+    assert (strict.candidates[0].heard_s, lax.candidates[0].heard_s > 0) == (None, True)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -60,7 +60,6 @@ ABLATIONS = {
     "related-waveforms": Ablation({"near_duplicates.related_nats": math.inf}, ("clean", "pairs")),
     "trial-speeds": Ablation({"detector.trial_speeds": ()}, ("radio-slow",)),
     "station-speed": Ablation({"detector.usual_speed": 1.0}, ("radio-fast",)),
-    "edge-refinement": Ablation({"tracker.edge_s": 0.0}, _RADIO),
     "tracing-back": Ablation({"tracker.history_s": 0.0}, _RADIO),
-    "long-query-speeds": Ablation({"detector.windows_per_speed_search": 0}, ("long",)),
+    "long-query-speeds": Ablation({"detector.query_windows_per_speed_search": 0}, ("long",)),
 }

@@ -51,7 +51,7 @@ def channel_of(
     drifted_s = drift * FRAME_S * (np.arange(len(spectra)) - (known.start + known.stop - 1) / 2)
     angles = np.outer(2 * np.pi * drifted_s, _SPANNED_HZ).astype(np.float32)
     steadying = np.cos(angles) + 1j * np.sin(angles)
-    white = white * steadying[:, ::2]
+    white *= steadying[:, ::2]
     correlator = PhaseCorrelator.of_frames(np.hstack([white.real, white.imag])[known], config)
     [nats] = correlator.correlate(stored, np.array([2 * known.start]), 0.0).nats
     if nats - math.log(max(1, max_drift / max(config.usual_drift, 1e-9))) < config.verified_nats:

@@ -61,7 +61,8 @@ class Tracklet:
         span, time_map = Span(self.start_s, self.end_s), self.time_map
         slack_s, is_resampled = self.config.tracker.straight_s, self.is_resampled
         if time_map.bend_s <= slack_s:
-            rates = 1.0, self.pitch, time_map.rate
+            usual = sorted([1.0, self.pitch], key=lambda rate: abs(rate - time_map.rate))
+            rates = *usual, time_map.rate
             rate = next(r for r in rates if abs(time_map.rate - r) * span.length_s <= slack_s)
             time_map = time_map.straight(rate)
             is_resampled |= abs(rate - self.pitch) < self.config.tracker.same_pitch

@@ -39,9 +39,8 @@ def test_json_and_csv(folder, run):
         "duration_s": pytest.approx(20, abs=0.1),
     }
     times = {"first_start": 0, "first_end": 10, "second_start": 6, "second_end": 16}
-    assert part["overlaps"] == [
-        {"first": 1, "second": 0, "relation": "inside", "passages": [pytest.approx(times, abs=0.4)]}
-    ]
+    pair = {"first": 1, "second": 0, "relation": "inside", "more": None}
+    assert part["overlaps"] == [pair | {"passages": [pytest.approx(times, abs=0.4)]}]
     _, row = csv.DictReader(io.StringIO(run("duplicates", *folder.flags, "--csv").out))
     assert [*row.values()][:4] == ["2", "'=part.wav", "c.wav", "inside"]
     assert {name: float(row[name]) for name in times} == part["overlaps"][0]["passages"][0]

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from station import OK, RATE_HZ, Station, until_hung_up, wav
 
 from rerank.audio import resample
 from rerank.cli import playlists
-from rerank.results import Play
+from rerank.results import Gap, Play, Segment
 
 pytestmark = pytest.mark.slow
 
@@ -60,6 +61,7 @@ def test_no_play_is_status_1(collection, run, tmp_path):
         (["http://127.0.0.1:1/live"], "write --url"),
         (["a.wav", "b.wav", "--labels"], "one recording"),
         (["a.wav", "--cue", "--csv"], "not allowed"),
+        (["a.wav", "--cue", "--segments"], "one entry a track"),
     ],
 )
 def test_misuse_gets_one_line(collection, run, arguments, advice):
@@ -96,6 +98,49 @@ def test_names_stay_text_in_every_form(capsys):
         ["1:01.0", "1:06.0"],
         ["1:02:05.5", "1:02:10.5"],
     ]
+
+
+CUTS = Segment(10, 20, 5, 15, verified=True), Segment(20, 26, 0, 6, filled=True)
+EDITED = Play("show.wav", "cue.wav", "ended", 10, 26, 5, 6, 0.99, segments=CUTS, coverage=0.3)
+
+
+def lines_of(capsys, form, *plays, by_segment=False):
+    playlist = playlists.of(form, several=False, by_segment=by_segment)
+    for play in plays:
+        playlist.write(play)
+    playlist.finish()
+    return capsys.readouterr().out.splitlines()
+
+
+def test_the_table_shows_a_partial_play_as_partial(capsys):
+    whole = replace(EDITED, coverage=0.99, segments=CUTS[:1])
+    rows = lines_of(capsys, None, whole, replace(whole, gaps=(Gap(12, 14),)), EDITED)[2:]
+    assert [row.partition("cue.wav")[2] for row in rows] == [
+        "",
+        " (partial, with sound missing at 0:12.0-0:14.0)",
+        " (partial; 2 segments)",
+    ]
+
+
+def test_a_flag_gives_a_row_for_each_segment(capsys):
+    play = replace(EDITED, gaps=(Gap(18, 21),))
+    assert len(lines_of(capsys, "csv", play)) == 2
+    rows = csv.DictReader(lines_of(capsys, "csv", play, by_segment=True))
+    assert [(row["reference_start"], row["heard_s"], row["filled"]) for row in rows] == [
+        ("5", "8", "False"),
+        ("0", "5", "True"),
+    ]
+    assert lines_of(capsys, "labels", play, by_segment=True) == [
+        "10.000\t20.000\tcue.wav from 0:05.0",
+        "20.000\t26.000\tcue.wav from 0:00.0",
+    ]
+
+
+def test_a_track_that_comes_back_further_on_has_one_entry_in_a_cue_sheet(capsys):
+    first = replace(EDITED, reference_end=21)
+    back = replace(first, query_start=50, query_end=70, reference_start=40, reference_end=60)
+    again = replace(first, query_start=80, query_end=96)
+    assert "".join(lines_of(capsys, "cue", first, back, again)).count("TRACK") == 2
 
 
 def aired(collection, start_s, seconds):

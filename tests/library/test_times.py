@@ -40,7 +40,7 @@ def upgraded(films, monkeypatch):
         films.open().build_index()
     for path in films.cache.glob("profiles/*/*"):
         record = read_record(path, Format("band profile", PROFILE_VERSION))
-        del record.meta["gaps"], record.arrays["partials"]
+        del record.meta["gaps"], record.arrays["partials"], record.arrays["levels"]
         path.unlink()
         write_record(path, Format("band profile", 2), record.meta, record.arrays)
     return films

@@ -166,6 +166,7 @@ def test_the_features_are_those_that_this_version_of_the_profiles_stored(tmp_pat
         assert np.mean(now.dense(BANDS) != was.dense(BANDS)) < 0.0005
         assert np.unpackbits(now.phases ^ was.phases).mean() < 0.005
         assert np.mean(now.partials != was.partials) < 0.02
+        assert np.mean(now.levels != was.levels) < 0.005
         np.testing.assert_allclose(now.loudness, was.loudness, rtol=1e-3)
         hashes = [
             {*map(tuple, rows)} for rows in (old.hashes(held.digest), new.hashes(fresh.digest))

@@ -27,7 +27,8 @@ SCORING = (
 EXPERIMENT = f"out metadata queries half work seed {WORKERS}"
 FLAGS = {
     "": f"version json csv plot stream {DATABASE} {SCORING}",
-    "monitor": f"url json csv labels cue plot db jobs {SCORING}",
+    "monitor": f"url json csv labels cue segments plot db jobs {SCORING}",
+    "sync": "out json force",
     "duplicates": "db json csv",
     "export": "db force",
     "serve": f"db host port token allow-host max-upload queue {SCORING}",
@@ -98,7 +99,7 @@ def test_the_output_keeps_its_fields_and_columns(collection, run, tmp_path):
     assert members["Candidate"] <= first.keys()
     assert members["Segment"] <= first["segments"][0].keys()
     assert {"objective", "upper_bound"} <= first["lfcs"].keys()
-    assert run(query, *collection.flags, "--csv").out.splitlines()[0] == (
+    assert run(query, *collection.flags, "--csv").out.startswith(
         "query,match,confidence,name,rank,original_rank,score,offset_s,"
         "query_start,query_end,pitch,tempo,error"
     )

@@ -33,3 +33,14 @@ def test_annotations_count_a_found_a_missed_and_a_false_play(collection, run, tm
     assert run("eval", "programmes", truth, *flags).status == 0
     ours = stations_of(tmp_path / "out")["all"]["rerank"]
     assert [ours[count] for count in ("plays", "found", "misplaced", "false")] == [2, 1, 0, 1]
+
+
+def test_productions_are_checked_for_what_was_heard(run, tmp_path):
+    for name, samples in pieces(11, 46).items():
+        save(tmp_path / name, samples)
+    flags = ["--out", tmp_path / "out", "--queries", 1, "--stations", "adverts", "--jobs", 1]
+    outcome = run("eval", "programmes", tmp_path / "music", *flags)
+    assert outcome.status == 0
+    rows = [" ".join(line.split()) for line in outcome.out.splitlines()]
+    assert "adverts, whole: logged as whole 2 2 100.0%" in rows
+    assert "adverts, dropout: not logged as whole 1 1 100.0%" in rows
