@@ -112,7 +112,8 @@ def _coherent_colour(
 ) -> NDArray[np.float64]:
     """Return the channel's gain in each band that has phases, over that of the best."""
     inverses = 1 / ratios
-    inverses /= inverses.mean(axis=1, keepdims=True) + 1e-30
+    known = np.count_nonzero(inverses, axis=1, keepdims=True)
+    inverses *= known / (inverses.sum(axis=1, keepdims=True) + 1e-30)
     weights = cleanness * inverses
     colour = (weights * coherences).sum(axis=0) / ((weights * inverses).sum(axis=0) + 1e-30)
     is_heard = weights.sum(axis=0) >= 0.1 * cleanness.sum()  # or its gain is mere noise

@@ -76,7 +76,7 @@ def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config)
     inverses = [TimeMap((Anchor(it.reference_s(0), 0),), 1 / it.rate) for it in lines]
     in_first = _account(first, second, lines, config)
     in_second = _account(second, first, inverses, config)
-    has_more = _has_gaps(in_second, config), _has_gaps(in_first, config)
+    has_more = _lacks(second, first, in_second, config), _lacks(first, second, in_first, config)
     if not any(has_more):
         return None
     side, account = max(
@@ -108,8 +108,21 @@ def _account(recording: Side, reference: Side, time_maps: list[TimeMap], config:
         return Account()
 
 
-def _has_gaps(account: Account, config: Config) -> bool:
-    return any(each.length_s >= config.duplicates.min_version_gap_s for each in account.gaps)
+def _lacks(recording: Side, reference: Side, account: Account, config: Config) -> bool:
+    """Return whether there is a gap in which the two profiles differ too.
+
+    A poor codec's noise is also sound that its source lacks, but it leaves the peaks in place.
+    """
+    for gap in (part for each in account.gaps for part in each.divided(config.account.passage_s)):
+        frames = range(*(min(round(each / FRAME_S), recording.profile.frames) for each in gap))
+        times_s = np.array(frames) * FRAME_S
+        offsets = np.unique(account.paths[0].time_map.frames_at(times_s) - frames)
+        if gap.length_s >= config.duplicates.min_version_gap_s and frames:
+            cosines = band_similarity(recording.profile, reference.profile, frames, offsets)
+            unlike = np.count_nonzero(cosines.max(axis=1) < config.duplicates.min_similarity)
+            if unlike * FRAME_S >= config.account.min_gap_s:
+                return True
+    return False
 
 
 def _length_s(account: Account) -> float:

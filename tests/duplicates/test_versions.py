@@ -33,12 +33,17 @@ def overlaps(folder, tracks):
         (MUSIC, ["song.wav"]),
         (np.concatenate([cut(SONG, 0, 12), cut(MUSIC, 12, 3), cut(SONG, 15, 15)]), ["song.wav"]),
         (MUSIC + talk(30, 2), ["other.wav", "song.wav"]),
-        (OTHER + talk(30, 1), ["other.wav", "song.wav"]),
     ],
-    ids=["instrumental", "a line less", "another language", "other music"],
+    ids=["instrumental", "a line less", "another language"],
 )
 def test_a_version_says_which_has_more(tmp_path, other, more):
     assert overlaps(tmp_path, {"song": SONG, "other": other}) == [(more, "version")]
+
+
+@pytest.mark.slow
+def test_other_music_under_the_same_voice_is_a_version(tmp_path):
+    tracks = {"one": talk(30, 1) + MUSIC / 4, "other": talk(30, 1) + OTHER / 4}
+    assert overlaps(tmp_path, tracks) == [(["one.wav", "other.wav"], "version")]
 
 
 @pytest.mark.slow
