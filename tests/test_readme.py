@@ -30,9 +30,9 @@ def home(small, monkeypatch):
 def test_each_command_succeeds(home, run):
     assert len(COMMANDS) >= 5
     for arguments in COMMANDS:
-        outcome = run(*arguments, "--jobs", 1)
+        outcome = run(*arguments, *["--jobs", 1] * ("--db" in arguments))
         assert (outcome.status, outcome.err) == (0, ""), arguments
-        assert "01.wav" in outcome.out or arguments[0] in ("index", "duplicates")
+        assert "01.wav" in outcome.out or arguments[0] in ("index", "duplicates", "sync")
 
 
 def test_the_program_names_the_track(home, capsys):
