@@ -31,7 +31,8 @@ def account_of(pairing: Pairing, paths: Iterable[Path], searched: Sequence[Span]
 
     Those are looked for in the `searched` spans, wherever the track is not heard whole.
     """
-    traces, tried = [Trace(pairing, path) for path in paths], set[tuple[int, int]]()
+    traces = [Trace(pairing, path) for path in edits.as_stretched(list(paths), pairing.config)]
+    tried = set[tuple[int, int]]()
     account = _segmented(pairing, traces)
     while path := _branch(traces) or next(_new_paths(pairing, account, searched, tried), None):
         if not any(_has_read(each, path, pairing) for each in traces):
@@ -65,26 +66,32 @@ def _new_paths(
 ) -> Iterator[Path]:
     """Yield what a search finds in each excerpt that has not been `tried`, and add those to it."""
     config = pairing.config
-    like = max(account.paths, key=lambda it: (it.is_verified, it.span.length_s), default=None)
+    like = max(account.paths, key=lambda each: each.span.length_s, default=None)
     for free in searched:
-        for hole in free.within(pairing.span).without(account.intact):
-            for excerpt in _excerpts(hole, account, config.account.search_s):
-                key = round(excerpt.start_s * 2), round(excerpt.end_s * 2)
-                if excerpt.length_s >= config.search.min_query_s and key not in tried:
-                    tried.add(key)
-                    if path := edits.path_in(pairing, excerpt, like):
-                        yield replace(path, limits=free)
+        for excerpt in _excerpts(free.within(pairing.span), account, config.account.search_s):
+            key = round(excerpt.start_s * 2), round(excerpt.end_s * 2)
+            if excerpt.length_s >= config.search.min_query_s and key not in tried:
+                tried.add(key)
+                if path := edits.path_in(pairing, excerpt, like):
+                    yield replace(path, limits=free)
 
 
-def _excerpts(hole: Span, account: Account, lengths_s: Sequence[float]) -> Iterator[Span]:
-    """Yield a hole's excerpts: the short ones that abut what was heard, and then all of it."""
+def _excerpts(free: Span, account: Account, lengths_s: Sequence[float]) -> Iterator[Span]:
+    """Yield what is worth a search: each hole, beginning at its edges, and both sides of each cut.
+
+    In music that repeats, a path may run on well enough through a piece that lies elsewhere.
+    """
     *short_s, longest_s = lengths_s
-    for length_s in short_s:
-        if any(each.end_s == hole.start_s for each in account.intact):
-            yield Span(hole.start_s, hole.start_s + length_s).within(hole)
-        if any(each.start_s == hole.end_s for each in account.intact):
-            yield Span(hole.end_s - length_s, hole.end_s).within(hole)
-    yield from hole.divided(longest_s)
+    for hole in free.without(account.intact):
+        for length_s in short_s:
+            if any(each.end_s == hole.start_s for each in account.intact):
+                yield Span(hole.start_s, hole.start_s + length_s).within(hole)
+            if any(each.start_s == hole.end_s for each in account.intact):
+                yield Span(hole.end_s - length_s, hole.end_s).within(hole)
+        yield from hole.divided(longest_s)
+    for earlier, later in itertools.pairwise(each.span.within(free) for each in account.paths):
+        yield Span(earlier.end_s - short_s[0], earlier.end_s).within(earlier)
+        yield Span(later.start_s, later.start_s + short_s[0]).within(later)
 
 
 def _has_read(trace: Trace, path: Path, pairing: Pairing) -> bool:

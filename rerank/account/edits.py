@@ -12,6 +12,7 @@ from rerank.account.paths import Path
 from rerank.account.reading import Pairing
 from rerank.account.spans import Span
 from rerank.account.time_map import Anchor, TimeMap
+from rerank.config import Config
 from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, TYPICAL_NORM, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
@@ -55,6 +56,26 @@ def paths_throughout(pairing: Pairing, paths: list[Path]) -> list[Path]:
             break
         found.append(replace(_path(span, offset_s, rate, like.pitch), limits=span))
     return found
+
+
+def as_stretched(paths: list[Path], config: Config) -> list[Path]:
+    """Return the paths, with each brief one at the tempo of a longer one that was stretched.
+
+    A stretcher copies grains of the waveform. So a few seconds of it are verified at a tempo of 1.
+    """
+    longest = max(paths, key=lambda each: each.span.length_s, default=None)
+    if not longest or longest.pitch is None:
+        return paths
+
+    def own(path: Path) -> Path:
+        is_brief = path.span.length_s < min(config.account.passage_s, longest.span.length_s)
+        if not is_brief or path.pitch_and_tempo[0] != longest.pitch:
+            return path
+        middle = Anchor(path.span.middle_s, path.reference.middle_s)
+        time_map = TimeMap((middle,), longest.time_map.rate)
+        return replace(path, time_map=time_map, pitch=longest.pitch, is_verified=False)
+
+    return list(map(own, paths))
 
 
 def _by_waveform(

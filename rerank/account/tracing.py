@@ -40,7 +40,8 @@ class Trace:
         if with_waveform:
             waveform = emissions.waveform_nats(self.scores, config.segmentation)
             nats += waveform * self.is_audible[:, None]
-        nats[_sliced(frames_in(self.path.span, self._pairing))] += config.account.prior_nats
+        inner = self.path.span.widened(-min(config.account.rough_s, self.path.span.length_s / 4))
+        nats[_sliced(frames_in(inner, self._pairing))] += config.account.prior_nats
         natural = self._extent(self.path).within(self._pairing.span)
         for edge in (frames := frames_in(natural, self._pairing))[:1], frames[-1:]:
             nats[edge] += config.segmentation.natural_edge_nats

@@ -60,6 +60,8 @@ class AccountConfig:
     """A query's run is followed no further, since in looped music each would fit everywhere."""
     prior_nats: float = 0.15
     """What each frame gains where a path was found: a faint track is not disproved by one frame."""
+    rough_s: float = 1.5
+    """A path's ends may be out by this much, so there the frames decide alone."""
     wander_s: float = 2e-4
     """Two clocks have not kept their ratio, if verified offsets are this far off a line."""
     wander_bandwidth_s: float = 30.0
