@@ -18,6 +18,7 @@ from rerank.eval import ablation
 from rerank.eval.journal import Journal
 from rerank.eval.programmes import without
 from rerank.eval.testbed import Testbed, prepare
+from rerank.monitor.recording import Input
 from rerank.results import WHOLE_COVERAGE, Play, Segment
 from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
@@ -130,7 +131,7 @@ def _checked(task: tuple[Testbed, Sequence[str], Acoustics, str, int]) -> list[C
     if station in _ADVERTS:  # the others have the same voices, saying the same
         pipeline = without(pipeline, pipeline.library.signatures.keys() - {name})
     samples, uses = produced(station, names, acoustics, seed, name)
-    plays, checks = list(pipeline.plays((samples, RATE_HZ))), []
+    plays, checks = list(pipeline.plays(Input((samples, RATE_HZ)))), []
     for use in uses:
         own = [each for each in plays if each.name == use.name and _shared_s(each, use) > 1]
         found = list(_of_advert(use, own) if station in _ADVERTS else _of_edited(use, own))

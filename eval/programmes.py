@@ -18,6 +18,7 @@ from rerank.errors import RerankError
 from rerank.eval.journal import Journal
 from rerank.eval.plays import Logged
 from rerank.eval.testbed import Testbed, shortlists
+from rerank.monitor.recording import Input
 from rerank.pipeline import Pipeline
 from rerank.runtime.blocks import blocks
 from rerank.runtime.executor import Executor
@@ -133,7 +134,8 @@ def _recorded(task: tuple[Testbed, Path, list[Airing]]) -> dict[str, Any]:
 def _row(
     testbed: Testbed, pipeline: Pipeline, source: Source, truth: list[Airing]
 ) -> dict[str, Any]:
-    ours = [Logged(each.name, each.query_start, each.query_end) for each in pipeline.plays(source)]
+    plays = pipeline.plays(Input(source))
+    ours = [Logged(each.name, each.query_start, each.query_end) for each in plays]
     hits = [hit for hit in _hits(testbed, source) if hit.name in pipeline.library.signatures]
     logs = [ours, *(_joined(hit for hit in hits if hit.count >= floor) for floor in _FLOORS)]
     return {"heard_s": duration_s(source), "truth": list(map(astuple, truth)), "logs": logs}

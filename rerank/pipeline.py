@@ -3,27 +3,31 @@
 A query of up to six minutes goes to `search.identification`, and a longer one to the monitor.
 """
 
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from rerank.audio import Choice, Samples, Source, label, resample, stream
 from rerank.errors import RerankError, described
 from rerank.library.library import Library
-from rerank.monitor.recording import Recording, Shortlister, open_recording
+from rerank.monitor.recording import Input, Recording, Shortlister
 from rerank.options import Options
 from rerank.profiles.spectra import RATE_HZ
-from rerank.results import Play, Result
+from rerank.results import Play, Result, Row
 from rerank.runtime.threads import available_cores, threaded_map
 from rerank.scoring.hits import Hit
 from rerank.search.context import Context
 from rerank.search.identification import identify, identify_hashes
+
+if TYPE_CHECKING:
+    from rerank.monitor.run import Searcher
 
 Shortlist: TypeAlias = Sequence[Hit] | RerankError
 
@@ -91,21 +95,37 @@ class Pipeline:
                 result = Result(job.name, error=f"{job.name}: {described(error)}")
             yield result
 
-    def plays(
-        self, source: Source | None, *, url: str | None = None, progress: bool = False
-    ) -> Iterator[Play]:
+    def plays(self, given: Input, *, progress: bool = False) -> Iterator[Play]:
         """Yield the plays in a recording, a pipe or a radio stream."""
+        rows = self.rows(given, progress=progress)
+        return (it for it, is_update in rows if isinstance(it, Play) and not is_update)
+
+    def rows(
+        self,
+        given: Input,
+        searcher: "Callable[[], Searcher] | None" = None,
+        *,
+        unidentified: bool = False,
+        progress: bool = False,
+    ) -> Iterator[Row]:
+        """Yield all that a log needs. Without a `searcher`, this pipeline's databases are asked."""
         from rerank.monitor import run
 
-        recording = open_recording(
-            source, url, self._decoding_hz, self.options.stream, progress=progress
-        )
+        recording = given.opened(self._decoding_hz, self.options.stream, progress=progress)
 
-        def followed() -> Iterator[Play]:
+        def followed() -> Iterator[Row]:
+            current = searcher or functools.cache(lambda: self.searcher(recording.name))
             with self._context() as context:
-                yield from run.plays(recording, self._shortlister(recording.name), context)
+                yield from run.rows(recording, current, context, unidentified=unidentified)
 
         return followed()
+
+    def searcher(self, name: str) -> "Searcher":
+        """Return what the monitor asks about each chunk. Its failures are blamed on `name`."""
+        from rerank.monitor.detector import Detector
+        from rerank.monitor.run import Searcher
+
+        return Searcher(self._shortlister(name), Detector(Context(self.library, self.options)))
 
     @property
     def _decoding_hz(self) -> int:

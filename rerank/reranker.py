@@ -3,15 +3,18 @@
 import dataclasses
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
 from rerank.audio import Source
+from rerank.audio.reception import Reception
 from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
 from rerank.library.indexing import IndexSummary, build_index
 from rerank.library.presentation import shown, shown_play
+from rerank.monitor.recording import Input
 from rerank.opening import open_fingerprinter, open_fingerprinters, pipeline_of
 from rerank.options import AnyPath, Databases, Options, cache_folder
 from rerank.pipeline import Pipeline
@@ -67,13 +70,20 @@ class Reranker:
         return shown(pipeline.result(query), library)
 
     def monitor(
-        self, source: Source | None = None, *, url: str | None = None, progress: bool = False
+        self,
+        source: Source | None = None,
+        *,
+        url: str | None = None,
+        progress: bool = False,
+        start: datetime | None = None,
     ) -> Iterator[Play]:
         """Yield each play once it has ended; from a pipe or a `url`, also as soon as it is sure.
 
+        `start` is when a recording began, which gives each play its time of day.
         On Ctrl-C it ends and yields the open plays, and then lets the KeyboardInterrupt through.
         """
-        found = self._pipeline.plays(source, url=url, progress=progress)
+        given = Input(source, url, Reception(start.timestamp() if start else None))
+        found = self._pipeline.plays(given, progress=progress)
         return (shown_play(play, self._pipeline.library) for play in found)
 
     def duplicates(self, *, progress: bool = False) -> list[Group]:

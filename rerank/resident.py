@@ -50,14 +50,20 @@ class Resident:
         replace(self._pipeline, options=options).result((noise, RATE_HZ))
 
     def reranker(self) -> Reranker:
-        return Reranker(self._current())
+        return Reranker(self.current())
 
     def audio(self, name: str, database: str | None = None) -> Path | None:
         """A stored track's file, if it is there. No other name leads to a file."""
-        library = self._current().library
+        library = self.current().library
         return next(filter(None, map(library.audio, library.names_of(name, database))), None)
 
-    def _current(self) -> Pipeline:
+    @property
+    def latest(self) -> Pipeline:
+        """The databases as they were last opened."""
+        return self._pipeline
+
+    def current(self) -> Pipeline:
+        """Return the databases, after opening them again if they have changed."""
         if time.monotonic() >= self._next_look and self._lock.acquire(blocking=False):
             try:
                 self._follow()

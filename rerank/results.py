@@ -2,8 +2,9 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+TAGS = ("artist", "title", "album", "isrc", "composer", "label", "publisher")
 WHOLE_COVERAGE = 0.95
 """A play with less, or with a gap, is shown as partial. A station's fade may take the rest."""
 
@@ -74,7 +75,7 @@ class Candidate:
     database: str | None = None
     """The database that holds the track, as it was given."""
     tags: dict[str, str] = field(default_factory=dict, hash=False)
-    """`title`, `artist` and `album`, as far as the track's file has them."""
+    """Those that the track's file has of `TAGS`."""
     heard_s: float | None = None
     """The seconds of the query in which the track is heard. Only a match has this and the next."""
     coverage: float | None = None
@@ -164,8 +165,8 @@ class Play:
 
     query: str
     name: str
-    state: Literal["playing", "ended"]
-    """A play that is still `playing` comes again, with its final times, once it has ended."""
+    state: Literal["playing", "ended", "withdrawn"]
+    """One that is `playing` comes again: `ended`, with its final times, or `withdrawn`."""
     query_start: float
     query_end: float
     reference_start: float
@@ -182,11 +183,42 @@ class Play:
     coverage: float | None = None
     """The share of the track, silence apart, that was heard as it is stored; None if not known."""
     gaps: tuple[Gap, ...] = ()
+    id: str = ""
+    """The same in each of its rows."""
+    started_at: str | None = None
+    """ISO 8601 in UTC, if the time of day is known."""
+    ended_at: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `rerank monitor --json` prints."""
         fields = dataclasses.asdict(self)
         return fields | {name: list(fields[name]) for name in ("segments", "gaps")}
+
+
+@dataclass(frozen=True)
+class Unidentified:
+    """A stretch of a recording or a stream that holds no play."""
+
+    query: str
+    state: Literal["unknown", "silence", "outage", "withdrawn"]
+    query_start: float
+    query_end: float
+    id: str = ""
+    started_at: str | None = None
+    ended_at: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `rerank monitor --json` prints. It has a play's fields, mostly null."""
+        empty: dict[str, Any] = {"tags": {}, "segments": [], "gaps": [], "heard_s": 0.0}
+        nulls = dict.fromkeys(each.name for each in dataclasses.fields(Play))
+        return nulls | empty | dataclasses.asdict(self)
+
+
+class Row(NamedTuple):
+    """One line of the monitor's output, or an update of what is still going on, for a log alone."""
+
+    entry: Play | Unidentified
+    is_update: bool = False
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Airtime:
     def __init__(self, rate_hz: int) -> None:
         self._rate_hz = rate_hz
         self._passed = 0
-        self._to_drop = 0
+        self._next = 0  # the place of the next sample to arrive, which may have been passed
         self._tail: Samples = np.empty(0, np.float32)
         self._lead_s = -math.inf  # the position on air, less the clock
         self.heard_until_s = 0.0
@@ -34,11 +34,14 @@ class Airtime:
     def position_s(self) -> float:
         return self._passed / self._rate_hz
 
+    @property
+    def has_started(self) -> bool:
+        return self._lead_s > -math.inf
+
     def hear(self, piece: Samples, now_s: float) -> Samples:
         """Count sound that arrived at `now_s`, and return what of it is new."""
-        dropped = min(self._to_drop, len(piece))
-        self._to_drop -= dropped
-        if len(piece := piece[dropped:]):
+        known, self._next = self._passed - self._next, self._next + len(piece)
+        if len(piece := piece[known:]):
             self._passed += len(piece)
             self._tail = np.concatenate([self._tail, piece])[-round(_TAIL_S * self._rate_hz) :]
             self._lead_s -= _DRIFT * len(piece) / self._rate_hz
@@ -46,9 +49,22 @@ class Airtime:
             self.heard_until_s = self.position_s
         return piece
 
+    def start(self, now_s: float) -> None:
+        """Let time run from now, though there is no sound yet."""
+        self._lead_s = -now_s
+
+    def skip(self, length_s: float) -> Iterator[Samples]:
+        """Return the silence for sound that is known to be lost after the last that arrived."""
+        return self.seek(self._next / self._rate_hz + length_s)
+
+    def seek(self, position_s: float) -> Iterator[Samples]:
+        """Return the silence that goes before sound which is known to lie at a position."""
+        self._next = round(position_s * self._rate_hz)
+        return self._silence_until(position_s)
+
     def wait(self, now_s: float) -> Iterator[Samples]:
         """Silence for the part of an outage that is past saving."""
-        return self._silence_until(now_s + self._lead_s - _SILENCE_LAG_S)
+        return self._silence_until(max(0, now_s + self._lead_s - _SILENCE_LAG_S))
 
     def resume(self, opening: list[tuple[Samples, float]], *, is_paced: bool) -> Iterator[Samples]:
         """The silence that goes before a new connection, given its first pieces and their times.
@@ -61,19 +77,18 @@ class Airtime:
         overlap_s = self._overlap_s(np.concatenate(pieces), self.heard_until_s - start_s)
         if overlap_s is not None:
             start_s = self.heard_until_s - overlap_s
-        elif is_paced and start_s > self.heard_until_s - _JITTER_S:
-            start_s = max(start_s, self.heard_until_s)
-        else:  # all of it is new, so it is no burst of the past
+        elif not is_paced:  # all of it is new, so it is no burst of the past
             start_s = max(self._lead_s + times_s[0], self.position_s)
-        self._to_drop = max(0, self._passed - round(start_s * self._rate_hz))
-        return self._silence_until(start_s)
+        elif start_s > self.heard_until_s - _JITTER_S:  # or else it starts with a pre-roll
+            start_s = max(start_s, self.heard_until_s)
+        return self.seek(start_s)
 
     def _overlap_s(self, opening: Samples, expected_s: float) -> float | None:
         """How far into `opening` the sound heard so far ends, if it does near `expected_s`."""
         size = len(self._tail)
         first = max(0, round((expected_s - _JITTER_S) * self._rate_hz) - size)
         near = opening[first : max(0, round((expected_s + _JITTER_S) * self._rate_hz))]
-        if len(near) < size:
+        if not 0 < size <= len(near):
             return None
         if not self._tail.any():
             return expected_s if expected_s > 0 and not near.all() else None

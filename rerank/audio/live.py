@@ -7,8 +7,9 @@ import socket
 import stat
 import sys
 import threading
+import time
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -17,6 +18,7 @@ from rerank.audio.decoders import Undecodable, decode_arriving
 from rerank.audio.gaps import filled
 from rerank.audio.inflow import Inflow
 from rerank.audio.mixing import Samples, mono, plausible
+from rerank.audio.reception import Reception
 from rerank.audio.relay import POLL_S, relay
 from rerank.audio.sources import Source, label, stream
 from rerank.errors import AudioError
@@ -39,13 +41,23 @@ def is_live(source: Source) -> bool:
 
 
 def listen(
-    source: Source, rate_hz: int, choice: Choice = MAIN_STREAM
+    source: Source, rate_hz: int, choice: Choice = MAIN_STREAM, reception: Reception | None = None
 ) -> Generator[Samples, None, None]:
-    """A source's sound without limit of length. Each piece is all that has arrived so far."""
+    """Yield a source's sound, of any length. If it is live, a piece is all that has arrived."""
+    own = reception or Reception()
+
+    def received(stopped: threading.Event) -> Generator[Samples, None, None]:
+        with closing(_receive(source, rate_hz, choice, stopped)) as pieces:
+            for piece in pieces:
+                own.hear(len(piece) / rate_hz, time.monotonic())
+                yield piece
+
     if is_live(source):
-        yield from relay(lambda stopped: _receive(source, rate_hz, choice, stopped), rate_hz)
-    else:
-        yield from stream(source, rate_hz, choice)
+        yield from relay(received, rate_hz, label(source), own)
+        return
+    for piece in stream(source, rate_hz, choice):
+        own.hear(len(piece) / rate_hz)
+        yield piece
 
 
 def sound_of(inflow: Inflow, name: str, rate_hz: int, choice: Choice) -> Iterator[Samples]:

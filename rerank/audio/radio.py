@@ -1,26 +1,42 @@
-"""The sound of an HTTP radio stream, through dropped connections."""
+"""The sound of an HTTP radio stream, through dropped connections.
+
+A connection that closes is made again. If the new one repeats the last from its start, the address
+is a file's, and only what lies beyond is new. If it repeats only an opening, that is a pre-roll.
+"""
 
 import logging
+import math
 import re
 import threading
 import time
 from collections.abc import Generator, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING
 
 from rerank.audio.airtime import Airtime
 from rerank.audio.choice import MAIN_STREAM, Choice
-from rerank.audio.connection import Unreachable, connect
+from rerank.audio.connection import NO_AUDIO, Connection, connect
 from rerank.audio.decoders import Undecodable
+from rerank.audio.inflow import Inflow
 from rerank.audio.live import sound_of
 from rerank.audio.mixing import Samples
+from rerank.audio.openings import Opening
+from rerank.audio.reception import Reception
 from rerank.audio.relay import relay
+from rerank.audio.transport import Client, Unreachable
 from rerank.errors import AudioError
+
+if TYPE_CHECKING:
+    from rerank.audio.hls import Follower
 
 GIVE_UP_S = 3600.0
 FIRST_RETRY_S = 0.5
 LAST_RETRY_S = 15.0
-SETTLE_S = 1.5  # a new connection's burst has arrived by then
-_LONGEST_BURST_S = 60.0
+SETTLE_S = 1.5  # a burst is over once the sound has not gained this much on the clock for as long
+_LONGEST_BURST_S = 90.0
+_TRIES = 3  # for a file, and for a server that asks a first connection to come back
+_LONGEST_WAIT_S = 60.0  # for such a server
+_WORTH_A_WARNING_S = 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -33,93 +49,186 @@ def label_of(address: str) -> str:
 
 
 def tune_in(
-    address: str, rate_hz: int, choice: Choice = MAIN_STREAM
+    address: str,
+    rate_hz: int,
+    choice: Choice = MAIN_STREAM,
+    reception: Reception | None = None,
+    name: str | None = None,
 ) -> Generator[Samples, None, None]:
-    """A station's sound, with silence for what was missed. Each piece is all that has arrived."""
-    return relay(lambda stopped: _Tuner(address, rate_hz, choice, stopped).receive(), rate_hz)
+    """Yield a station's sound, with silence for what was missed. A piece is all that has come."""
+    own, label = reception or Reception(), name or label_of(address)
+
+    def received(stopped: threading.Event) -> Generator[Samples, None, None]:
+        return _Tuner(address, label, rate_hz, choice, own, Client(stopped)).receive()
+
+    return relay(received, rate_hz, label, own)
 
 
 class _Tuner:
+    """Connects again and again, and puts each connection's sound where it belongs in time."""
+
     def __init__(
-        self, address: str, rate_hz: int, choice: Choice, stopped: threading.Event
+        self,
+        address: str,
+        name: str,
+        rate_hz: int,
+        choice: Choice,
+        reception: Reception,
+        client: Client,
     ) -> None:
-        self._address, self._rate_hz, self._stopped = address, rate_hz, stopped
-        self._name, self._choice = label_of(address), choice
+        self._address, self._name, self._rate_hz, self._choice = address, name, rate_hz, choice
+        self._reception, self._client = reception, client
         self._airtime = Airtime(rate_hz)
-        self._is_complete = False
+        self._last: Opening | None = None  # that of the last connection with new sound
+        self._hls: Follower | None = None
+        self._is_complete = self._is_a_file = self._may_have_ended = False
+        self._dropped_at_s: float | None = None  # the position, during an outage
 
     def receive(self) -> Generator[Samples, None, None]:
-        try:
-            yield from self._follow(self._sound())
-        except Unreachable as error:
-            raise AudioError(f"{self._name}: {error}") from None
-        while not self._is_complete and not self._stopped.is_set():
-            yield from self._reconnect()
-
-    def _sound(self) -> Iterator[Samples]:
-        """The sound of one connection, for as long as it lasts."""
-        heard = False
-        with connect(self._address, self._stopped) as connection, suppress(Undecodable):
-            for piece in sound_of(connection.inflow, self._name, self._rate_hz, self._choice):
-                if len(piece):
-                    heard = True
-                    yield piece
-        if not heard:
-            raise Unreachable("sends no audio; give the address of the stream, not of its web page")
-        if connection.is_a_file and not connection.is_complete:
-            raise AudioError(f"{self._name}: the file broke off; download it, and give its path")
-        self._is_complete = connection.is_complete
-
-    def _follow(self, sound: Iterator[Samples]) -> Iterator[Samples]:
-        for piece in sound:
-            yield self._airtime.hear(piece, time.monotonic())
-
-    def _reconnect(self) -> Iterator[Samples]:
-        """Wait out an outage, and follow the connection that ends it."""
-        deadline, pause_s = time.monotonic() + GIVE_UP_S, FIRST_RETRY_S
-        while True:
-            yield from self._pause(pause_s)
-            if self._stopped.is_set():
-                self._report_gap()
-                return
-            sound = self._sound()
+        failures, since, has_warned = 0, time.monotonic(), False
+        while not self._client.stopped.is_set():
+            before_s, failure = self._airtime.heard_until_s, None
             try:
-                opening, is_paced = self._opening(sound)
-                break
+                with closing(connect(self._client, self._address)) as connection:
+                    yield from (self._segments if connection.is_hls else self._stream)(connection)
             except Unreachable as error:
-                if time.monotonic() > deadline:
-                    self._report_gap()
-                    raise AudioError(
-                        f"{self._name}: gave up after {GIVE_UP_S / 60:g} minutes: {error}"
-                    ) from None
-            pause_s = min(2 * pause_s, LAST_RETRY_S)
-        yield from self._airtime.resume(opening, is_paced=is_paced)
+                failure = error
+            if self._is_complete or self._client.stopped.is_set():
+                break
+            if self._airtime.heard_until_s > before_s:
+                failures, since, has_warned = 0, time.monotonic(), False
+            else:
+                failures, failure = failures + 1, failure or Unreachable(NO_AUDIO)
+                away_s = time.monotonic() - since
+                self._give_up_if_hopeless(failure, failures, away_s)
+                if not has_warned and (away_s >= _WORTH_A_WARNING_S or not before_s):
+                    _log.warning("%s: %s (off the air %s)", self._name, failure, _since(away_s))
+                    has_warned = True
+            self._note_drop()
+            pause_s = min(FIRST_RETRY_S * 2 ** min(failures, 16), LAST_RETRY_S)
+            asked_s = min((failure and failure.retry_after_s) or 0, GIVE_UP_S)
+            yield from self._pause(max(pause_s, asked_s))
         self._report_gap()
-        for piece, arrived_s in opening:
-            yield self._airtime.hear(piece, arrived_s)
-        yield from self._follow(sound)
+
+    def _give_up_if_hopeless(self, failure: Unreachable, failures: int, away_s: float) -> None:
+        if self._is_a_file and failures >= _TRIES:
+            raise AudioError(f"{self._name}: the file broke off; download it, and give its path")
+        is_invited = failure.retry_after_s is not None and failure.retry_after_s <= _LONGEST_WAIT_S
+        if not self._reception.has_sound and not (is_invited and failures < _TRIES):
+            if not self._reception.is_patient:
+                raise AudioError(f"{self._name}: {failure}")
+            self._reception.has_failed = True
+        if away_s > GIVE_UP_S and not self._reception.is_patient:
+            self._report_gap()
+            raise AudioError(f"{self._name}: gave up after {GIVE_UP_S / 60:g} minutes: {failure}")
+
+    def _note_drop(self) -> None:
+        if self._is_a_file or self._dropped_at_s is not None:
+            return
+        if not self._reception.has_sound:
+            if not self._reception.is_patient:
+                return
+            self._airtime.start(time.monotonic())
+            self._reception.hear(0, time.monotonic())
+        self._dropped_at_s = self._airtime.heard_until_s
+
+    def _stream(self, connection: Connection) -> Iterator[Samples]:
+        """Yield what is new in a station's stream, or in a file that may be fetched again."""
+        opening, last, before_s = Opening(self._rate_hz), self._last, self._airtime.heard_until_s
+        self._is_a_file |= last is None and connection.is_a_file and self._dropped_at_s is None
+        sound = opening.noted(self._decoded(connection.inflow))
+        if last:
+            sound = opening.past(last, sound)
+        is_replay = last and opening.replays(last) and not connection.is_a_station
+        if last and (is_replay or (self._is_a_file and opening.repeated == opening.length)):
+            self._dropped_at_s, self._is_complete = None, self._may_have_ended
+            if not self._is_complete:
+                yield from self._missed(self._airtime.seek(opening.repeated / self._rate_hz))
+                yield from self._followed(sound)
+                self._is_complete = opening.ends_with(last) and not connection.is_a_file
+        else:
+            self._is_a_file &= last is None
+            yield from self._resumed(sound)
+        if self._airtime.heard_until_s > before_s:
+            self._last, self._may_have_ended = opening, connection.has_ended
+        if connection.is_a_file and connection.has_ended:
+            self._is_complete, self._is_a_file = opening.length > 0, opening.length > 0
+
+    def _segments(self, connection: Connection) -> Iterator[Samples]:
+        """Yield what is new in an HLS playlist."""
+        from rerank.audio.hls import Follower
+
+        self._hls = follower = self._hls or Follower(self._client)
+        for missing_s, inflow in follower.runs(connection):
+            self._is_a_file = follower.is_a_file
+            if missing_s is None:
+                yield from self._resumed(self._decoded(inflow))
+                continue
+            if missing_s and self._dropped_at_s is None:
+                self._dropped_at_s = self._airtime.heard_until_s
+            yield from self._missed(self._airtime.skip(missing_s))
+            self._report_gap()
+            yield from self._followed(self._decoded(inflow))
+        self._is_complete = follower.is_complete and self._reception.has_sound
+        self._is_a_file &= self._is_complete
+
+    def _decoded(self, inflow: Inflow) -> Iterator[Samples]:
+        with suppress(Undecodable):
+            yield from filter(len, sound_of(inflow, self._name, self._rate_hz, self._choice))
+
+    def _resumed(self, sound: Iterator[Samples]) -> Iterator[Samples]:
+        """Yield a new connection's sound, after silence for the outage that it ends."""
+        if self._airtime.has_started:
+            burst, is_paced = self._burst(sound)
+            if not burst:
+                return
+            yield from self._missed(self._airtime.resume(burst, is_paced=is_paced))
+            self._report_gap()
+            yield from (self._heard(piece, arrived_s) for piece, arrived_s in burst)
+        yield from self._followed(sound)
+
+    def _burst(self, sound: Iterator[Samples]) -> tuple[list[tuple[Samples, float]], bool]:
+        """Return the first pieces with their times, and whether the rest keeps the clock's pace."""
+        burst, length_s, lead_s, gained_at = [], 0.0, -math.inf, 0.0
+        for piece in sound:
+            burst.append((piece, now := time.monotonic()))
+            length_s += len(piece) / self._rate_hz
+            if length_s - now > lead_s + SETTLE_S:
+                lead_s, gained_at = length_s - now, now
+            if now - gained_at > SETTLE_S:
+                return burst, length_s - now > lead_s - 2 * SETTLE_S  # or else it has stalled
+            if length_s > _LONGEST_BURST_S:
+                break
+        return burst, False
+
+    def _followed(self, sound: Iterator[Samples]) -> Iterator[Samples]:
+        return (self._heard(piece, time.monotonic()) for piece in sound)
+
+    def _heard(self, piece: Samples, arrived_s: float) -> Samples:
+        if len(new := self._airtime.hear(piece, arrived_s)):
+            self._reception.hear(len(new) / self._rate_hz, None if self._is_a_file else arrived_s)
+        return new
+
+    def _missed(self, silence: Iterator[Samples]) -> Iterator[Samples]:
+        for piece in silence:
+            self._reception.miss(len(piece) / self._rate_hz)
+            yield piece
 
     def _pause(self, seconds: float) -> Iterator[Samples]:
-        end = time.monotonic() + seconds
-        while (left_s := end - time.monotonic()) > 0 and not self._stopped.wait(min(left_s, 1)):
-            yield from self._airtime.wait(time.monotonic())
-
-    def _opening(self, sound: Iterator[Samples]) -> tuple[list[tuple[Samples, float]], bool]:
-        """A connection's first pieces with their times, and whether it then went on at a pace."""
-        opening, seconds = [], 0.0
-        for piece in sound:
-            opening.append((piece, time.monotonic()))
-            seconds += len(piece) / self._rate_hz
-            if seconds > _LONGEST_BURST_S:
-                break
-            if opening[-1][1] - opening[0][1] > SETTLE_S:
-                return opening, True
-        return opening, False
+        end, stopped = time.monotonic() + seconds, self._client.stopped
+        while (left_s := end - time.monotonic()) > 0 and not stopped.wait(min(left_s, 1)):
+            if not self._is_a_file:
+                yield from self._missed(self._airtime.wait(time.monotonic()))
 
     def _report_gap(self) -> None:
-        start_s, end_s = self._airtime.heard_until_s, self._airtime.position_s
-        if end_s > start_s:
+        start_s, end_s, self._dropped_at_s = self._dropped_at_s, self._airtime.position_s, None
+        if start_s is not None and end_s > start_s:
             message = "%s: the connection dropped; the gap from %.1f s to %.1f s counts as silence"
             _log.warning(message, self._name, start_s, end_s)
-        elif not self._stopped.is_set():
+        elif start_s and not self._client.stopped.is_set():
             _log.warning("%s: the connection dropped at %.1f s, with no gap", self._name, start_s)
+
+
+def _since(away_s: float) -> str:
+    began = time.localtime(time.time() - away_s)
+    return f"since {time.strftime('%Y-%m-%d %H:%M:%S', began)}, and tried again"

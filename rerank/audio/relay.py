@@ -1,28 +1,36 @@
 """Receive sound on a thread, so that it keeps coming while the caller works or is interrupted."""
 
 import atexit
-import signal
+import logging
 import threading
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+import time
+from collections.abc import Callable, Generator
+from contextlib import closing
 
 import numpy as np
 
 from rerank.audio.mixing import Samples
+from rerank.audio.reception import Reception
+from rerank.runtime import interrupts
 
 POLL_S = 0.1  # how often a thread that waits looks whether it should stop
 BACKLOG_S = 30  # with this much sound not yet taken, the sender has to wait
+BEHIND_S = 20  # a caller that leaves this much waiting, for this long, has fallen behind
+_QUIET_S = 600  # that is said no more often
 
 Receiver = Callable[[threading.Event], Generator[Samples, None, None]]
 
+_log = logging.getLogger(__name__)
 
-def relay(receive: Receiver, rate_hz: int) -> Generator[Samples, None, None]:
-    """All that `receive` has yielded since the last time. Its event tells it to stop.
+
+def relay(
+    receive: Receiver, rate_hz: int, name: str, reception: Reception
+) -> Generator[Samples, None, None]:
+    """Yield all that `receive` has yielded since the last time. Its event tells it to stop.
 
     Ctrl-C waits until what has arrived is taken, so that it cannot land in the caller's work on it.
     """
-    backlog = _Backlog(BACKLOG_S * rate_hz)
+    backlog, halt, quiet_until = _Backlog(BACKLOG_S * rate_hz, reception), reception.halt, 0.0
     # A daemon, since a file object of the caller's may block for ever.
     thread = threading.Thread(target=backlog.fill, args=[receive], name="rerank-live", daemon=True)
 
@@ -34,50 +42,36 @@ def relay(receive: Receiver, rate_hz: int) -> Generator[Samples, None, None]:
     thread.start()
     atexit.register(stop)  # a thread that Python ends inside a C++ library aborts the process
     try:
-        with _interrupt_noted() as interrupts:
-            while pieces := backlog.take(interrupts):
-                is_last = bool(interrupts)
+        with interrupts.deferred(halt):
+            while pieces := backlog.take():
+                is_last, taken_at = halt.is_set(), time.monotonic()
                 yield np.concatenate(pieces)
                 if is_last:
                     break
-        if interrupts:
+                behind_s = min(time.monotonic() - taken_at, backlog.size / rate_hz)
+                if behind_s >= BEHIND_S and taken_at >= quiet_until:
+                    quiet_until = taken_at + _QUIET_S
+                    _log.warning(
+                        "%s: at %s this machine has fallen %.0f s behind, and sound may be lost; "
+                        "give it fewer streams or less other work",
+                        *(name, time.strftime("%Y-%m-%d %H:%M:%S"), time.monotonic() - taken_at),
+                    )
+        if halt.is_set():
             raise KeyboardInterrupt
     finally:
         atexit.unregister(stop)
         stop()
 
 
-@contextmanager
-def _interrupt_noted() -> Iterator[list[int]]:
-    """A first Ctrl-C goes in the list, and a second is raised. A program's own handler stays."""
-    interrupts: list[int] = []
-
-    def note(number: int, frame: object) -> None:
-        if interrupts:
-            raise KeyboardInterrupt
-        interrupts.append(number)
-
-    def swap(old: Any, new: Any) -> None:
-        is_allowed = threading.current_thread() is threading.main_thread()
-        if is_allowed and signal.getsignal(signal.SIGINT) is old:
-            signal.signal(signal.SIGINT, new)
-
-    swap(signal.default_int_handler, note)
-    try:
-        yield interrupts
-    finally:
-        swap(note, signal.default_int_handler)
-
-
 class _Backlog:
     """A queue that is bounded in samples, and is emptied all at once."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, reception: Reception) -> None:
         self.stopped = threading.Event()
-        self._limit = limit
+        self.size = 0
+        self._limit, self._reception = limit, reception
         self._changed = threading.Condition()
         self._pieces: list[Samples] = []
-        self._size = 0
         self._ended = False
         self._failure: Exception | None = None
 
@@ -98,19 +92,21 @@ class _Backlog:
 
     def _put(self, piece: Samples) -> None:
         with self._changed:
-            while self._size >= self._limit and not self.stopped.is_set():
+            while self.size >= self._limit and not self.stopped.is_set():
                 self._changed.wait(POLL_S)
+                self._reception.hold_up(BACKLOG_S)
             self._pieces.append(piece)
-            self._size += len(piece)
+            self.size += len(piece)
             self._changed.notify()
 
-    def take(self, interrupts: list[int]) -> list[Samples]:
+    def take(self) -> list[Samples]:
         """Wait for sound. None is the end; a failure is raised after the sound before it."""
+        halt = self._reception.halt
         with self._changed:
-            while not (self._pieces or self._ended or interrupts):
+            while not (self._pieces or self._ended or halt.is_set()):
                 self._changed.wait(POLL_S)  # on Windows, Ctrl-C does not end a wait
-            pieces, self._pieces, self._size = self._pieces, [], 0
+            pieces, self._pieces, self.size = self._pieces, [], 0
             self._changed.notify()
-        if self._failure and not (pieces or interrupts):
+        if self._failure and not (pieces or halt.is_set()):
             raise self._failure
         return pieces

@@ -17,6 +17,7 @@ from rerank.runtime.threads import single_threaded_libraries
 # Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
+    "report": "list or total the plays in the monitor's log",
     "duplicates": "list the tracks that share a recording",
     "sync": "line up phones and cameras with a reference recording",
     "serve": "keep the database open, with a page to drop, record and listen on",

@@ -2,12 +2,19 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rerank.cli import console, options, playlists, query
 from rerank.errors import RerankError
-from rerank.results import Play, Result
+from rerank.results import Play, Result, Row
+from rerank.runtime.interrupts import terminated_as_interrupted
+
+if TYPE_CHECKING:
+    from rerank.station.listening import Listener
+    from rerank.station.log import Log
 
 _FORMS = {
     "json": "one object a play",
@@ -25,7 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RECORDING",
         help="a file, a folder, @list.txt, or - for a pipe",
     )
-    parser.add_argument("--url", metavar="ADDRESS", help="listen to this HTTP radio stream")
+    parser.add_argument(
+        "--url",
+        action="append",
+        default=[],
+        metavar="ADDRESS",
+        help="listen to this Icecast, SHOUTcast or HLS stream; may be repeated",
+    )
+    parser.add_argument(
+        "--start",
+        type=options.time_of_day,
+        metavar="TIME",
+        help="when the first recording began, as 2026-03-01T08:00:00Z; each other follows the last",
+    )
     options.add_database(parser)
     group = parser.add_argument_group("output (default: a table)")
     forms = group.add_mutually_exclusive_group()
@@ -36,6 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="a row for each cut or turn of a loop, in the table, the CSV or the labels",
     )
+    group.add_argument(
+        "--unidentified", action="store_true", help="also list unknown sound, silence and outages"
+    )
+    group.add_argument(
+        "--log", type=Path, metavar="FILE", help="also keep the rows there, for `rerank report`"
+    )
     group.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the timeline")
     options.add_scoring(parser)
     parser.add_argument(
@@ -45,48 +70,93 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     entries = _recordings(args)
-    from rerank.reranker import Reranker
+    with terminated_as_interrupted(), ExitStack() as stack:
+        from rerank.station.listening import Listener
+        from rerank.station.log import open_log
 
-    reranker = Reranker.open(args.db, **options.keywords(args))
-    playlist = playlists.of(args.form, several=len(args.db or ()) > 1, by_segment=args.segments)
+        log = stack.enter_context(open_log(args.log)) if args.log else None
+        listener = Listener(args.db, options.keywords(args), unidentified=args.unidentified)
+        several = len(args.db or ()) > 1
+        output = _Output(playlists.of(args.form, several=several, by_segment=args.segments), log)
+        start = args.start.timestamp() if args.start else None
+        if args.url:
+            return _on_air(args, start, listener, output)
+        return _recorded(entries, args.plot, start, listener, output)
+
+
+class _Output:
+    """Where rows go: to standard output, and perhaps to a log and a picture."""
+
+    def __init__(self, playlist: playlists.Playlist, log: "Log | None") -> None:
+        self.playlist, self.log = playlist, log
+
+    def write(self, name: str, rows: Generator[Row, None, None], picture: Path | None) -> bool:
+        """Return whether there was a play. Whatever stops the audio, the output is completed."""
+        drawn, has_played = [], False
+        try:
+            with closing(rows):
+                for entry, is_update in rows:
+                    if self.log:
+                        self.log.write(entry)
+                    if not is_update:
+                        self.playlist.write(entry)
+                    if isinstance(entry, Play) and entry.state == "ended":
+                        has_played = True
+                        drawn += [entry] if picture else []
+        finally:
+            self.playlist.finish()
+            if picture and drawn:
+                from rerank.cli import timeline
+
+                timeline.save(picture, drawn)
+        if not has_played:
+            console.complain(f"{name}: no plays" + ", and so no picture" * bool(picture))
+        return has_played
+
+
+def _on_air(
+    args: argparse.Namespace, start: float | None, listener: "Listener", output: _Output
+) -> int:
+    from rerank.station.listening import names_of
+    from rerank.station.log import Origin
+
+    urls = list(dict.fromkeys(args.url))
+    for name, url in zip(names := names_of(urls), urls, strict=True):
+        if output.log:
+            output.log.begin(name, Origin.of_stream(name, url))
+    return 0 if output.write(", ".join(names), listener.on_air(urls, start), args.plot) else 1
+
+
+def _recorded(
+    entries: list[str | Result],
+    plot: Path | None,
+    start: float | None,
+    listener: "Listener",
+    output: _Output,
+) -> int:
+    from rerank.audio import label
+    from rerank.station.log import Origin
+    from rerank.station.schema import LogError
+
     has_played = has_failed = False
     for number, entry in enumerate(entries, 1):
         try:
             if isinstance(entry, Result):
                 raise RerankError(entry.error)
-            source = None if args.url else sys.stdin.buffer if entry == "-" else entry
-            plays = reranker.monitor(source, url=args.url, progress=True)
-            picture = args.plot and args.plot.with_stem(
-                args.plot.stem + f"-{number}" * (len(entries) > 1)
-            )
-            name = "the stream" if args.url else entry  # an address may hold a password
-            has_played |= _written(name, plays, playlist, picture)
+            source = sys.stdin.buffer if entry == "-" else entry
+            if output.log:
+                output.log.begin(label(source), Origin.of_file(entry))
+            picture = plot and plot.with_stem(plot.stem + f"-{number}" * (len(entries) > 1))
+            has_played |= output.write(entry, listener.recorded(source, start), picture)
+            start = listener.ended_at
+        except LogError:
+            raise
         except RerankError as error:
+            if start is not None and number < len(entries):
+                raise RerankError(f"{error} (without it, the later ones have no --start)") from None
             console.complain(str(error))
             has_failed = True
     return 2 if has_failed else 0 if has_played else 1
-
-
-def _written(
-    name: str, plays: Iterator[Play], playlist: playlists.Playlist, picture: Path | None
-) -> bool:
-    """Whether there was a play. Whatever stops the audio, the output is brought to its end."""
-    drawn, has_played = [], False
-    try:
-        for play in plays:
-            has_played = True
-            playlist.write(play)
-            if picture and play.state == "ended":
-                drawn.append(play)
-    finally:
-        playlist.finish()
-        if picture and drawn:
-            from rerank.cli import timeline
-
-            timeline.save(picture, drawn)
-    if not has_played:
-        console.complain(f"{name}: no plays" + ", and so no picture" * bool(picture))
-    return has_played
 
 
 def _recordings(args: argparse.Namespace) -> list[str | Result]:
@@ -98,7 +168,9 @@ def _recordings(args: argparse.Namespace) -> list[str | Result]:
     if args.segments and args.form == "cue":
         raise RerankError("--segments: a cue sheet has one entry a track; use --csv or --labels")
     query.check_inputs(args.recordings, args.plot)
-    entries = [args.url] if args.url else query.expanded(args.recordings)
-    if args.form == "labels" and len(entries) > 1:
+    entries = query.expanded(args.recordings)
+    if args.form == "labels" and len(entries or args.url) > 1:
         raise RerankError("--labels: a label track is of one recording; name one, or use --csv")
+    if len(args.url) > 1 and (args.form == "cue" or args.plot or args.start):
+        raise RerankError("--cue, --plot and --start are for one stream; name one, or use --log")
     return entries

@@ -5,6 +5,8 @@ import ast
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,15 @@ positive_float = _checked(float, lambda value: 0 < value < math.inf, "a number a
 fraction = _checked(float, lambda value: 0 <= value <= 1, "a number from 0 to 1")
 port = _checked(int, lambda value: 0 <= value < 1 << 16, "a port, from 0 to 65535")
 decibels = _checked(float, lambda value: abs(value) <= 200, "a number from -200 to 200")
+
+
+def time_of_day(text: str) -> datetime:
+    """The type of a flag that takes a time in ISO 8601. Without an offset, it has no zone."""
+    with suppress(ValueError):
+        if 1900 < (time := datetime.fromisoformat(text.strip())).year < 9000:
+            return time
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time like 2026-03-01T08:00:00Z")
+
 
 _ANALYSIS = {
     "density": (positive_float, "hashes a second to aim for in the query"),

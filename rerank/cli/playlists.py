@@ -6,16 +6,18 @@ import itertools
 import json
 import logging
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import PurePath
 
 from rerank.cli import display
-from rerank.results import WHOLE_COVERAGE, Gap, Play, Segment
+from rerank.results import WHOLE_COVERAGE, Gap, Play, Segment, Unidentified
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
     *("query", "name", "state", "query_start", "query_end", "reference_start", "reference_end"),
     *("confidence", "pitch", "tempo", "artist", "title", "database"),
     *("heard_s", "coverage", "gaps", "segments"),
+    *("id", "started_at", "ended_at", "isrc", "composer", "label", "publisher"),
 )
 _SEGMENT_COLUMNS = ("segment", "verified", "filled")
 _GAPS_SHOWN = 3
@@ -30,17 +32,20 @@ class Playlist:
 
     def __init__(self, several: bool, by_segment: bool) -> None:
         self._several, self._by_segment = several, by_segment
-        self._is_started = False
+        self._last_query: str | None = None
 
-    def write(self, play: Play) -> None:
-        self._print(self._lines(play))
-        self._is_started = True
+    def write(self, entry: Play | Unidentified) -> None:
+        self._print(self._lines(entry) if isinstance(entry, Play) else self._stretch(entry))
+        self._last_query = entry.query
 
     def finish(self) -> None:
-        self._is_started = False
+        self._last_query = None
 
     def _lines(self, play: Play) -> list[str]:
         raise NotImplementedError
+
+    def _stretch(self, stretch: Unidentified) -> list[str]:
+        return []
 
     def _print(self, lines: list[str]) -> None:
         """At once, so that a pipe sees them."""
@@ -68,13 +73,12 @@ class _Table(Playlist):
     _ROW = "  {:>10}  {:>10}  {:>10}  {:>10}  {:>8}  {}"
 
     def _lines(self, play: Play) -> list[str]:
-        header = self._ROW.format("start", "end", "track from", "confidence", "coverage", "track")
         has_ended = play.state == "ended"
         remarks = "; ".join(filter(None, [display.change(play), *_remarks(play) * has_ended]))
         rows = [
             self._ROW.format(
                 clock(play.query_start),
-                clock(play.query_end) if has_ended else "playing",
+                clock(play.query_end) if has_ended else play.state,
                 clock(play.reference_start),
                 display.percent(play),
                 f"{play.coverage:.0%}" if has_ended and play.coverage is not None else "-",
@@ -85,7 +89,21 @@ class _Table(Playlist):
             for number, each in enumerate(play.segments, 1):
                 times = map(clock, (each.query_start, each.query_end, each.reference_start))
                 rows.append(self._ROW.format(*times, "", "", f"  segment {number}"))
-        return rows if self._is_started else [f"{printable(play.query)}:", header, *rows]
+        return self._headed(play, rows)
+
+    def _stretch(self, stretch: Unidentified) -> list[str]:
+        times = clock(stretch.query_start), clock(stretch.query_end)
+        return self._headed(stretch, [self._ROW.format(*times, *"---", f"({stretch.state})")])
+
+    def _headed(self, entry: Play | Unidentified, rows: list[str]) -> list[str]:
+        """Return an entry's rows with its local time of day, under its recording's name."""
+        header = self._ROW.format("start", "end", "track from", "confidence", "coverage", "track")
+        if entry.started_at:
+            time = f"{datetime.fromisoformat(entry.started_at).astimezone():%H:%M:%S}"
+            header = f"  {'aired':>8}{header}"
+            rows = [f"  {'' if number else time:>8}{row}" for number, row in enumerate(rows)]
+        title = [f"{printable(entry.query)}:"] * (entry.query != self._last_query)
+        return [*title, *[header] * (self._last_query is None), *rows]
 
 
 def _remarks(play: Play) -> list[str]:
@@ -103,6 +121,9 @@ class _Json(Playlist):
     def _lines(self, play: Play) -> list[str]:
         return [json.dumps(play.to_dict())]
 
+    def _stretch(self, stretch: Unidentified) -> list[str]:
+        return [json.dumps(stretch.to_dict())]
+
 
 class _Csv(Playlist):
     def __init__(self, several: bool, by_segment: bool) -> None:
@@ -119,6 +140,9 @@ class _Csv(Playlist):
             self._row(values | asdict(each) | {"segment": number} | _heard_in(each, play))
             for number, each in enumerate(play.segments, 1)
         ]
+
+    def _stretch(self, stretch: Unidentified) -> list[str]:
+        return [self._row(stretch.to_dict() | {"gaps": None, "segments": None})]
 
     def _row(self, values: dict[str, object]) -> str:
         row = io.StringIO()
@@ -146,6 +170,9 @@ class _Labels(Playlist):
             labels = [(it, f"{name} from {clock(it.reference_start)}") for it in play.segments]
         return [f"{each.query_start:.3f}\t{each.query_end:.3f}\t{text}" for each, text in labels]
 
+    def _stretch(self, stretch: Unidentified) -> list[str]:
+        return [f"{stretch.query_start:.3f}\t{stretch.query_end:.3f}\t({stretch.state})"]
+
 
 class _Cue(Playlist):
     """A sheet goes by starts, and live plays come by their ends. So it is printed last."""
@@ -163,11 +190,13 @@ class _Cue(Playlist):
         plays, self._held = sorted(self._held, key=lambda play: play.query_start), []
         if not plays:
             return
-        kind = _CUE_TYPES.get(PurePath(plays[0].query).suffix.lower(), "WAVE")
-        lines, frame = [f"FILE {_quoted(plays[0].query)} {kind}"], -1
+        file = PurePath(plays[0].query)  # a player looks for it beside the sheet
+        kind = _CUE_TYPES.get(file.suffix.lower(), "WAVE")
+        lines, frame = [f"FILE {_quoted(file.name)} {kind}"], -1
         resumed = [pair[1] for pair in itertools.pairwise(plays) if _resumes(*pair)]
         for play in (each for each in plays if each not in resumed):
             self._tracks += 1
+            is_first = frame < 0
             frame = max(frame + 1, round(play.query_start * _CUE_FRAMES_A_SECOND))
             seconds, frames = divmod(frame, _CUE_FRAMES_A_SECOND)
             artist = play.tags.get("artist")
@@ -175,6 +204,7 @@ class _Cue(Playlist):
                 f"  TRACK {self._tracks:02} AUDIO",
                 f"    TITLE {_quoted(play.tags.get('title', play.name))}",
                 *([f"    PERFORMER {_quoted(artist)}"] if artist else []),
+                *["    INDEX 00 00:00:00"] * (is_first and frame > 0),  # what comes before it
                 f"    INDEX 01 {seconds // 60:02}:{seconds % 60:02}:{frames:02}",
             ]
         self._print(lines)

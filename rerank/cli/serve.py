@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from rerank.cli import console, options
 from rerank.cli.display import counted
 from rerank.errors import RerankError
+from rerank.runtime.interrupts import terminated_as_interrupted
 from rerank.runtime.threads import available_cores
 from rerank.web.access import Access
 
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     from rerank.web.routes import Limits, application
     from rerank.web.server import bound, listening, server_of
 
-    with bound(args.host, args.port) as listener:
+    with terminated_as_interrupted(), bound(args.host, args.port) as listener:
         resident = Resident(args.db, options.keywords(args))
         resident.warm_up()
         limits = Limits(args.max_upload, args.queue, args.jobs or available_cores())

@@ -14,7 +14,7 @@ from typing import Any
 
 from rerank.config.account import AccountConfig, SegmentationConfig
 from rerank.config.duplicates import DuplicatesConfig
-from rerank.config.monitor import DetectorConfig, TrackerConfig
+from rerank.config.monitor import DetectorConfig, TrackerConfig, UnidentifiedConfig
 from rerank.config.scoring import (
     AlignmentConfig,
     FusionConfig,
@@ -45,6 +45,7 @@ class Config:
     tracker: TrackerConfig = field(default_factory=TrackerConfig)
     segmentation: SegmentationConfig = field(default_factory=SegmentationConfig)
     account: AccountConfig = field(default_factory=AccountConfig)
+    unidentified: UnidentifiedConfig = field(default_factory=UnidentifiedConfig)
     duplicates: DuplicatesConfig = field(default_factory=DuplicatesConfig)
 
     def settings(self) -> dict[str, Any]:

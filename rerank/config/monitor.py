@@ -85,3 +85,14 @@ class TrackerConfig:
     """In seconds of a perfect fit: a smaller lead is none."""
     overlap_s: float = 1.0
     """Plays of one track that overlap by more are announced as one."""
+
+
+@dataclass(frozen=True)
+class UnidentifiedConfig:
+    """Which of the time between plays is listed."""
+
+    min_s: float = 5.0
+    silence_db: float = -50.0
+    """Under full scale. Dead air on an analogue line still has hiss and hum."""
+    patience_s: float = 20.0
+    """A stretch is final this long after its end, unless a play that is open may reach into it."""

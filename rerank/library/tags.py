@@ -1,4 +1,4 @@
-"""A track's title, artist and album: read from its file once, and kept for when that is offline."""
+"""A track's title, credits and ISRC: read from its file once, and kept for when that is offline."""
 
 import os
 from collections.abc import Mapping
@@ -12,8 +12,13 @@ from rerank.library.catalog_rows import Fact, Topic
 from rerank.library.tag_text import decoded
 from rerank.runtime.records import stamp
 
-_ID3_FRAMES = {"title": "TIT2", "artist": "TPE1", "album": "TALB"}
+_ID3_FRAMES = {
+    **{"title": "TIT2", "artist": "TPE1", "album": "TALB", "isrc": "TSRC"},
+    **{"composer": "TCOM", "label": "TXXX:LABEL", "publisher": "TPUB"},
+}
 _NAMES = tuple(_ID3_FRAMES)
+_SYNONYMS = {"organization": "label", "wm/isrc": "isrc", "tsrc": "isrc"}
+_READER = 2  # tags that were stored by an earlier one are read again
 _FORMATS_OF_ID3 = ("mp3", "aac", "wav", "aiff")
 _ID3V1_BYTES = 128
 _LATIN_1 = 0  # as ID3 numbers its encodings
@@ -26,14 +31,18 @@ def tags_of(catalog: Catalog, key: str, audio: Path | None) -> dict[str, str]:
     """Return the tags of a track's audio as it is now; without it, those that were last read."""
     fact = catalog.fact(Topic(key, "tags"))
     with suppress(OSError):  # the audio has just gone
-        if audio and not (fact and fact.holds(lambda: str(stamp(audio)))):
+        if audio and not (fact and fact.holds(lambda: _stamp_of(audio))):
             catalog.record(Topic(key, "tags"), fact := stamped_tags(audio))
     return fact.value if fact else {}
 
 
 def stamped_tags(audio: Path) -> Fact:
     """Return a file's tags as a fact for the catalogue. Raises OSError if it cannot be opened."""
-    return Fact(str(stamp(audio)), read_tags(audio))
+    return Fact(_stamp_of(audio), read_tags(audio))
+
+
+def _stamp_of(audio: Path) -> str:
+    return f"{stamp(audio)} {_READER}"
 
 
 def read_tags(audio: Path) -> dict[str, str]:
@@ -47,7 +56,8 @@ def read_tags(audio: Path) -> dict[str, str]:
         added = [_of_id3v1(file), _of_ape(file), _of_id3v2(file)]
     found: dict[str, str | bytes] = {}
     for tags in [own, *added] if form in _FORMATS_OF_ID3 else [*added, own]:
-        found |= {name: tags[name] for name in _NAMES if tags.get(name, "").strip()}
+        named = {_SYNONYMS[key]: tags[key] for key in _SYNONYMS if key in tags} | dict(tags)
+        found |= {name: named[name] for name in _NAMES if named.get(name, "").strip()}
     texts = decoded(found)
     return {name: texts[name].strip()[:_LONGEST] for name in _NAMES if name in texts}
 

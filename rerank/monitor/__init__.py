@@ -4,5 +4,6 @@
 each. The `tracker` then gives every sure detection to a `tracklet`, or starts one (`association`).
 A tracklet follows its reference both ways, through each chunk's `observation`. Among
 tracklets of similar references, `suppression` keeps one. A track's winners become its `uses`, each
-with an account of what was heard. The `emitter` makes plays of those, and `long_query` a result.
+with an account of what was heard. The `emitter` makes rows of those and of the `unidentified` time
+between them, and `long_query` a result.
 """

@@ -6,7 +6,7 @@ Time is counted in half hops from the start of the recording.
 import functools
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Chunk:
     rate_hz: int
     hits: Sequence[Hit] = ()
     """The fingerprinter's answer for the `window`, in the time of the whole recording."""
+    origin: int = 0
+    """The half hop of the first sample."""
 
     @property
     def window(self) -> range:
@@ -52,11 +54,16 @@ class Chunk:
 
     def audio(self, half_hops: range) -> Floats:
         """Return the samples of these half hops, as far as it holds them."""
-        origin = max(0, self.window.start - _MARGIN_HALF_HOPS)
         start, stop = (
-            _samples(at - origin, self.rate_hz) for at in (half_hops.start, half_hops.stop)
+            _samples(at - self.origin, self.rate_hz) for at in (half_hops.start, half_hops.stop)
         )
         return self.samples[max(0, start) : stop]
+
+    def alone(self) -> "Chunk":
+        """Return it without the previous chunk's samples, but for a margin."""
+        origin = max(0, self.half_hops.start - _MARGIN_HALF_HOPS)
+        samples = self.samples[_samples(origin - self.origin, self.rate_hz) :]
+        return replace(self, samples=samples.copy(), origin=origin)
 
 
 class Chunker:
@@ -85,7 +92,8 @@ class Chunker:
         first = self._number * CHUNK_HALF_HOPS
         half_hops = range(first, min(first + CHUNK_HALF_HOPS, self._half_hops))
         stop = _samples(half_hops.stop + _MARGIN_HALF_HOPS, self._rate_hz) - self._dropped
-        chunk = Chunk(self._number, half_hops, self._held[:stop].copy(), self._rate_hz)
+        origin = max(0, first - CHUNK_HALF_HOPS - _MARGIN_HALF_HOPS)
+        chunk = Chunk(self._number, half_hops, self._held[:stop].copy(), self._rate_hz, (), origin)
         done = _samples(max(0, first - _MARGIN_HALF_HOPS), self._rate_hz)
         self._held, self._dropped = self._held[done - self._dropped :], done
         self._number += 1
@@ -100,7 +108,7 @@ class Buffer:
         self._features = functools.lru_cache(48)(self._computed_features)
 
     def add(self, chunk: Chunk) -> None:
-        self._chunks.append(chunk)
+        self._chunks.append(chunk.alone())
 
     def __getitem__(self, number: int) -> Chunk:
         return self._chunks[number - self.numbers.start]

@@ -15,7 +15,7 @@ from rerank.account.accounts import Account
 from rerank.monitor.buffer import CHUNK_S, Chunk
 from rerank.monitor.detector import Detector
 from rerank.monitor.recording import Recording, Shortlister
-from rerank.monitor.run import notices_of, tracked
+from rerank.monitor.run import Searcher, notices_of, tracked
 from rerank.monitor.tracker import Tracker
 from rerank.monitor.uses import Accountant, Use
 from rerank.profiles import bands
@@ -36,12 +36,13 @@ _log = logging.getLogger(__name__)
 
 def identify(recording: Recording, shortlister: Shortlister, context: Context) -> Result:
     """Return the answer for a long query. Memory does not grow with its audio."""
-    detector, tracker = Detector(context, is_query=True), Tracker(context, station_speed=1.0)
+    searcher = Searcher(shortlister, Detector(context, is_query=True))
+    tracker = Tracker(context, station_speed=1.0)
     accountant = Accountant(tracker, context.config)
     counts, said, uses = Counter[str](), dict[str, None](), list[Use]()
     energies: list[Floats] = []
     best: tuple[float, Chunk] | None = None
-    for chunk, windows in tracked(recording, shortlister, detector, tracker, context.map):
+    for chunk, windows in tracked(recording, lambda: searcher, tracker, context.map):
         counts.update({hit.name: hit.count for hit in chunk.hits})
         said |= dict.fromkeys(notices_of(windows))
         uses += accountant.ended()

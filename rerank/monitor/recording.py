@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 
 from rerank import audio
 from rerank.audio import Samples, Source
+from rerank.audio.reception import Reception
 from rerank.errors import RerankError
 from rerank.scoring.hits import Hit
 
@@ -22,6 +23,7 @@ class Recording:
     rate_hz: int
     is_live: bool = False
     duration_s: float | None = None
+    reception: Reception = field(default_factory=Reception)
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,31 @@ class Shortlister:
     """Fills a short list as a query's is."""
 
 
-def open_recording(
-    source: Source | None, url: str | None, rate_hz: int, stream: int | None, *, progress: bool
-) -> Recording:
-    """Open a file, a pipe or a radio's `url`, of which exactly one is given."""
-    from rerank.audio import live, radio
+@dataclass(frozen=True)
+class Input:
+    """A file, a pipe or a radio's `url`, of which exactly one is given.
 
-    choice = audio.Choice(stream, _log.warning)
-    if url is not None and source is None:
-        return Recording(radio.label_of(url), radio.tune_in(url, rate_hz, choice), rate_hz, True)
-    if source is None or url is not None:
-        raise RerankError("monitor takes a recording or a url; give one of the two")
-    name = audio.label(source)
-    if live.is_live(source):
-        return Recording(name, live.listen(source, rate_hz, choice), rate_hz, True)
-    duration_s = (
-        audio.duration_s(source) if progress and isinstance(source, str | PathLike) else None
-    )
-    return Recording(name, audio.stream(source, rate_hz, choice), rate_hz, False, duration_s)
+    A station goes by its `name`, or else by its address without any secret.
+    """
+
+    source: Source | None = None
+    url: str | None = None
+    reception: Reception = field(default_factory=Reception)
+    name: str | None = None
+
+    def opened(self, rate_hz: int, stream: int | None, *, progress: bool) -> Recording:
+        """Return its recording. Nothing of a stream is read until that is."""
+        from rerank.audio import live, radio
+
+        source, choice = self.source, audio.Choice(stream, _log.warning)
+        if self.url is not None and source is None:
+            name = self.name or radio.label_of(self.url)
+            pieces = radio.tune_in(self.url, rate_hz, choice, self.reception, name)
+            return Recording(name, pieces, rate_hz, True, None, self.reception)
+        if source is None or self.url is not None:
+            raise RerankError("monitor takes a recording or a url; give one of the two")
+        is_live, duration_s = live.is_live(source), None
+        if progress and not is_live and isinstance(source, str | PathLike):
+            duration_s = audio.duration_s(source)
+        pieces = live.listen(source, rate_hz, choice, self.reception)
+        return Recording(audio.label(source), pieces, rate_hz, is_live, duration_s, self.reception)

@@ -2,12 +2,13 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from rerank.account.spans import Span
 from rerank.audio import resample
 from rerank.errors import RerankError
 from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker
@@ -15,9 +16,10 @@ from rerank.monitor.detector import Detections, Detector
 from rerank.monitor.emitter import Emitter
 from rerank.monitor.recording import Recording, Shortlister
 from rerank.monitor.tracker import Tracker
+from rerank.monitor.unidentified import Remainder
 from rerank.monitor.uses import Accountant
 from rerank.profiles.spectra import RATE_HZ
-from rerank.results import Play
+from rerank.results import Row
 from rerank.runtime.executor import progress_bar
 from rerank.runtime.threads import Mapper
 from rerank.scoring.hits import Hit
@@ -30,40 +32,70 @@ _CHUNKS_AT_ONCE = 16  # of a file; enough to keep the threads busy
 _log = logging.getLogger(__name__)
 
 
-def plays(recording: Recording, shortlister: Shortlister, context: Context) -> Iterator[Play]:
-    """Yield each play. Whatever stops the audio, those that are open are ended and given first."""
-    detector, tracker = Detector(context), Tracker(context, context.config.detector.usual_speed)
-    emitter = Emitter(recording.name, context.config, is_live=recording.is_live)
-    accountant = Accountant(tracker, context.config)
+class Searcher(NamedTuple):
+    """What asks one state of the databases about a chunk. Recordings may share it."""
+
+    shortlister: Shortlister
+    detector: Detector
+
+
+def rows(
+    recording: Recording,
+    searcher: Callable[[], Searcher],
+    context: Context,
+    *,
+    unidentified: bool = False,
+) -> Iterator[Row]:
+    """Yield a log's rows. Whatever stops the audio, the open plays are ended and given first.
+
+    `searcher` is asked anew for each batch of chunks, so the databases may change on the way.
+    """
+    tracker = Tracker(context, context.config.detector.usual_speed)
+    accountant, emitter = Accountant(tracker, context.config), Emitter(recording, context.config)
+    remainder = Remainder(context.config.unidentified)
+
+    def due(*, is_last: bool) -> Iterator[Row]:
+        plays = emitter.hold(accountant.ended(is_last=is_last))
+        coming, settled_s = [] if is_last else [*tracker.tracklets, *accountant.waiting], math.inf
+        if unidentified:
+            remainder.take_out(plays)
+            spans = [Span(each.start_s, each.end_s) for each in coming]
+            outages = recording.reception.outages
+            yield from emitter.note(remainder.stretches(outages, spans, is_last=is_last))
+            settled_s = math.inf if is_last else remainder.settled_s
+        yield from emitter.release(coming, settled_s)
+        if recording.is_live and not is_last:
+            yield from emitter.announce(tracker.leaders(), coming)
+
     said, failure = set[str](), None
     try:
-        for _, windows in tracked(recording, shortlister, detector, tracker, context.map):
+        for chunk, windows in tracked(recording, searcher, tracker, context.map):
             for notice in set(notices_of(windows)) - said:
                 said.add(notice)
                 _log.warning("%s", notice)
-            if recording.is_live:
-                yield from emitter.announce(tracker.leaders())
-            emitter.hold(accountant.ended())
-            yield from emitter.release([*tracker.tracklets, *accountant.waiting])
+            if not chunk.number:
+                emitter.begin(chunk)
+            if unidentified:
+                remainder.add(chunk)
+            yield from due(is_last=False)
     except (KeyboardInterrupt, RerankError) as error:
         failure = error
-    emitter.hold(accountant.ended(is_last=True))
-    yield from emitter.release([])
+    yield from due(is_last=True)
     if failure:
         raise failure
 
 
 def tracked(
-    recording: Recording,
-    shortlister: Shortlister,
-    detector: Detector,
-    tracker: Tracker,
-    mapper: Mapper,
+    recording: Recording, searcher: Callable[[], Searcher], tracker: Tracker, mapper: Mapper
 ) -> Iterator[Detected]:
     """Yield each chunk with its detections, once the tracker has taken them in."""
-    batches = _batches(recording, max(shortlister.batch_size, _CHUNKS_AT_ONCE))
-    asked = (_with_hits(batch, shortlister, mapper) for batch in batches)
-    detected = _detected(asked, detector, tracker, mapper, is_live=recording.is_live)
+
+    def asked() -> Iterator[tuple[Iterator[Chunk], Detector]]:
+        for batch in _batches(recording, max(searcher().shortlister.batch_size, _CHUNKS_AT_ONCE)):
+            shortlister, detector = searcher()
+            yield _with_hits(batch, shortlister, mapper), detector
+
+    detected = _detected(asked(), tracker, mapper, is_live=recording.is_live)
     if recording.duration_s:
         detected = progress_bar(detected, int(recording.duration_s / CHUNK_S) + 1, "monitoring")
     for chunk, windows in detected:
@@ -107,8 +139,7 @@ def _with_hits(batch: list[Chunk], shortlister: Shortlister, mapper: Mapper) -> 
 
 
 def _detected(
-    batches: Iterator[Iterator[Chunk]],
-    detector: Detector,
+    batches: Iterator[tuple[Iterator[Chunk], Detector]],
     tracker: Tracker,
     mapper: Mapper,
     *,
@@ -123,7 +154,7 @@ def _detected(
             yield from found
         if batch is None:
             return
-        chunks = list(batch)
+        chunks, detector = list(batch[0]), batch[1]
         windows = mapper(partial(detector.detect, station_speed=tracker.station_speed), chunks)
         found = zip(chunks, windows, strict=True)
         if is_live:

@@ -23,7 +23,7 @@ def compete(first: Tracklet, second: Tracklet) -> bool:
 
 def relation(first: Tracklet, second: Tracklet) -> Relation:
     """Return how their references are related, where both are heard."""
-    start_s, end_s = max(first.start_s, second.start_s), min(first.end_s, second.end_s)
+    start_s, end_s = max(first.recent_s, second.recent_s), min(first.end_s, second.end_s)
     if not (first.frames and second.frames) or end_s - start_s < first.config.tracker.min_overlap_s:
         return Relation.UNRELATED
     is_mixed = first.profile.kind != second.profile.kind
@@ -46,6 +46,8 @@ def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | Non
     config = first.config.tracker
     if times_s is None:
         start_s, end_s = min(first.start_s, second.start_s), max(first.end_s, second.end_s)
+        recent_s = (each.recent_s for each in (first, second) if each.recent_s > each.start_s)
+        start_s = max(recent_s, default=start_s)
         times_s = np.arange(start_s, end_s, FRAME_S)
     fits = np.column_stack([first.fits(times_s), second.fits(times_s)])
     if first.profile.kind != second.profile.kind:  # their units differ, so only the extents count

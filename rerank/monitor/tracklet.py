@@ -4,6 +4,8 @@ Following it costs a few dot products for each frame, which is far less than fin
 """
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,13 @@ from rerank.scoring.near_duplicates import Excerpt
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
 
 _ENDLESS = 2**40  # frames
+
+
+class _Past(NamedTuple):
+    """What is kept of the start of a play that has outlasted the buffer."""
+
+    start_s: float
+    evidence: float
 
 
 class Tracklet:
@@ -45,11 +54,19 @@ class Tracklet:
         self._limits = self._allowed = _limits_of(self.profile)
         self._free = ALWAYS  # the time that no rival track has won
         self._glide_lead = 0.0  # how much better the chunks fit with a pitch that follows the rate
+        self._past: _Past | None = None
 
     @property
     def start_s(self) -> float:
+        if self._past:
+            return self._past.start_s
         edge = self.frames.start - 0.5 if self.frames.start else 0
         return max(0.0, self.time_map.time_s(edge))
+
+    @property
+    def recent_s(self) -> float:
+        """From when on it still has its `fits`, which is its start unless that is long ago."""
+        return min(self._observations) * CHUNK_S if self._past else self.start_s
 
     @property
     def end_s(self) -> float:
@@ -89,7 +106,8 @@ class Tracklet:
     def evidence(self) -> float:
         """The nats of the frames that aired, at the level that suits them all best."""
         first, _, nats = self._joined()
-        return float(nats[self.frames.start - first : self.frames.stop - first].sum(axis=0).max())
+        own = nats[max(0, self.frames.start - first) : max(0, self.frames.stop - first)]
+        return float(own.sum(axis=0).max()) + (self._past.evidence if self._past else 0.0)
 
     def is_over(self, now_s: float) -> bool:
         """Return whether it has ended. It outlives its reference a little, to meet its rivals."""
@@ -116,6 +134,8 @@ class Tracklet:
             if observation.anchor:
                 self.time_map = self.time_map.through(observation.anchor)
         self._segment(buffer)
+        if self.frames and self.start_s < buffer.span.start_s < self.end_s:
+            self._forget(buffer.numbers.start)
 
     def trace_back(self, buffer: Buffer) -> None:
         """Read earlier and earlier chunks, until the play's start is beyond doubt."""
@@ -137,7 +157,7 @@ class Tracklet:
             self.frames, self._allowed = before, range(self._allowed.start, first)
             free = Span(-math.inf, winner.start_s)
         else:
-            self.frames, self._allowed = after, range(stop, self._allowed.stop)
+            self.frames, self._allowed, self._past = after, range(stop, self._allowed.stop), None
             free = Span(winner.end_s, math.inf)
         if winner.name != self.name:  # where a track cuts to itself, the account decides
             self._free = self._free.within(free)
@@ -151,7 +171,21 @@ class Tracklet:
             nats[-1:] += config.natural_edge_nats
         seed = range(self._seed.start - first, self._seed.stop - first)
         found = segmentation.extent(nats, seed, config)
-        self.frames = intersection(range(first + found.start, first + found.stop), self._allowed)
+        if found or not self._past:
+            start = self.frames.start if self._past else first + found.start
+            self.frames = intersection(range(start, first + found.stop), self._allowed)
+
+    def _forget(self, number: int) -> None:
+        """Drop what was read before a chunk, so that a step costs no more in a play of hours."""
+        start_s, evidence = self.start_s, self.evidence
+        self._observations = {n: it for n, it in self._observations.items() if n >= number}
+        self._past = _Past(start_s, 0.0)
+        self._past = _Past(start_s, evidence - self.evidence)
+        self._seed = self.frames
+        first, *others = self.time_map.anchors
+        recent = [each for each in others if each.time_s >= number * CHUNK_S]
+        self.time_map = replace(self.time_map, anchors=(first, *recent))
+        del self.detected_at_s[: -len(self._observations)]
 
     def _joined(self) -> tuple[int, Floats, Floats]:
         """Return the first frame that was read, and the fits and the nats from there on."""

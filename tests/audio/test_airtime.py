@@ -48,9 +48,17 @@ def test_a_drop_during_silence_is_joined_by_the_clock():
     assert len(sound) / RATE_HZ == pytest.approx(23, abs=0.02)
 
 
-@pytest.mark.parametrize("is_paced", [True, False])
-def test_nothing_is_lost_of_a_server_that_is_faster_than_the_clock(is_paced):
+def test_a_pre_roll_that_was_never_heard_before_shifts_nothing():
+    second = [(hiss(8, seed=5), 23.0), *connection(23, 25, 0)]
+    airtime = Airtime(RATE_HZ)
+    pieces = [airtime.hear(*arrival) for arrival in connection(0, 20, 0)]
+    pieces += airtime.resume(second, is_paced=True)
+    sound = np.concatenate([*pieces, *(airtime.hear(*arrival) for arrival in second)])
+    assert len(sound) / RATE_HZ == pytest.approx(25, abs=0.02)
+
+
+def test_nothing_is_lost_of_a_server_that_is_faster_than_the_clock():
     second = [(piece, 23.0) for piece, _ in connection(70, 70, 30)]
-    sound = received(connection(20, 20, 20), second, is_paced=is_paced)
+    sound = received(connection(20, 20, 20), second, is_paced=False)
     assert np.sum(sound == 0) / RATE_HZ == pytest.approx(3, abs=0.02)
     assert np.sum(sound != 0) == 50 * RATE_HZ

@@ -15,6 +15,7 @@ from station import RATE_HZ, hiss, wav
 
 from rerank.audio import read_audio, relay, sources
 from rerank.audio.live import is_live, listen
+from rerank.audio.reception import Reception
 from rerank.errors import AudioError
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs FIFOs and signals")
@@ -128,7 +129,8 @@ def test_a_fast_sender_waits_and_a_slow_listener_gets_the_whole_backlog():
                 full.set()
             yield second
 
-    sizes = [len(piece) // RATE_HZ for piece in relay.relay(receive, RATE_HZ) if full.wait(60)]
+    pieces = relay.relay(receive, RATE_HZ, "fast", Reception())
+    sizes = [len(piece) // RATE_HZ for piece in pieces if full.wait(60)]
     assert sum(sizes) == 10 * relay.BACKLOG_S
     assert relay.BACKLOG_S / 2 <= max(sizes) <= relay.BACKLOG_S
 

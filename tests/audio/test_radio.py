@@ -1,15 +1,17 @@
 import base64
 import re
+import ssl
 from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 from station import OK, RATE_HZ, Station, hiss, until_hung_up, wav
 
-from rerank.audio import airtime, connection, radio
+from rerank.audio import airtime, radio, transport
 from rerank.audio.radio import label_of, tune_in
 from rerank.errors import AudioError
 
+NEWLINE = b"\r\n"
 BUSY = b"HTTP/1.0 503 Busy\r\n\r\n"
 
 
@@ -70,7 +72,11 @@ def test_a_password_goes_only_to_the_server_that_it_is_for(station):
         (b"hello\r\n", "does not speak HTTP"),
         (b"", "cannot connect"),
         (whole(b"<html>Listen live</html>"), "no audio"),
-        (whole(b"#EXTM3U\n#EXT-X-VERSION:3\na.ts\n"), "HLS"),
+        (b"ICY 401 Service Unavailable\r\n\r\n", "off the air"),
+        (b"HTTP/1.0 403 Forbidden\r\n\r\n", "is full"),
+        (b"HTTP/1.0 503 Busy\r\nRetry-After: 0\r\n\r\n", "busy"),
+        (whole(b'#EXTM3U\n#EXT-X-KEY:METHOD=AES-128,URI="k"\n#EXTINF:4,\na.ts\n'), "encrypted"),
+        (whole(b"#EXTM3U\n#EXT-X-TARGETDURATION:soon\n"), "malformed"),
         (whole(b"#EXTM3U\nfile:///no/such.wav\n"), "only http"),
         (whole(b"#EXTM3U\n/again\n"), "lead only to others"),
         (moved("file:///no/such.wav"), "302"),
@@ -83,6 +89,70 @@ def test_a_first_failure_is_one_line_without_secrets(station, answer, cause):
     with pytest.raises(AudioError, match=f"^http://{host}/a: .*{cause}") as failure:
         heard(f"http://me:secret@{host}/a?key=secret")
     assert "secret" not in str(failure.value) and "\n" not in str(failure.value)
+
+
+def chunked(body):
+    head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+    return head + b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body)
+
+
+LONG = wav(hiss(70))
+
+
+@pytest.mark.parametrize(
+    "answers",
+    [
+        [OK + LONG],
+        [OK + LONG[:50_000], OK + LONG],
+        [whole(LONG)[:50_001], whole(LONG)[:9_000], whole(LONG)[:1_100_000], whole(LONG)],
+        [whole(LONG)[:50_000], BUSY, whole(LONG)],
+    ],
+    ids=["no length", "no length, broken", "broken thrice", "broken, then busy"],
+)
+def test_a_file_is_heard_once_however_often_it_is_fetched(station, answers, caplog):
+    assert np.array_equal(heard(station(*answers).address), hiss(70))
+    assert not caplog.records
+
+
+def test_a_chunked_station_that_closes_is_heard_again(station):
+    sound = heard(station(chunked(SOUND), whole(wav(hiss(3, seed=1)))).address)
+    assert np.array_equal(sound[sound != 0], np.concatenate([hiss(2), hiss(3, seed=1)]))
+
+
+def test_a_pre_roll_is_heard_once(station):
+    on_air = [np.concatenate([hiss(8, seed=9), hiss(2, seed)]) for seed in (1, 2)]
+    head = b"HTTP/1.0 200 OK\r\nicy-name: a\r\n\r\n"
+    sound = heard(station(head + wav(on_air[0]), whole(wav(on_air[1]))).address)
+    assert np.array_equal(sound[sound != 0], np.concatenate([on_air[0], hiss(2, seed=2)]))
+
+
+def test_a_playlists_next_mirror_is_tried(station):
+    mirrors = [station(each).address for each in (BUSY, OK, whole(SOUND))]
+    assert np.array_equal(heard(station(whole("\n".join(mirrors).encode())).address), hiss(2))
+
+
+def test_retry_after_is_waited_out(station, monkeypatch):
+    pauses_s = []
+    monkeypatch.setattr(radio._Tuner, "_pause", lambda _, seconds: pauses_s.append(seconds) or ())
+    busy = b"HTTP/1.0 503 Busy\r\nRetry-After: %d\r\n\r\n"
+    heard(station(busy % 7, OK + SOUND, busy % 120, whole(wav(hiss(1, seed=1)))).address)
+    assert pauses_s == [7, 0.05, 120]
+
+
+def test_a_proxy_leaves_tls_the_whole_time_out(station, monkeypatch):
+    timeouts_s = []
+
+    def wrapped(context, line, **options):
+        timeouts_s.append(line.gettimeout())
+        raise OSError("no further")
+
+    monkeypatch.setattr(ssl.SSLContext, "wrap_socket", wrapped)
+    monkeypatch.setenv("https_proxy", f"http://{station(b'HTTP/1.0 200 OK' + 2 * NEWLINE).host}")
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    with pytest.raises(AudioError, match="no further"):
+        heard("https://127.0.0.1:1/live")
+    assert timeouts_s == [transport.STALL_S]
 
 
 def test_a_file_is_not_a_station(tmp_path):
@@ -109,7 +179,7 @@ def test_a_label_holds_no_secret(address, label):
 @pytest.mark.parametrize("ending", [[], [until_hung_up]], ids=["dropped", "stalled"])
 @pytest.mark.slow
 def test_a_gap_is_filled_with_silence_and_reported_once(station, ending, caplog, monkeypatch):
-    monkeypatch.setattr(connection, "STALL_S", 2)
+    monkeypatch.setattr(transport, "STALL_S", 2)
     sound = heard(station([OK + SOUND, *ending], BUSY, whole(wav(hiss(3, seed=1)))).address)
     gap = len(sound) - 5 * RATE_HZ
     assert gap > 0
@@ -131,7 +201,7 @@ def test_a_long_outage_gives_silence_and_at_last_one_line(station, monkeypatch):
 
 
 def test_closing_hangs_up(station, monkeypatch):
-    monkeypatch.setattr(connection, "STALL_S", 600)
+    monkeypatch.setattr(transport, "STALL_S", 600)
     server = station([OK + SOUND, until_hung_up])
     with closing(tune_in(server.address, RATE_HZ)) as pieces:
         next(pieces)

@@ -62,6 +62,8 @@ def test_no_play_is_status_1(collection, run, tmp_path):
         (["a.wav", "b.wav", "--labels"], "one recording"),
         (["a.wav", "--cue", "--csv"], "not allowed"),
         (["a.wav", "--cue", "--segments"], "one entry a track"),
+        (["a.wav", "--start", "noon"], "is not a time"),
+        (["--url", "http://127.0.0.1:1/a", "--url", "http://127.0.0.1:1/b", "--cue"], "one stream"),
     ],
 )
 def test_misuse_gets_one_line(collection, run, arguments, advice):
@@ -89,7 +91,10 @@ def test_names_stay_text_in_every_form(capsys):
         ("3725.520", "3730.520"),
     ]
     cue = written(capsys, "cue").splitlines()
-    assert [line.split()[0] for line in cue] == ["FILE", *["TRACK", "TITLE", "INDEX"] * 2]
+    assert [line.split()[0] for line in cue] == [
+        *("FILE", "TRACK", "TITLE", "INDEX", "INDEX"),
+        *("TRACK", "TITLE", "INDEX"),
+    ]
     assert (cue[2].count('"'), cue[-1]) == (2, "    INDEX 01 62:05:39")
     table = written(capsys, None)
     assert "\x1b" not in table
@@ -133,6 +138,15 @@ def test_a_flag_gives_a_row_for_each_segment(capsys):
     assert lines_of(capsys, "labels", play, by_segment=True) == [
         "10.000\t20.000\tcue.wav from 0:05.0",
         "20.000\t26.000\tcue.wav from 0:00.0",
+    ]
+
+
+def test_a_cue_sheet_starts_at_zero_and_names_the_file_beside_it(capsys):
+    lines = lines_of(capsys, "cue", replace(EDITED, query="shows/monday.mp3"))
+    assert [line.strip() for line in (lines[0], *lines[3:])] == [
+        'FILE "monday.mp3" MP3',
+        "INDEX 00 00:00:00",
+        "INDEX 01 00:10:00",
     ]
 
 

@@ -3,6 +3,7 @@ import pytest
 from music import RATE, Collection, cut, piece, pieces
 
 from rerank.audio import resample
+from rerank.config import Config
 from rerank.corpus import degrade
 from rerank.corpus.acoustics import voice
 from rerank.errors import RerankError
@@ -109,11 +110,19 @@ def test_plays_before_a_failure_are_given_first(station, monkeypatch, jobs):
         yield resample(np.concatenate([talk(58), ADVERT, talk(3, 1)]), RATE, rate_hz)
         raise RerankError("show.wav: damaged")
 
-    monkeypatch.setattr("rerank.audio.stream", failing)
+    monkeypatch.setattr("rerank.audio.live.stream", failing)
     plays = station.open(jobs=jobs).monitor((ADVERT, RATE))
     assert_plays([next(plays)], [("advert.wav", 58, 70)], 0.3)
     with pytest.raises(RerankError, match="damaged"):
         next(plays)
+
+
+@pytest.mark.slow
+def test_a_play_that_outlasts_the_buffer_is_whole(station):
+    config = Config().changed({"tracker.history_s": 20.0, "account.part_s": 8.0})
+    [play] = heard(station, talk(6), station.tracks["music/01.wav"], talk(20, 1), config=config)
+    assert_plays([play], [("music/01.wav", 6, 46)], 0.5)
+    assert (play.gaps, len(play.segments)) == ((), 1)
 
 
 def test_a_source_and_a_url_exclude_each_other(station):

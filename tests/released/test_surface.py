@@ -27,7 +27,8 @@ SCORING = (
 EXPERIMENT = f"out metadata queries half work seed {WORKERS}"
 FLAGS = {
     "": f"version json csv plot stream {DATABASE} {SCORING}",
-    "monitor": f"url json csv labels cue segments plot db jobs {SCORING}",
+    "monitor": f"url json csv labels cue segments plot start log unidentified db jobs {SCORING}",
+    "report": "by from to time-zone source unidentified csv json",
     "sync": "out json force",
     "duplicates": "db json csv",
     "export": "db force",

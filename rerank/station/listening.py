@@ -1,0 +1,155 @@
+"""The rows of recordings and of live streams, from databases that may change meanwhile."""
+
+import logging
+import queue
+import threading
+from collections import Counter
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from rerank.audio import Source
+from rerank.audio.live import is_live
+from rerank.audio.radio import LAST_RETRY_S, label_of
+from rerank.audio.reception import Reception
+from rerank.audio.relay import POLL_S
+from rerank.errors import AudioError, described
+from rerank.library.presentation import shown_play
+from rerank.monitor.recording import Input
+from rerank.monitor.run import Searcher
+from rerank.options import Databases
+from rerank.pipeline import Pipeline
+from rerank.resident import Resident
+from rerank.results import Play, Row
+from rerank.runtime import interrupts
+from rerank.runtime.threads import available_cores
+
+Rows: TypeAlias = Generator[Row, None, None]
+
+FOLLOW_S = 2.0  # how often the databases are looked at, unless that takes long
+_WAITING_ROWS = 10_000  # with so many not yet taken, the streams have to wait
+
+_log = logging.getLogger(__name__)
+
+
+def names_of(urls: Sequence[str]) -> list[str]:
+    """Return what to call each stream. Those that differ only in their secrets are numbered."""
+    seen, names = Counter[str](), []
+    for label in map(label_of, urls):
+        seen[label] += 1
+        names.append(label + f" ({seen[label]})" * (seen[label] > 1))
+    return names
+
+
+class Listener:
+    """Keeps the databases open. After a recording, `ended_at` is when that ended, if known."""
+
+    def __init__(self, db: Databases, keywords: Mapping[str, Any], *, unidentified: bool) -> None:
+        self._resident, self._unidentified = Resident(db, keywords), unidentified
+        self._lock = threading.Lock()
+        self._shared: tuple[Pipeline, Searcher] | None = None
+        self.ended_at: float | None = None
+
+    def recorded(self, source: Source, start: float | None) -> Rows:
+        """Yield the rows of a file or a pipe that began at `start`, in POSIX seconds."""
+        given, self.ended_at = Input(source, None, Reception(start)), None
+        if is_live(source):
+            yield from self._live([given], given.reception.halt)
+        else:
+            rows = self._resident.latest.rows(given, unidentified=self._unidentified, progress=True)
+            yield from map(self._shown, rows)
+        self.ended_at = None if start is None else start + given.reception.position_s
+
+    def on_air(self, urls: Sequence[str], start: float | None) -> Rows:
+        """Yield the rows of all these streams as they come. Of several, none is ever given up."""
+        halt, is_patient = threading.Event(), len(urls) > 1
+        inputs = [
+            Input(None, url, Reception(start, halt, is_patient=is_patient), name)
+            for url, name in zip(urls, names_of(urls), strict=True)
+        ]
+        return self._live(inputs, halt)
+
+    def _live(self, inputs: Sequence[Input], halt: threading.Event) -> Rows:
+        """Listen to each on a thread. Ctrl-C ends them all, and is raised after their last rows."""
+        rows, failures = queue.Queue[Row](_WAITING_ROWS), list[Exception]()
+        cores = self._resident.latest.options.jobs or available_cores()
+        threads = [
+            threading.Thread(
+                target=self._listen,
+                args=(each, max(1, cores // len(inputs)), rows, failures),
+                daemon=True,
+            )
+            for each in inputs
+        ]
+        follower = threading.Thread(target=self._follow, args=[halt], daemon=True)
+        try:
+            with interrupts.deferred(halt):
+                for thread in (*threads, follower):
+                    thread.start()
+                for row in _taken(rows, threads):
+                    if row:
+                        yield self._shown(row)
+                    elif all(
+                        it.reception.has_failed and not it.reception.has_sound for it in inputs
+                    ):
+                        raise AudioError("no stream is on the air; check the addresses")
+            if halt.is_set():
+                raise KeyboardInterrupt
+            if failures:
+                raise failures[0]
+        finally:
+            halt.set()
+            for _ in _taken(rows, threads):  # Python must not end a thread inside a library
+                pass
+            follower.join(10 * POLL_S)
+
+    def _listen(
+        self, given: Input, cores: int, rows: "queue.Queue[Row]", failures: list[Exception]
+    ) -> None:
+        """Put one input's rows in the queue. A patient one starts afresh after any failure."""
+        while True:
+            pipeline, reception = self._resident.latest, given.reception
+            pipeline = replace(pipeline, options=replace(pipeline.options, jobs=cores))
+            try:
+                with suppress(KeyboardInterrupt):
+                    for row in pipeline.rows(
+                        given, self._searcher, unidentified=self._unidentified
+                    ):
+                        rows.put(row)
+                return
+            except Exception as error:
+                reception.has_failed = True
+                if not reception.is_patient:
+                    failures.append(error)
+                    return
+                _log.warning("%s (it is tried again)", described(error))
+            if reception.halt.wait(LAST_RETRY_S):
+                return
+            reception.restart()
+
+    def _follow(self, halt: threading.Event) -> None:
+        while not halt.wait(FOLLOW_S):
+            self._resident.current()
+
+    def _searcher(self) -> Searcher:
+        with self._lock:
+            pipeline = self._resident.latest
+            if self._shared is None or self._shared[0].library is not pipeline.library:
+                self._shared = pipeline, pipeline.searcher("monitor")
+            return self._shared[1]
+
+    def _shown(self, row: Row) -> Row:
+        if not isinstance(row.entry, Play):
+            return row
+        return row._replace(entry=shown_play(row.entry, self._resident.latest.library))
+
+
+def _taken(rows: "queue.Queue[Row]", threads: Sequence[threading.Thread]) -> Iterator[Row | None]:
+    """Yield the rows until the threads have ended, and None whenever there is none for a moment."""
+    while any(each.is_alive() for each in threads) or not rows.empty():
+        try:
+            row = rows.get(timeout=POLL_S)
+        except queue.Empty:
+            row = None
+        yield row

@@ -1,0 +1,167 @@
+"""The log, and what `rerank report` says of it."""
+
+import csv
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+from processes import disk_full_after
+
+from rerank import RerankError
+from rerank.results import Play, Unidentified
+from rerank.runtime.times import iso, posix
+from rerank.station.log import Origin, open_log
+
+EIGHT = posix("2026-03-01T08:00:00Z")
+RADIO, SHOW = Origin("http://radio.example/a"), Origin("/show.wav", "digest")
+
+
+def play(start_s, end_s, reference_s=0, state="ended", name="song.wav", **fields):
+    length_s = end_s - start_s
+    return Play(
+        *("radio", name, state, start_s, end_s, reference_s, reference_s + length_s, 0.99),
+        **{"heard_s": length_s, "coverage": length_s / 200, "id": f"{name} {start_s}"}
+        | {"started_at": iso(EIGHT + start_s), "ended_at": iso(EIGHT + end_s), **fields},
+    )
+
+
+def unknown(start_s, end_s, state="unknown"):
+    times = iso(EIGHT + start_s), iso(EIGHT + end_s)
+    return Unidentified("radio", state, start_s, end_s, f"{state} {start_s}", *times)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "plays ?#%.sqlite"
+
+
+def a_run(path, origin, *entries):
+    with open_log(path) as log:
+        log.begin("radio", origin)
+        for entry in entries:
+            log.write(entry)
+
+
+def heard(run, path, *flags):
+    return [each["heard_s"] for each in run("report", path, "--json", *flags).objects]
+
+
+def test_a_play_is_one_row_from_its_first_update_and_can_be_read_meanwhile(path, run):
+    with open_log(path) as log:
+        log.begin("radio", RADIO)
+        for entry in (play(0, 8, state="playing"), play(0, 12, state="playing"), play(0, 30)):
+            log.write(entry)
+            [row] = run("report", path, "--json").objects
+            assert (row["state"], row["heard_s"]) == (entry.state, entry.heard_s)
+        for state in ("playing", "withdrawn"):
+            log.write(play(40, 45, state=state))
+    assert heard(run, path) == [30]
+    assert [each.name for each in path.parent.iterdir()] == [path.name]
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        (play(90, 200, 90), [170]),
+        (play(50, 200, 50), [200]),
+        (play(0.5, 200, 0.5), [199.5]),
+        (play(90, 200, 0), [60, 110]),
+        (play(90, 200, 90, name="other.wav"), [60, 110]),
+    ],
+    ids=["goes on", "from a burst", "all in a burst", "starts again", "another track"],
+)
+def test_a_play_that_spans_a_restart_is_joined_up(path, run, later, expected):
+    a_run(path, RADIO, play(0, 60, state="playing"))
+    a_run(path, RADIO, replace(later, state="playing"), later)
+    assert heard(run, path) == pytest.approx(expected, abs=0.01)
+    assert {each["state"] for each in run("report", path, "--json").objects} == {"ended"}
+
+
+def test_two_stations_with_one_programme_are_both_logged(path, run):
+    for origin in (RADIO, Origin("http://radio.example/b")):
+        a_run(path, origin, play(0, 60))
+    assert heard(run, path) == [60, 60]
+
+
+def test_a_recording_is_logged_once_even_if_it_has_moved_or_had_no_time(path, run):
+    a_run(path, SHOW, play(0, 20, started_at=None, ended_at=None))
+    a_run(path, SHOW, play(0, 20), play(20, 40), unknown(40, 90))
+    a_run(path, SHOW._replace(place="/moved.wav"), play(0.1, 20.1), play(20, 40), play(40, 90))
+    assert heard(run, path, "--unidentified") == [20, 20, 50]
+    a_run(path, SHOW, play(9e4, 9e4 + 20))
+    assert len(heard(run, path)) == 4
+
+
+def test_a_play_across_two_hourly_files_is_one_whichever_is_done_first(path, run):
+    first, second = (Origin(f"/{n}.wav", str(n)) for n in (1, 2))
+    for _ in range(2):
+        a_run(path, second, play(3600, 3700, 50))
+        a_run(path, first, play(3550, 3600))
+        assert heard(run, path) == [pytest.approx(150, abs=0.01)]
+
+
+def test_totals_by_track_and_by_day_in_a_zone(path, run):
+    hostile = play(57_000, 57_100, name="=cmd|\udcff.wav", tags={"isrc": "DEA1", "label": "@x"})
+    a_run(path, RADIO, play(0, 200), play(300, 350), unknown(400, 460, "outage"), hostile)
+    rows = csv.DictReader(run("report", path, "--by", "track", "--csv").out.splitlines())
+    assert [[row[n] for n in ("name", "plays", "partial_plays", "label")] for row in rows] == [
+        ["song.wav", "2", "1", ""],
+        ["'=cmd|\\udcff.wav", "1", "1", "'@x"],
+    ]
+    days = run("report", path, "--by", "day", "--json", "--time-zone", "Europe/Berlin").objects
+    assert [[*each.values()] for each in days] == [
+        ["2026-03-01", "Europe/Berlin", 2, 250, 0, 0, 60],
+        ["2026-03-02", "Europe/Berlin", 1, 100, 0, 0, 0],
+    ]
+    assert heard(run, path, "--by", "day", "--time-zone", "UTC") == [350]
+    assert heard(run, path, "--from", "2026-03-02", "--time-zone", "Europe/Berlin") == [100]
+    assert heard(run, path, "--from", "2026-03-01T08:05Z", "--to", "2026-03-01T10:00+01:00") == [50]
+    table = run("report", path, "--time-zone", "Asia/Tokyo", "--unidentified").out.splitlines()
+    assert ("Asia/Tokyo" in table[0], table[1][:19]) == (True, "2026-03-01 17:00:00")
+    assert "(outage for 1:00.0)" in table[3]
+    assert run("report", path, "--source", "television").status == 1
+
+
+def test_a_full_disk_is_one_line_and_loses_no_earlier_play(path, run):
+    a_run(path, RADIO, play(0, 30))
+    with disk_full_after(50_000), pytest.raises(RerankError, match="free space"):
+        a_run(path, RADIO, *(play(n, n + 30) for n in range(300, 90_000, 300)))
+    assert heard(run, path)[0] == 30
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        (None, "no log of plays"),
+        ("PRAGMA application_id = 0", "no log"),
+        ("PRAGMA user_version = 9", "newer"),
+    ],
+)
+def test_another_file_is_refused_and_left_alone(path, run, statement, cause):
+    a_run(path, RADIO)
+    if statement:
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute(statement)
+    else:
+        path.write_bytes(b"RIFF" + bytes(999))
+    before = path.read_bytes()
+    for arguments in (["report", path], ["monitor", "a.wav", "--db", "music", "--log", path]):
+        outcome = run(*arguments)
+        assert (outcome.status, outcome.err.count("\n")) == (2, 1)
+        assert cause in outcome.err
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        [],
+        ["--from", "today"],
+        ["--time-zone", "../x"],
+        ["--from", "2026-01-01", "--to", "2026-01-01"],
+    ],
+)
+def test_misuse_gets_one_line_and_makes_no_file(path, run, flags):
+    outcome = run("report", path, *flags)
+    assert (outcome.status, outcome.err.count("\n"), path.exists()) == (2, 1, False)
