@@ -67,6 +67,8 @@ class Trace:
         limits = self._extent(path).widened(FRAME_S).within(path.limits).within(self._pairing.span)
         own = path.span.within(limits)
         reached = own.widened(config.margin_s).within(limits)
+        if 0 < own.length_s < config.margin_s:  # too little to know the channel by
+            own = reached
         guides = [path]  # the path as it was before each passage, and after the last
         for known in own.divided(config.passage_s):
             start_s = reached.start_s if known.start_s == own.start_s else known.start_s

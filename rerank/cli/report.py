@@ -110,7 +110,7 @@ def _cell(column: str, line: Line) -> str:
         return value[:19].replace("T", " ") if value else f"at {clock(line['query_start'])}"
     if column == "name" and value is None:
         return f"({line['state']} for {clock(line['query_end'] - line['query_start'])})"
-    if value is None:
+    if value is None or (column == "heard_s" and line.get("name", "") is None):
         return "-"
     if column == "coverage":
         return f"{'partial, ' * line['partial']}{value:.0%}"

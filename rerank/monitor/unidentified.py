@@ -71,7 +71,9 @@ class Remainder:
         }
         sure_s = min([self._now_s - self._config.patience_s, *(each.start_s for each in coming)])
         stretches = [
-            Stretch(kind, span, is_last or span.end_s < sure_s)
+            Stretch(
+                kind, span, is_last or span.end_s < (self._now_s if kind == "outage" else sure_s)
+            )
             for kind, spans in found.items()
             for span in self._long(it.within(Span(self._given_s[kind], math.inf)) for it in spans)
         ]

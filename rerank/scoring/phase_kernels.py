@@ -69,6 +69,7 @@ def best_responses(
     """Return (4, lags): each lag's nats, highest tap, energy, and number of the best drift.
 
     `ramps` are (batches of drifts, BINS, 2, 8) factors that undo a drift from piece to piece.
+    The energy is the highest of any drift: once the nats level off, a smeared peak may have more.
     """
     crossed = np.empty((len(edges) - 1, 2 * BINS), np.float32)
     response, work = np.empty((2, BINS * _PAIR), np.float32)
@@ -77,15 +78,16 @@ def best_responses(
     found = np.empty((4, len(lags)), np.float32)
     for number in range(len(lags)):
         cross_spectra(whitened, phases, lags[number], edges, crossed)
-        found[0, number] = -np.inf
+        found[0, number], found[2, number] = -np.inf, 0
         for batch in range(len(ramps)):
             _sum_pieces(crossed, ramps[batch], response, energies)
             _tap_powers(response, work, powers)
             _cluster_nats(powers, sums, nats)
             lane = nats[: drifts - batch * _N].argmax()
+            found[2, number] = max(found[2, number], energies[: drifts - batch * _N].max())
             if nats[lane] > found[0, number]:
                 found[0, number], found[1, number] = nats[lane], powers[:, lane].argmax()
-                found[2, number], found[3, number] = energies[lane], batch * _N + lane
+                found[3, number] = batch * _N + lane
     return found
 
 

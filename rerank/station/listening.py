@@ -90,9 +90,7 @@ class Listener:
                 for row in _taken(rows, threads):
                     if row:
                         yield self._shown(row)
-                    elif all(
-                        it.reception.has_failed and not it.reception.has_sound for it in inputs
-                    ):
+                    elif len(inputs) > 1 and all(map(_is_off_the_air, inputs)):
                         raise AudioError("no stream is on the air; check the addresses")
             if halt.is_set():
                 raise KeyboardInterrupt
@@ -143,6 +141,10 @@ class Listener:
         if not isinstance(row.entry, Play):
             return row
         return row._replace(entry=shown_play(row.entry, self._resident.latest.library))
+
+
+def _is_off_the_air(given: Input) -> bool:
+    return given.reception.has_failed and not given.reception.has_sound
 
 
 def _taken(rows: "queue.Queue[Row]", threads: Sequence[threading.Thread]) -> Iterator[Row | None]:

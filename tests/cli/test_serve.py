@@ -13,7 +13,9 @@ from rerank.cli import serve
 pytestmark = pytest.mark.slow
 
 
-def test_it_answers_on_loopback_and_stops_quietly(collection, tmp_path, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_answers_on_loopback_and_stops_quietly(collection, tmp_path, monkeypatch, number):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.setenv("RERANK_TOKEN", "secret")
     body = save(tmp_path / "q.wav", cut(collection.tracks["music/03.wav"], 5, 6)).read_bytes()
     command = [sys.executable, "-m", "rerank", "serve", *collection.flags, "--port", "0"]
@@ -27,10 +29,11 @@ def test_it_answers_on_loopback_and_stops_quietly(collection, tmp_path, monkeypa
             with client.connect() as connection:
                 connection.request("POST", "/identify?token=secret", b"", {"Content-Length": 9})
                 client.wait_until_queued(1)
-                process.send_signal(signal.SIGINT)
+                process.send_signal(number)
                 assert process.wait(PATIENCE_S) == 130
             said = [line for line in process.stderr if "compiling" not in line]
             assert said == ["rerank: interrupted\n"]
+            assert list(tmp_path.glob("rerank-upload-*")) == []
         finally:
             process.kill()
 

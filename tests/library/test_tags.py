@@ -6,9 +6,11 @@ import pytest
 import soundfile
 from folders import Folder, clip, transcode
 from music import RATE, Collection, piece, save
+from mutagen import id3, mp4
 
 from rerank.library import tags
 from rerank.library.catalog import Catalog
+from rerank.library.catalog_rows import Fact, Topic
 from rerank.runtime.records import Format, stamp, write_record
 
 TAGS = {"title": "Café", "artist": "Трио", "album": "Live"}
@@ -21,6 +23,36 @@ TAGS = {"title": "Café", "artist": "Трио", "album": "Live"}
 def test_tags_are_read_from_each_format(tmp_path, suffix, codec):
     file = transcode(tmp_path / f"x.{suffix}", piece(0, 2), codec, **TAGS, genre="left out")
     assert tags.read_tags(file) == TAGS
+
+
+CREDITS = {"isrc": "GBAAA2600001", "composer": "Écrivain", "label": "Indie", "publisher": "Songs"}
+
+
+@pytest.mark.parametrize(("suffix", "codec"), [("mp3", "mp3"), ("flac", "flac"), ("mka", "flac")])
+def test_the_credits_for_a_royalty_report_are_read(tmp_path, suffix, codec):
+    file = transcode(tmp_path / f"x.{suffix}", piece(0, 2), codec, **CREDITS)
+    assert tags.read_tags(file) == CREDITS
+
+
+def test_an_isrc_is_read_as_taggers_write_it(tmp_path):
+    mp3, m4a = (
+        transcode(tmp_path / f"x.{n}", piece(0, 2), c) for n, c in [("mp3",) * 2, ("m4a", "aac")]
+    )
+    frames, atoms = id3.ID3(mp3), mp4.MP4(m4a)
+    frames.add(id3.TSRC(text="GBAAA2600001"))
+    atoms["----:com.apple.iTunes:ISRC"] = b"GBAAA2600001"
+    frames.save()
+    atoms.save()
+    assert [tags.read_tags(each) for each in (mp3, m4a)] == [{"isrc": "GBAAA2600001"}] * 2
+
+
+def test_tags_from_before_the_credits_were_kept_are_read_again(tmp_path):
+    file, catalog = (
+        transcode(tmp_path / "x.flac", piece(0, 2), "flac", **CREDITS),
+        Catalog(tmp_path),
+    )
+    catalog.record(Topic("key", "tags"), Fact(str(stamp(file)), {"title": "Old"}))
+    assert [tags.tags_of(catalog, "key", it) for it in (None, file)] == [{"title": "Old"}, CREDITS]
 
 
 def test_an_old_encoding_is_read_and_a_file_without_tags_has_none(tmp_path):

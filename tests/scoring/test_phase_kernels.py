@@ -73,7 +73,8 @@ def test_the_best_response_is_that_of_a_plain_transform(seed, blocks, drifts, le
         crossed = slow_cross(white, signs, lag, edges)
         slow = [slow_response(crossed, turns[n // 8, :, n % 8]) for n in range(drifts)]
         assert abs(strength - max(each[0] for each in slow)) < 0.06
-        np.testing.assert_allclose((strength, tap, energy), slow[int(drift)], atol=0.06, rtol=1e-4)
+        expected = *slow[int(drift)][:2], max(each[2] for each in slow)
+        np.testing.assert_allclose((strength, tap, energy), expected, atol=0.06, rtol=1e-4)
 
 
 def test_a_lag_outside_the_track_has_no_strength():

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from aligning import aligner_of, profile_of
-from music import cut, noisy, piece
+from music import RATE, cut, noisy, piece
 from sounds import buzz, plucked, talk, tone
 
 from rerank.config import Config
@@ -27,6 +27,13 @@ def test_a_poor_clock_is_followed_and_measured(drift):
     assert found.phases.nats > CONFIG.saturated_nats
     assert found.offset_s == pytest.approx(7.013, abs=0.002)
     assert -found.drift == pytest.approx(drift, abs=4e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clean_copy_is_placed_whichever_sample_it_starts_at(seed):
+    profile, starts_s = profile_of(piece(seed)), 75 * 2 * HALF_HOP_S + np.arange(8) / RATE
+    found_s = [verified(cut(piece(seed), it, 10), profile, it).offset_s for it in starts_s]
+    assert found_s == pytest.approx(starts_s, abs=0.002)
 
 
 def test_notes_in_a_crowd_are_heard_by_their_partials_and_only_in_their_own_track():

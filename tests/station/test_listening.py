@@ -78,6 +78,8 @@ def test_one_stream_that_is_off_the_air_disturbs_no_other_and_is_tried_again(
 def test_with_no_stream_on_the_air_the_run_ends(collection, station, run):
     outcome = run("monitor", "--url", station(BUSY), "--url", station(BUSY), *collection.flags)
     assert (outcome.status, outcome.err.count("503")) == (2, 2)
+    outcome = run("monitor", "--url", station(BUSY), *collection.flags)
+    assert (outcome.status, outcome.err.count("503"), outcome.err.count("\n")) == (2, 1, 1)
 
 
 def test_an_advert_that_is_added_meanwhile_is_found(tmp_path, station, monkeypatch):
