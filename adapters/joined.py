@@ -27,10 +27,20 @@ class Joined:
 
     def shortlists(self, queries: Sequence[Samples], top: int) -> list[list[Hit] | RerankError]:
         """If one member fails on a query, so do all: an answer without it could be wrong."""
-        found = [
-            member.shortlists([resample(q, self.rate_hz, member.rate_hz) for q in queries], top)
-            for member in self.members
-        ]
+        return self._of_all(queries, top, stock=False)
+
+    def stock_shortlists(
+        self, queries: Sequence[Samples], top: int = 16
+    ) -> list[list[Hit] | RerankError]:
+        return self._of_all(queries, top, stock=True)
+
+    def _of_all(
+        self, queries: Sequence[Samples], top: int, *, stock: bool
+    ) -> list[list[Hit] | RerankError]:
+        found = []
+        for member in self.members:
+            audio = [resample(each, self.rate_hz, member.rate_hz) for each in queries]
+            found.append((member.stock_shortlists if stock else member.shortlists)(audio, top))
         merged: list[list[Hit] | RerankError] = []
         for outcomes in zip(*found, strict=True):
             errors = [each for each in outcomes if isinstance(each, RerankError)]
@@ -38,10 +48,14 @@ class Joined:
             merged.append(errors[0] if errors else self._merged(lists, top))
         return merged
 
-    def fingerprint_shortlist(self, path: Path, top: int) -> list[Hit] | None:
+    def fingerprint_shortlist(
+        self, path: Path, top: int, *, stock: bool = False
+    ) -> list[Hit] | None:
         """That of an `.afpt` or `.afpk` file, among the members that are Audfprint's."""
         found = [
-            member.fingerprint_shortlist(path, top) if isinstance(member, Audfprint) else None
+            member.fingerprint_shortlist(path, top, stock=stock)
+            if isinstance(member, Audfprint)
+            else None
             for member in self.members
         ]
         if all(hits is None for hits in found):

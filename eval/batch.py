@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rerank.adapters.audfprint import Audfprint
+from rerank.adapters.joined import Joined
 from rerank.adapters.protocol import Hit
 from rerank.audio import Samples
 from rerank.errors import RerankError
@@ -26,7 +27,7 @@ def run(
     testbed: Testbed, labelled: Sequence[Labelled], executor: Executor, journal: Journal
 ) -> tuple[list[Trial], list[dict[str, object]], list[str]]:
     """The trials, the matches in Pex's format, and the results' distinct notices."""
-    size = testbed.fingerprinter().batch_size
+    size = testbed.engines().batch_size
     tasks = {}
     for start in range(0, len(labelled), size):
         some = labelled[start : start + size]
@@ -111,15 +112,15 @@ class _Baselines:
 
     def add(self, batch: list[tuple[str, Samples, Sequence[Hit] | RerankError]]) -> None:
         audio = [samples for _, samples, _ in batch]
-        found = self._testbed.fingerprinter().stock_shortlists(audio, self._top) if audio else []
+        found = self._testbed.engines().stock_shortlists(audio, self._top) if audio else []
         for (query, _, tuned), stock in zip(batch, found, strict=True):
             self._count(query, stock, tuned)
 
     def precomputed(self, query: Path, top: int) -> list[Hit] | None:
         """The pipeline's step for a query that may be a file of fingerprints."""
-        engine = self._testbed.fingerprinter()
+        engine = self._testbed.engines()
         tuned = self._testbed.pipeline().precomputed(query, top)
-        if tuned is not None and isinstance(engine, Audfprint):
+        if tuned is not None and isinstance(engine, Audfprint | Joined):
             self._count(
                 str(query), engine.fingerprint_shortlist(query, top, stock=True) or [], tuned
             )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.analysis import DEFAULT_RATE_HZ
+from rerank.adapters.joined import Joined
 from rerank.adapters.protocol import Fingerprinter, Hit
 from rerank.audio import Samples, read_audio, resample
 from rerank.corpus import acoustics
@@ -22,7 +23,8 @@ from rerank.eval.journal import do_not_keep
 from rerank.library.indexing import build_index
 from rerank.library.library import Library
 from rerank.library.profile_store import origin_of
-from rerank.options import Options
+from rerank.opening import joined, open_fingerprinters
+from rerank.options import Databases, Options
 from rerank.pipeline import Pipeline
 from rerank.profiles.spectra import FRAME_S
 from rerank.reranker import open_fingerprinter, pipeline_of, portable
@@ -46,6 +48,8 @@ class Testbed:
     keywords: tuple[tuple[str, Any], ...]
     contents: str
     folder: Path = field(default_factory=Path.cwd)
+    others: tuple[Path, ...] = ()
+    """Further databases of a user's own, which `pipeline` and `engines` search with the first."""
 
     @property
     def engine(self) -> str:
@@ -58,6 +62,10 @@ class Testbed:
 
     def fingerprinter(self, **changes: Any) -> Fingerprinter:
         return _opened(self, tuple(changes.items()))[0]
+
+    def engines(self) -> Fingerprinter | Joined:
+        """Return the fingerprinters of all its databases as one."""
+        return _engines(self) if self.others else self.fingerprinter()
 
     def options(self) -> Options:
         return _opened(self, ())[1]
@@ -135,11 +143,20 @@ def prepare(
     return testbed, list(tracks)
 
 
-def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
-    """A user's own database. Its index is brought up to date, if rescue will use one."""
-    fingerprinter, options = open_fingerprinter(db, **keywords)
-    library, database = Library(fingerprinter, options), fingerprinter.location
-    assert database is not None
+def names_in(db: Databases, **keywords: Any) -> list[str]:
+    """Return the tracks of a user's databases, as the testbed of those will call them."""
+    return list(_adopted(db, keywords)[0].signatures)
+
+
+def _adopted(db: Databases, keywords: Mapping[str, Any]) -> tuple[Library, list[Path], Options]:
+    fingerprinters, options = open_fingerprinters(db, **keywords)
+    placed = {str(each.location): each for each in fingerprinters.values()}
+    return joined(placed, options)[1], list(map(Path, placed)), options
+
+
+def adopt(db: Databases, executor: Executor, **keywords: Any) -> Testbed:
+    """A user's own databases. Their indexes are brought up to date, if rescue will use them."""
+    library, (database, *others), options = _adopted(db, keywords)
     if options.rescue and options.scorer in (None, "bands"):
         try:
             build_index(library, executor)
@@ -147,9 +164,10 @@ def adopt(db: str | None, executor: Executor, **keywords: Any) -> Testbed:
             _log.warning("%s (going on without a new index)", error)
     index = library.index()
     entries = index and sorted(map(repr, filter(None, index.entries)))
-    origins = [_origin(library, name) for name in library.signatures]
+    origins = [_origin(each, name) for each in library.members for name in each.signatures]
     contents = digest([library.signatures, entries, origins])
-    return Testbed(database, tuple(sorted(portable(keywords, options).items())), contents)
+    own = tuple(sorted(portable(keywords, options).items()))
+    return Testbed(database, own, contents, others=tuple(others))
 
 
 def _origin(library: Library, name: str) -> list[object] | None:
@@ -217,5 +235,17 @@ def _library(testbed: Testbed, scorer: str | None) -> Library:
 
 
 @functools.lru_cache(maxsize=1)
+def _engines(testbed: Testbed) -> Fingerprinter | Joined:
+    return joined(*_all_opened(testbed), testbed.folder)[0]
+
+
+@functools.lru_cache(maxsize=1)
+def _all_opened(testbed: Testbed) -> tuple[dict[str, Fingerprinter], Options]:
+    return open_fingerprinters([testbed.database, *testbed.others], **dict(testbed.keywords))
+
+
+@functools.lru_cache(maxsize=1)
 def _pipeline(testbed: Testbed) -> Pipeline:
+    if testbed.others:
+        return pipeline_of(*_all_opened(testbed), testbed.folder)
     return pipeline_of(*_opened(testbed, ()), testbed.folder)

@@ -8,7 +8,7 @@
 from typing import TYPE_CHECKING, Any
 
 from rerank.errors import AudioError, DatabaseError, EngineError, RerankError
-from rerank.results import Candidate, Gap, Play, Result, Segment, Synced
+from rerank.results import Candidate, Explanation, Gap, Play, Result, Segment, Synced
 
 if TYPE_CHECKING:
     from rerank.reranker import Reranker
@@ -19,6 +19,7 @@ __all__ = [
     "Candidate",
     "DatabaseError",
     "EngineError",
+    "Explanation",
     "Gap",
     "Play",
     "RerankError",

@@ -2,18 +2,20 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rerank.adapters.audfprint import Audfprint
-from rerank.adapters.audfprint.analysis import split_settings
+from rerank.adapters.audfprint.analysis import FOR_QUERIES, Analysis, split_settings
+from rerank.adapters.audfprint.arrays import AudioArrays
 from rerank.adapters.audfprint.folder import AudioFolder
 from rerank.adapters.joined import Joined
 from rerank.adapters.protocol import Fingerprinter
 from rerank.audio import duration_s
 from rerank.audio.folders import AUDIO_SUFFIXES
 from rerank.errors import AudioError, RerankError
+from rerank.library import arrays
 from rerank.library.catalog import Catalog
 from rerank.library.joined import JoinedLibrary
 from rerank.library.library import Library
@@ -91,6 +93,29 @@ def pipeline_of(
     """Wire databases to their libraries. Relative names start from `folder`, by default here."""
     if not isinstance(fingerprinters, dict):
         fingerprinters = {str(fingerprinters.location): fingerprinters}
+    return _wired(*joined(fingerprinters, options, folder), options)
+
+
+def pipeline_of_arrays(tracks: Mapping[Any, Any], **settings: Any) -> Pipeline:
+    """Return the pipeline of tracks that are given by their names, and are not stored."""
+    analysis, others = split_settings(settings)
+    options = Options.of(others)
+    return _wired(*of_arrays(tracks, options, analysis), options)
+
+
+def of_arrays(
+    tracks: Mapping[Any, Any], options: Options, analysis: Analysis = FOR_QUERIES
+) -> tuple[Fingerprinter, Library]:
+    """Return the fingerprinter and the library of such tracks."""
+    sounds = arrays.decoded(tracks)
+    engine = AudioArrays(sounds, analysis)
+    return engine, arrays.ArrayLibrary(engine, sounds, options)
+
+
+def joined(
+    fingerprinters: Mapping[str, Fingerprinter], options: Options, folder: Path | None = None
+) -> tuple[Fingerprinter | Joined, Library]:
+    """Return the databases as one fingerprinter and one library."""
     members = [Library(each, options, folder, given) for given, each in fingerprinters.items()]
     for member in members:
         member.register()
@@ -101,6 +126,10 @@ def pipeline_of(
         engine = Joined(
             [*fingerprinters.values()], lambda n, name: library.name_of(members[n], name)
         )
+    return engine, library
+
+
+def _wired(engine: Fingerprinter | Joined, library: Library, options: Options) -> Pipeline:
     pipeline = Pipeline(
         library,
         options,

@@ -78,7 +78,9 @@ class Options:
 
 def databases_of(db: Databases) -> list[str]:
     """None, one or several, each as it was given."""
-    given = [db] if isinstance(db, str | os.PathLike) else db or []
+    given = [db] if isinstance(db, str | os.PathLike) else () if db is None else [*db]
+    if not all(isinstance(each, str | os.PathLike) for each in given):
+        raise RerankError('a database is a path; give arrays as {"name": (samples, sample_rate)}')
     return [os.fspath(each) for each in given]
 
 

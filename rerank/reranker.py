@@ -1,7 +1,9 @@
 """The facade: a fingerprinter, its tracks' profiles and the scorer, wired together."""
 
 import dataclasses
+import itertools
 import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -10,12 +12,21 @@ from typing import Any, Self
 from rerank.adapters.protocol import Hit
 from rerank.audio import Source
 from rerank.audio.reception import Reception
+from rerank.audio.sources import Recording
 from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
+from rerank.library.arrays import ArrayLibrary
 from rerank.library.indexing import IndexSummary, build_index
-from rerank.library.presentation import shown, shown_play
+from rerank.library.joined import JoinedLibrary
+from rerank.library.presentation import shown_play, shown_with_sound
 from rerank.monitor.recording import Input
-from rerank.opening import open_fingerprinter, open_fingerprinters, pipeline_of
+from rerank.opening import (
+    of_arrays,
+    open_fingerprinter,
+    open_fingerprinters,
+    pipeline_of,
+    pipeline_of_arrays,
+)
 from rerank.options import AnyPath, Databases, Options, cache_folder
 from rerank.pipeline import Pipeline
 from rerank.profiles.profile import Profile
@@ -38,11 +49,14 @@ class Reranker:
         self._pipeline = pipeline
 
     @classmethod
-    def open(cls, db: Databases = None, **options: Any) -> Self:
+    def open(cls, db: Databases | Mapping[str, Source] = None, **options: Any) -> Self:
         """Open a database, a folder of music or an audio file, or a list of them as one.
 
+        Tracks may also be given as `{name: (samples, sample_rate)}`, of which nothing is stored.
         The keywords are the command line's flags, with `_` for `-`.
         """
+        if isinstance(db, Mapping):
+            return cls(pipeline_of_arrays(db, **options))
         return cls(pipeline_of(*open_fingerprinters(db, **options)))
 
     def identify(self, query: Source) -> Result:
@@ -50,24 +64,37 @@ class Reranker:
 
         Raises a RerankError if the query cannot be read or the fingerprinter fails.
         """
-        return shown(self._pipeline.result(query), self._pipeline.library)
+        return _answered(self._pipeline, query)
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
         """Yield the results in order. A bad query gets an `error`, and the others go on."""
         if isinstance(queries, str | Path):
             raise RerankError(f"{queries}: queries are a list; put it in brackets, or use identify")
-        return (shown(each, self._pipeline.library) for each in self._pipeline.results(queries))
+        library, stream = self._pipeline.library, self._pipeline.options.stream
+        asked, again = itertools.tee(queries)
+        pairs = zip(self._pipeline.results(asked), again, strict=True)
+        return (shown_with_sound(result, query, library, stream) for result, query in pairs)
 
-    def rerank(self, query: Source, shortlist: Iterable[AnyPath]) -> Result:
-        """Rank these tracks and no others: names in the database, or paths of audio files."""
+    def rerank(
+        self, query: Source, shortlist: Iterable[AnyPath | Recording] | Mapping[str, Source]
+    ) -> Result:
+        """Rank these tracks and no others: names in the database, paths of files, or arrays.
+
+        Arrays are `{name: (samples, sample_rate)}`, or such pairs in the list, as `track 0` and on.
+        """
         if isinstance(shortlist, str | Path):
             raise RerankError(f"{shortlist}: a shortlist is a list of names; put it in brackets")
-        library = self._pipeline.library
-        given = dict.fromkeys(map(str, shortlist))
-        names = [Hit(name, 0) for each in given for name in library.names_of(each) or [each]]
-        options = dataclasses.replace(self._pipeline.options, rescue=False, top=max(1, len(names)))
-        pipeline = Pipeline(library, options, lambda clips: [names] * len(clips), tops_up=False)
-        return shown(pipeline.result(query), library)
+        library, options = self._pipeline.library, self._pipeline.options
+        given, arrays = _named(shortlist)
+        own = {name: library.names_of(name) or [name] for name in given}
+        if arrays:
+            _, added = of_arrays(arrays, options)
+            library = JoinedLibrary([*library.members, added])
+            own |= {name: [library.name_of(added, name)] for name in arrays}
+        hits = [Hit(name, 0) for names in own.values() for name in names]
+        options = dataclasses.replace(options, rescue=False, top=max(1, len(hits)))
+        pipeline = Pipeline(library, options, lambda clips: [hits] * len(clips), tops_up=False)
+        return _answered(pipeline, query)
 
     def monitor(
         self,
@@ -93,6 +120,8 @@ class Reranker:
         library, options = self._pipeline.library, self._pipeline.options
         if library.kind == "landmarks":
             raise RerankError("duplicates are found from the audio; leave out scorer='landmarks'")
+        if isinstance(library, ArrayLibrary):
+            raise RerankError("duplicates are found among files; open a folder or a database")
         summary = self.build_index(progress=progress)
         if problem := next(iter(summary.problems.values()), None):
             if not summary.tracks:
@@ -109,6 +138,23 @@ class Reranker:
         options = self._pipeline.options
         with Executor(options.jobs or 1, options.scheduler, progress=progress) as executor:
             return build_index(self._pipeline.library, executor)
+
+
+def _answered(pipeline: Pipeline, query: Source) -> Result:
+    result = pipeline.result(query)
+    return shown_with_sound(result, query, pipeline.library, pipeline.options.stream)
+
+
+def _named(shortlist: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
+    """Return a shortlist's names in order, and the sound of those that come with it."""
+    if isinstance(shortlist, Mapping):
+        return list(shortlist), dict(shortlist)
+    names, arrays = [], dict[str, Any]()
+    for number, each in enumerate(shortlist):
+        is_name = isinstance(each, str | os.PathLike)
+        names.append(str(each) if is_name else f"track {number}")
+        arrays |= {} if is_name else {names[-1]: each}
+    return names, arrays
 
 
 def portable(keywords: Mapping[str, Any], options: Options) -> dict[str, Any]:

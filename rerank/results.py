@@ -1,8 +1,13 @@
 """What an identification returns. Times are in seconds."""
 
 import dataclasses
+import importlib
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TAGS = ("artist", "title", "album", "isrc", "composer", "label", "publisher")
 WHOLE_COVERAGE = 0.95
@@ -81,6 +86,10 @@ class Candidate:
     coverage: float | None = None
     """The share of the track, silence apart, that was heard as it is stored."""
     gaps: tuple[Gap, ...] = ()
+    hashes: int = 0
+    """The fingerprinter's count of aligned hashes; 0 for a track that it did not list."""
+    raw_hashes: int = 0
+    """Its count of common hashes, at any offset."""
 
     @property
     def rescued(self) -> bool:
@@ -104,6 +113,24 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Explanation:
+    """Why a query's first candidate, of this `name`, leads the next that is no copy of it."""
+
+    name: str | None = None
+    confidence: float = 0.0
+    parts: dict[str, dict[str, float]] = field(default_factory=dict, hash=False)
+    """For `presence` and `identity`, the named terms of their log odds in its surest window."""
+    times_s: tuple[float, ...] = ()
+    """The start of each block of the query that was searched."""
+    evidence: tuple[float, ...] = ()
+    runner_up: str | None = None
+    runner_up_evidence: tuple[float, ...] = ()
+
+    def __repr__(self) -> str:
+        return _notebook().explanation_text(self)
+
+
+@dataclass(frozen=True)
 class Result:
     """The answer for one query. `candidates` are listed, best first, even with no match."""
 
@@ -114,6 +141,25 @@ class Result:
     error: str | None = None
     notices: tuple[str, ...] = ()
     """What would make the answer better, such as audio that was not found."""
+    explanation: Explanation = field(default=Explanation(), compare=False)
+    """What `explain` is made from."""
+
+    def __repr__(self) -> str:
+        return _notebook().text(self)
+
+    def _repr_html_(self) -> str:
+        return _notebook().html(self)
+
+    def explain(self) -> Explanation:
+        """Return the parts of the confidence, and the two best tracks' evidence over time."""
+        names = [*(each.name for each in self.candidates if not each.tied_with), None, None]
+        return dataclasses.replace(
+            self.explanation, name=names[0], runner_up=names[1], confidence=self.confidence
+        )
+
+    def plot(self) -> "Figure":
+        """Return the Matplotlib figure of `--plot`. Raises a RerankError if it has no candidate."""
+        return _notebook().figure(self)
 
     @property
     def match(self) -> str | None:
@@ -243,3 +289,8 @@ class Synced:
         """The object that `rerank sync --json` prints."""
         fields = dataclasses.asdict(self)
         return fields | {name: list(fields[name]) for name in ("segments", "notices")}
+
+
+def _notebook() -> ModuleType:
+    """Return the module that shows results. It is built on all others, and is loaded on demand."""
+    return importlib.import_module("rerank.notebook")

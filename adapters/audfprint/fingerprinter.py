@@ -17,7 +17,7 @@ from rerank.adapters.audfprint.analysis import FOR_QUERIES, Analysis
 from rerank.adapters.audfprint.cache import CachedCopy
 from rerank.adapters.audfprint.inversion import STEP_BITS, invert
 from rerank.adapters.audfprint.landmarks import hashes_of
-from rerank.adapters.audfprint.matching import agreeing, match
+from rerank.adapters.audfprint.matching import Counts, agreeing, counts_at, match
 from rerank.adapters.audfprint.precomputed import read_fingerprints
 from rerank.adapters.audfprint.table import (
     LiveTable,
@@ -143,6 +143,35 @@ class Audfprint:
         floor = self.analysis.min_count if stock else 0
         return None if hashes is None else self._hits(hashes, top, floor)
 
+    @property
+    def frame_s(self) -> float:
+        return self._hop / self.rate_hz
+
+    def size(self) -> tuple[int, int]:
+        """Return how many hashes were stored, and how many of them full buckets have dropped."""
+        table = self._table().packed()
+        stored = int(table.hashes_per_track.sum())
+        return stored, max(0, stored - len(table.entries))
+
+    def query_hashes(self, query: NDArray[np.float32]) -> NDArray[np.int32]:
+        """Return the rows (frame, hash) of a query at `rate_hz`."""
+        if self._analyser and not self._analyser.is_reproducible:
+            return self._analyser.hashes_of(query)
+        analysis = replace(self.analysis, shifts=self.analysis.shifts or FOR_QUERIES.shifts)
+        return hashes_of(query, analysis, hop=self._hop)
+
+    def counts(
+        self, hashes: NDArray[np.int32], places: Sequence[tuple[str, float]]
+    ) -> list[Counts]:
+        """Return what a query's hashes make of these tracks, each at an offset in seconds."""
+        table = self._table()
+        names = readable_names(table.names)
+        own = [
+            ([n for n, it in enumerate(names) if it == name], round(offset_s / self.frame_s))
+            for name, offset_s in places
+        ]
+        return counts_at(table, hashes, own, self.analysis.match_win)
+
     @functools.cached_property
     def _group_of(self) -> dict[str, int]:
         """Nothing, for a table that is quick to invert whole."""
@@ -166,11 +195,8 @@ class Audfprint:
     def _shortlist(
         self, query: NDArray[np.float32], top: int, floor: int
     ) -> list[Hit] | RerankError:
-        analysis = replace(self.analysis, shifts=self.analysis.shifts or FOR_QUERIES.shifts)
         try:
-            if self._analyser and not self._analyser.is_reproducible:
-                return self._hits(self._analyser.hashes_of(query), top, floor)
-            return self._hits(hashes_of(query, analysis, hop=self._hop), top, floor)
+            return self._hits(self.query_hashes(query), top, floor)
         except RerankError as error:
             return error
 
@@ -184,11 +210,11 @@ class Audfprint:
             if len(best) < top and (name := readable_name(table.names[track_id])):
                 best.setdefault(name, (track_id, count))
         places = agreeing(table, hashes, [track_id for track_id, _ in best.values()], window)
-        frame_s = self._hop / self.rate_hz
+        frame_s = self.frame_s
         wrap_s = frame_s * (1 << table.time_bits)
         return [
-            Hit(name, count, offset * frame_s, tuple((frames * frame_s).tolist()), wrap_s)
-            for (name, (_, count)), (offset, frames) in zip(best.items(), places, strict=True)
+            Hit(name, count, offset * frame_s, tuple((frames * frame_s).tolist()), wrap_s, raw)
+            for (name, (_, count)), (offset, frames, raw) in zip(best.items(), places, strict=True)
         ]
 
 

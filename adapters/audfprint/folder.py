@@ -1,7 +1,7 @@
 """A folder of music, or one audio file, as an Audfprint table that lives in the cache."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -68,19 +68,23 @@ class _Contents(CachedCopy):
         return hashlib.sha256(content.encode()).hexdigest()
 
     def _read_table(self) -> PackedTable:
-        """A counting sort in two passes, which holds one track's hashes at a time."""
-        lengths, last_frame = np.zeros(1 << LANDMARK_BITS, np.uint32), 0
-        totals = np.zeros(len(self.names), np.uint32)
-        for track, rows in enumerate(map(self.hashes, self.names)):
-            np.add.at(lengths, rows[:, 1], np.uint32(1))
-            totals[track], last_frame = len(rows), max(last_frame, int(rows[:, 0].max(initial=0)))
-        time_bits = (last_frame + _SPARE_FRAMES).bit_length()
-        is_wide = time_bits + len(self.names).bit_length() > 32
-        entries: NDArray[Any] = np.empty(int(lengths.sum()), np.int64 if is_wide else np.uint32)
-        free = np.cumsum(lengths, dtype=np.int64) - lengths
-        for track, rows in enumerate(map(self.hashes, self.names)):
-            frames, buckets = rows[np.argsort(rows[:, 1], kind="stable")].T.astype(np.int64)
-            places = free[buckets] + np.arange(len(buckets)) - np.searchsorted(buckets, buckets)
-            entries[places] = (track + 1) << time_bits | frames
-            np.add.at(free, buckets, 1)
-        return PackedTable(LANDMARK_BITS, time_bits, RATE_HZ, [], totals, lengths, entries)
+        return packed_tracks(self.names, self.hashes)
+
+
+def packed_tracks(names: Sequence[str], hashes: Callable[[str], NDArray[np.int32]]) -> PackedTable:
+    """Return a table without names. A counting sort in two passes holds one track at a time."""
+    lengths, last_frame = np.zeros(1 << LANDMARK_BITS, np.uint32), 0
+    totals = np.zeros(len(names), np.uint32)
+    for track, rows in enumerate(map(hashes, names)):
+        np.add.at(lengths, rows[:, 1], np.uint32(1))
+        totals[track], last_frame = len(rows), max(last_frame, int(rows[:, 0].max(initial=0)))
+    time_bits = (last_frame + _SPARE_FRAMES).bit_length()
+    is_wide = time_bits + len(names).bit_length() > 32
+    entries: NDArray[Any] = np.empty(int(lengths.sum()), np.int64 if is_wide else np.uint32)
+    free = np.cumsum(lengths, dtype=np.int64) - lengths
+    for track, rows in enumerate(map(hashes, names)):
+        frames, buckets = rows[np.argsort(rows[:, 1], kind="stable")].T.astype(np.int64)
+        places = free[buckets] + np.arange(len(buckets)) - np.searchsorted(buckets, buckets)
+        entries[places] = (track + 1) << time_bits | frames
+        np.add.at(free, buckets, 1)
+    return PackedTable(LANDMARK_BITS, time_bits, RATE_HZ, [], totals, lengths, entries)

@@ -11,7 +11,7 @@ from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source
 from rerank.errors import RerankError
 from rerank.library.library import Library
-from rerank.library.presentation import shown
+from rerank.library.presentation import shown_with_sound
 from rerank.options import Options
 from rerank.pipeline import Pipeline
 from rerank.results import Result
@@ -45,7 +45,9 @@ def rerank_matches(
     given: dict[str, Hit] = {}
     for row in () if rows is None else rows:
         if name := engine.name_of(int(row[0])):
-            given.setdefault(name, Hit(name, int(row[1])))
+            given.setdefault(
+                name, Hit(name, int(row[1]), raw_count=int(row[3]) if len(row) > 3 else 0)
+            )
 
     def topped_up(block: Samples) -> list[Hit] | RerankError:
         # Deep enough to hold the rows' tracks, with the times of their hashes, which rows lack.
@@ -61,7 +63,7 @@ def rerank_matches(
         engine.rate_hz,
         precomputed=engine.fingerprint_shortlist,
     )
-    result = shown(pipeline.result(query), library)
+    result = pipeline.result(query)
     if wants_index and not result.match:
-        return dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
-    return result
+        result = dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
+    return shown_with_sound(result, query, library, chosen.stream)

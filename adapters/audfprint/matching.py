@@ -5,6 +5,7 @@ shortlist. So both of its sorts are repeated here on arrays of the same type, le
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ Integers = NDArray[np.int64]
 
 _ROWS_PER_TRACK = 101  # Audfprint stops once it has more than 100
 _HASHES_AT_ONCE = 8192  # bounds memory on long queries
+_NEAR_FRAMES = 2
 _OFFSET_BITS = 36  # a vote is rank << 36 | offset + 2 ** 35
 
 
@@ -53,6 +55,37 @@ def match(
     rows = rows[: _align(votes, int(floor), int(window), offsets, counts, modes, rows)]
     rows[:, 0] = examined[rows[:, 0]]
     return rows[(-rows[:, 1]).argsort()]
+
+
+class Counts(NamedTuple):
+    """What Audfprint prints of one alignment: its hashes, the track's, and the rank by those."""
+
+    aligned: int
+    raw: int
+    raw_rank: int
+
+
+def counts_at(
+    table: Table, hashes: NDArray[np.int32], places: Sequence[tuple[list[int], int]], window: int
+) -> list[Counts]:
+    """Return the counts of each place: a track's ids, and an offset to within a frame or two."""
+    raw_counts = np.zeros(len(table.hashes_per_track), np.int64)
+    period, reach = 1 << table.time_bits, window + _NEAR_FRAMES
+    histograms = np.zeros((len(places), 2 * reach + 1), np.int64)
+    for tracks, entries, frames in _hits(table, hashes):
+        raw_counts += np.bincount(tracks, minlength=len(raw_counts))
+        for histogram, (ids, offset) in zip(histograms, places, strict=True):
+            own = np.isin(tracks, ids)
+            apart = (entries[own].astype(np.int64) - frames[own] - offset + reach) % period
+            histogram += np.bincount(apart[apart < len(histogram)], minlength=len(histogram))
+    ranked, found = _most_hit(raw_counts, table.hashes_per_track, 0).tolist(), []
+    for histogram, (ids, _) in zip(histograms, places, strict=True):
+        first = int(histogram[window : len(histogram) - window].argmax())
+        track = max(ids, key=raw_counts.__getitem__)
+        rank = ranked.index(track) if raw_counts[track] else len(ranked)
+        aligned = int(histogram[first : first + 2 * window + 1].sum())
+        found.append(Counts(aligned, int(raw_counts[ids].sum()), rank))
+    return found
 
 
 def _hits(
@@ -128,8 +161,8 @@ def _align(
 
 def agreeing(
     table: Table, hashes: NDArray[np.int32], track_id_list: Sequence[int], window: int
-) -> list[tuple[float, NDArray[np.int32]]]:
-    """For each track, the offset that most hashes agree on, and the query's frames of those.
+) -> list[tuple[float, NDArray[np.int32], int]]:
+    """For each track: the offset that most hashes agree on, their frames, and all its hits.
 
     Offsets are taken modulo the table's time, so that a query may lie across a wrap.
     """
@@ -151,5 +184,5 @@ def agreeing(
         apart = (offsets - mode + period // 2) % period - period // 2
         near = np.abs(apart) <= window
         offset = mode + (float(apart[near].mean()) if near.any() else 0.0)
-        found.append((offset, np.sort(own[near]).astype(np.int32)))
+        found.append((offset, np.sort(own[near]).astype(np.int32), len(own)))
     return found

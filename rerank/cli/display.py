@@ -16,6 +16,7 @@ _COLUMNS = (
 _ROWS_IN_A_BATCH = 3
 _SAME_FACTOR = 0.012
 _DRIFT = 0.0005  # two clocks differ by up to this, which is no change of speed
+_LATE_S = 2.0  # a track that is first heard sooner may only have been too faint
 _MAIN_SHARE = 0.75  # beside a segment this long, the others are scraps
 
 
@@ -42,7 +43,7 @@ def write(result: Result, form: str, queries: int, *, several: bool = False) -> 
         csv.writer(sys.stdout, lineterminator="\n").writerows(_csv_rows(result))
     elif not result.error:
         shown = max(_ROWS_IN_A_BATCH, len(result.matches)) if queries > 1 else None
-        print("\n".join([*_headline(result, several), *_table(result.candidates[:shown], several)]))
+        print("\n".join([*headline(result, several), *table(result.candidates[:shown], several)]))
         print(end="\n" if queries > 1 else "")
     sys.stdout.flush()
 
@@ -93,7 +94,8 @@ def described(track: Named, several: bool = False) -> str:
     return printable(" ".join(part for part in parts if part))
 
 
-def _headline(result: Result, several: bool) -> list[str]:
+def headline(result: Result, several: bool = False) -> list[str]:
+    """Return the answer in words: one line, or one more for each of several tracks."""
     query = printable(result.query)
     found = [each for each in result.matched if each.segments]
     if len(found) > 1:
@@ -109,17 +111,32 @@ def _headline(result: Result, several: bool) -> list[str]:
     if result.match is None:
         return [f"{query}: no match"]
     first = result.candidates[0]
-    place = "" if first.offset_s is None else f" at {first.offset_s:z.1f} s"
-    lengths = [each.query_end - each.query_start for each in first.segments]
-    if lengths and max(lengths) < _MAIN_SHARE * sum(lengths):
-        place = f" in {len(first.segments)} pieces, from {first.segments[0].reference_start:.1f} s"
     missing_s = sum(each.query_end - each.query_start for each in first.gaps)
     missing = f"sound missing for {missing_s:.1f} s" * bool(first.gaps)
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first), missing]))
-    return [f"{query}: {described(first, several)}{place} ({details})"]
+    return [f"{query}: {described(first, several)}{_place(first)} ({details})"]
 
 
-def _table(candidates: Sequence[Candidate], several: bool) -> list[str]:
+def _place(candidate: Candidate) -> str:
+    """Return where in a track the query is, and from when on if it starts with something else."""
+    if not (segments := candidate.segments) or candidate.offset_s is None:
+        return ""
+    lengths = [each.query_end - each.query_start for each in segments]
+    if max(lengths) < _MAIN_SHARE * sum(lengths):
+        return f" in {len(segments)} pieces, from {segments[0].reference_start:.1f} s"
+    main = segments[lengths.index(max(lengths))]
+    if main.query_start < _LATE_S and candidate.offset_s > -0.05:
+        return f" at {candidate.offset_s:z.1f} s"
+    return f" at {main.reference_start:z.1f} s, from {main.query_start:.1f} s of the query"
+
+
+def table(candidates: Sequence[Candidate], several: bool = False) -> list[str]:
+    lines = aligned(cells(candidates, several), [5]) if candidates else []
+    return [f"  {line}" for line in lines]
+
+
+def cells(candidates: Sequence[Candidate], several: bool = False) -> list[tuple[str, ...]]:
+    """Return the table's header, and a row for each candidate."""
     rows = [
         (
             str(each.rank),
@@ -131,8 +148,7 @@ def _table(candidates: Sequence[Candidate], several: bool) -> list[str]:
         )
         for each in candidates
     ]
-    header = ("rank", "old rank", "score", "offset", "confidence", "track")
-    return [f"  {line}" for line in aligned([header, *rows], [5])] if rows else []
+    return [("rank", "old rank", "score", "offset", "confidence", "track"), *rows]
 
 
 def percent(candidate: Candidate | Play) -> str:

@@ -16,6 +16,7 @@ from rerank.runtime.threads import single_threaded_libraries
 
 # Each command is a module of this package, with `add_arguments(parser)` and `run(args)`.
 _COMMANDS = {
+    "match": "do what `audfprint match` does, with its flags and its lines",
     "monitor": "list every play in a long recording, a pipe or a radio stream",
     "report": "list or total the plays in the monitor's log",
     "duplicates": "list the tracks that share a recording",
@@ -51,14 +52,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # numba makes many objects that last, and the collector would go over them time and again.
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
-    return console.exit_status(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))
+    words = _with_match_first(list(sys.argv[1:] if arguments is None else arguments))
+    status = console.exit_status(lambda: _run(words))
+    return 1 if words[:1] == ["match"] and status == 2 else status  # Audfprint's for any error
+
+
+def _with_match_first(words: list[str]) -> list[str]:
+    """Audfprint takes flags before its command too."""
+    if "match" in words and words[0].startswith("-") and not os.path.lexists("match"):
+        at = words.index("match")
+        return ["match", *words[:at], *words[at + 1 :]]
+    return words
 
 
 def _run(arguments: list[str]) -> int:
     for command, summary in _COMMANDS.items():
         words = command.split()
         if arguments[: len(words)] == words:
-            parser = _Parser(f"rerank {command}", description=f"{summary[0].upper()}{summary[1:]}.")
+            parser = _Parser(
+                f"rerank {command}",
+                description=f"{summary[0].upper()}{summary[1:]}.",
+                conflict_handler="resolve",  # Audfprint's -h is not for help
+            )
             return _dispatch(".".join(words), parser, arguments[len(words) :])
     if arguments[:1] == ["eval"]:
         if {"-h", "--help"} & set(arguments):

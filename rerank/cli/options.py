@@ -4,7 +4,7 @@ import argparse
 import ast
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -157,12 +157,7 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
         choices=SCORERS,
         help="what tracks are scored from (default: bands, or landmarks for those with no audio)",
     )
-    group.add_argument(
-        "--threshold",
-        type=fraction,
-        metavar="P",
-        help=f"the confidence that a match needs (default: {THRESHOLD})",
-    )
+    add_threshold(group)
     group.add_argument("--no-rescue", action="store_true", help="score the shortlist alone")
     group.add_argument(
         "--stream",
@@ -172,9 +167,30 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
     )
     add_solver(parser, default_s=TIME_LIMIT_S)
     add_seed(parser)
+    add_analysis(parser)
+
+
+def add_threshold(group: Any) -> None:
+    group.add_argument(
+        "--threshold",
+        type=fraction,
+        metavar="P",
+        help=f"the confidence that a match needs (default: {THRESHOLD})",
+    )
+
+
+def add_analysis(parser: argparse.ArgumentParser, shorts: Mapping[str, str] | None = None) -> None:
+    """Add Audfprint's settings: all of them, or those that have these short flags."""
     group = parser.add_argument_group("Audfprint's settings, which its database does not store")
-    for flag, (kind, text) in _ANALYSIS.items():
-        group.add_argument(f"--{flag}", type=kind, metavar="N", help=text)
+    for name in shorts or _ANALYSIS:
+        flags, (kind, text) = [*([shorts[name]] if shorts else []), f"--{name}"], _ANALYSIS[name]
+        group.add_argument(*flags, type=kind, metavar="N", help=text)
+
+
+def version() -> str:
+    from importlib import metadata
+
+    return f"rerank {metadata.version('audio-rerank')}"
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

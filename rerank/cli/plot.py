@@ -26,6 +26,7 @@ from rerank.profiles.spectra import (
     Floats,
     power_spectra,
 )
+from rerank.recent import Sound
 from rerank.reranker import profile_named
 from rerank.results import Candidate, Result
 from rerank.runtime.records import atomic_write
@@ -37,17 +38,31 @@ _RANGE_DB = 70
 _TICKS_HZ = (100, 300, 1000, 3000)
 
 
+class Picture(Figure):
+    """A figure that a notebook shows though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png", dpi=100)
+        return content.getvalue()
+
+
 def save(
     path: Path, query: Source, result: Result, db: str | None, keywords: Mapping[str, Any]
 ) -> None:
-    first = result.candidates[0]
-    profile = profile_named(first.name, db, keywords)
+    profile = profile_named(result.candidates[0].name, db, keywords)
+    write(path, drawn(Figure(), result, Sound(query, keywords.get("stream"), profile)))
+
+
+def drawn(figure: Figure, result: Result, sound: Sound) -> Figure:
+    """Draw a result that has a candidate on an empty figure, and return that."""
+    first, profile = result.candidates[0], sound.profile
     start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
-    samples = _excerpt(query, start_s, Choice(keywords.get("stream")))
+    samples = _excerpt(sound.query, start_s, Choice(sound.stream))
     # A query of fingerprints has no sound to draw, and a track that has only hashes no profile.
     has_rows = profile is not None and profile.kind != "hashes"
     panels = [*(["spectrogram", "query"] * bool(len(samples))), *["track"] * has_rows, "alignment"]
-    figure = Figure(figsize=(13, max(6.0, 2.3 * len(panels))), layout="constrained")
+    figure.set_size_inches(13, max(6.0, 2.3 * len(panels)))
+    figure.set_layout_engine("constrained")
     axes = figure.subplot_mosaic([["ranks", panel] for panel in panels], width_ratios=[2, 3])
     verdict = short(result.match) if result.match else "no match"
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first)]))
@@ -66,11 +81,11 @@ def save(
             axes["track"], laid, start_s, f"The first candidate's {profile.kind}, aligned"
         )
     _draw_alignment(axes["alignment"], first, start_s + shown_s)
-    write(path, figure)
+    fonts.add_fallbacks(figure)
+    return figure
 
 
 def write(path: Path, figure: Figure) -> None:
-    fonts.add_fallbacks(figure)
     try:
         with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)
@@ -142,8 +157,8 @@ def _draw_alignment(axes: Axes, candidate: Candidate, end_s: float) -> None:
     axes.set_xlabel("query (s)", loc="left")
 
 
-def _excerpt(query: Source, start_s: float, choice: Choice) -> Floats:
-    if isinstance(query, str) and holds_fingerprints(query):
+def _excerpt(query: Source | None, start_s: float, choice: Choice) -> Floats:
+    if query is None or (isinstance(query, str | Path) and holds_fingerprints(str(query))):
         return np.empty(0, np.float32)
     if isinstance(query, io.BytesIO):
         query.seek(0)

@@ -40,9 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.version:
-        from importlib.metadata import version
-
-        print(f"rerank {version('audio-rerank')}")
+        print(options.version())
         return 0
     _check(args)
     from rerank.batch import Batch, relabelled

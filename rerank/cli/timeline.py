@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rerank.cli import plot
+from rerank.cli import fonts, plot
 from rerank.cli.playlists import clock
 from rerank.results import Gap, Play, Segment
 
@@ -36,6 +36,7 @@ def save(path: Path, plays: Sequence[Play]) -> None:
     axes.set(xlim=(0, None), ylim=(len(names) - 0.4, -0.6), axisbelow=True)
     axes.set_title(f"Plays in {plot.short(plays[0].query)}", fontweight="bold")
     axes.grid(color="#e4e7eb")
+    fonts.add_fallbacks(figure)
     plot.write(path, figure)
 
 

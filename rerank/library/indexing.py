@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.index.build import Entry
+from rerank.library.arrays import ArrayLibrary
 from rerank.library.catalog_rows import Fact, Topic
 from rerank.library.library import Library
 from rerank.library.profile_store import profile_of, unwritable
@@ -45,6 +46,9 @@ def build_index(library: Library, executor: Executor) -> IndexSummary:
 
 def _build_one(library: Library, executor: Executor) -> IndexSummary:
     names = library.signatures
+    if isinstance(library, ArrayLibrary):
+        frames = index.frames if (index := library.index()) else 0
+        return IndexSummary(len(names), 0, frames * FRAME_S / 3600, {})
     try:
         library.store.tidy()
         library.resolver.forget_failures()

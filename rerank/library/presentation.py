@@ -1,8 +1,12 @@
 """Answers as users see them: each track with its stored name, its database and its tags."""
 
+import io
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 
+from rerank import recent
+from rerank.audio import Source
 from rerank.library.library import Library
 from rerank.results import Play, Result
 
@@ -23,6 +27,17 @@ def shown(result: Result, library: Library) -> Result:
     )
     matches = tuple(tracks[name].name for name in result.matches)
     return replace(result, candidates=candidates, matches=matches)
+
+
+def shown_with_sound(
+    result: Result, query: Source | None, library: Library, stream: int | None
+) -> Result:
+    """Return the same, and remember what its picture needs. An open file is not kept."""
+    own, first = shown(result, library), result.candidates[:1]
+    profile = library.reference(first[0].name).profile if first and first[0].scorer else None
+    is_kept = isinstance(query, str | os.PathLike | tuple | io.BytesIO)
+    recent.remember(own, recent.Sound(query if is_kept else None, stream, profile))
+    return own
 
 
 def shown_play(play: Play, library: Library) -> Play:

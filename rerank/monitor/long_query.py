@@ -39,11 +39,12 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
     searcher = Searcher(shortlister, Detector(context, is_query=True))
     tracker = Tracker(context, station_speed=1.0)
     accountant = Accountant(tracker, context.config)
-    counts, said, uses = Counter[str](), dict[str, None](), list[Use]()
+    counts, raw_counts, said, uses = Counter[str](), Counter[str](), dict[str, None](), list[Use]()
     energies: list[Floats] = []
     best: tuple[float, Chunk] | None = None
     for chunk, windows in tracked(recording, lambda: searcher, tracker, context.map):
         counts.update({hit.name: hit.count for hit in chunk.hits})
+        raw_counts.update({hit.name: hit.raw_count for hit in chunk.hits})
         said |= dict.fromkeys(notices_of(windows))
         uses += accountant.ended()
         if windows and (best is None or windows[0].best_score > best[0]):
@@ -54,17 +55,20 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
             _log.debug("%s: %.0f minutes done", recording.name, chunk.number * CHUNK_S / 60)
     uses += accountant.ended(is_last=True)
 
-    shortlist = shortlister.topped_up([Hit(*each) for each in counts.most_common()])
-    aggregator = Aggregator([hit.name for hit in shortlist], 1, context.options)
+    halved = [  # since each moment lies in two windows
+        Hit(name, math.ceil(count / 2), raw_count=math.ceil(raw_counts[name] / 2))
+        for name, count in counts.most_common()
+    ]
+    shortlist = shortlister.topped_up(halved)
+    aggregator = Aggregator(shortlist, 1, context.options)
     for results in (plays := list(map(_results_of, uses))):
         aggregator.add(results)
-    if best:
-        window = _searched(best[1], shortlist[: context.options.top], context)
+    searched = [_searched(best[1], shortlist[: context.options.top], context)] if best else []
+    for window in searched:
         played = {result.name for results in plays for result in results}
         windows_count = (chunk.number + 1) * CHUNK_S / context.config.search.window_s
         others = (result for result in window.results if result.name not in played)
         aggregator.add(others, window.start_s, cost=math.log(max(1, windows_count)))
-        said |= dict.fromkeys(window.notices)
     loudness = bands.loudness_by_second(np.concatenate(energies)) if energies else None
     flaw = None if best else SILENT
 
@@ -73,7 +77,7 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
         return Account.of_parts(own, context.config)
 
     return result_of(
-        recording.name, aggregator, list(said), loudness, context, account_of, flaw=flaw
+        recording.name, aggregator, searched, list(said), loudness, context, account_of, flaw=flaw
     )
 
 

@@ -11,6 +11,7 @@ can tell the two questions apart, so a track without a band profile has one mode
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,27 +23,41 @@ from rerank.scoring.predictors import predictors
 QUESTIONS = ("presence", "identity")
 
 
-def log_odds(
+class Judgement(NamedTuple):
+    """A candidate's log odds, and the values of the predictors that gave them."""
+
+    log_odds: float
+    values: Mapping[str, float]
+
+
+def judged(
     aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], collection_size: int
-) -> float:
-    """Return the log odds that the candidate is right, if half of all queries are unknown music.
+) -> Judgement:
+    """Judge whether the candidate is right, if half of all queries are unknown music.
 
     `others` are the other candidates, and `collection_size` is in tracks.
     """
     found = predictors(aligner, candidate, others, collection_size)
     presence, identity = (answer(candidate.profile.kind, each, found) for each in QUESTIONS)
-    return -float(np.logaddexp.reduce([-presence, -identity, -presence - identity]))
+    both = -float(np.logaddexp.reduce([-presence, -identity, -presence - identity]))
+    return Judgement(both, found)
 
 
 def answer(kind: str, question: str, values: Mapping[str, float]) -> float:
-    """Return the log odds for one question, from the predictors of a kind of profile.
+    """Return the log odds for one question. They are infinite if it is not asked of that kind."""
+    own = parts(kind, question, values)
+    return sum(own.values()) if own else math.inf
 
-    They are infinite for a question that is not asked of that kind.
-    """
-    curves = fitted.load("confidence")
-    named = ((curves.get(f"{kind} {question} {name}"), value) for name, value in values.items())
-    terms = [float(np.interp(value, *curve)) for curve, value in named if curve is not None]
-    return sum(terms) if terms else math.inf
+
+def parts(kind: str, question: str, values: Mapping[str, float]) -> dict[str, float]:
+    """Return what each predictor adds to its worst case, and the `base` of all those cases."""
+    model, found, base = fitted.load("confidence"), {}, 0.0
+    for name, value in values.items():
+        if (curve := model.get(f"{kind} {question} {name}")) is not None:
+            knots, heights = curve
+            found[name] = float(np.interp(value, knots, heights) - heights[0])
+            base += float(heights[0])
+    return {"base": base, **found} if found else {}
 
 
 def probability(log_odds: float) -> float:

@@ -20,6 +20,8 @@ class Hit:
     """The query's time of each hash that agrees on that offset."""
     wrap_s: float = field(default=math.inf, compare=False, repr=False)
     """The offset is known only modulo this."""
+    raw_count: int = field(default=0, compare=False, repr=False)
+    """The hashes that the two have in common at any offset, if the fingerprinter says."""
 
     @cached_property
     def moments(self) -> int:

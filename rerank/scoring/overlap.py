@@ -34,8 +34,8 @@ def promising(alignments: Mapping[str, Alignment]) -> list[str]:
 
 def leader_and_simultaneous(
     aligner: Aligner, alignments: Mapping[str, Alignment], leader: str, collection_size: int
-) -> tuple[float, dict[str, float]]:
-    """Return the leader's log odds, and those of the tracks that surely play at once with it.
+) -> tuple[confidence.Judgement, dict[str, float]]:
+    """Judge the leader, and return that with the log odds of tracks that surely play under it.
 
     `collection_size` is in tracks.
     """
@@ -50,7 +50,7 @@ def leader_and_simultaneous(
     least = aligner.config.ranking.overlap_log_odds
     simultaneous = judge_together(aligner, confirmed, rivals, [best], collection_size, least)
     rivals = [each for name, each in others.items() if name not in simultaneous]
-    return confidence.log_odds(aligner, best, rivals, collection_size), simultaneous
+    return confidence.judged(aligner, best, rivals, collection_size), simultaneous
 
 
 def judge_together(
@@ -82,7 +82,7 @@ def judge_together(
         if is_covered[name] and alignment.waveform_nats is not None and not alignment.is_verified:
             rivals.append(alignment)  # under another track, a resemblance is no evidence
             continue
-        log_odds = confidence.log_odds(aligner, alignment, rivals, collection_size)
+        log_odds = confidence.judged(aligner, alignment, rivals, collection_size).log_odds
         if is_covered[name]:
             log_odds -= aligner.config.ranking.overlap_cost
         if log_odds >= min_log_odds:

@@ -1,7 +1,7 @@
 """Rank one window's candidates by their solved LFCSP instances."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from rerank.lfcsp import Instance, Solution, solve
@@ -38,6 +38,9 @@ class WindowResult:
     log_odds: float | None = None
     is_simultaneous: bool = False
     repeats_s: tuple[float, ...] = ()
+    block_scores: Sequence[float] = field(default=(), repr=False)
+    predictors: Mapping[str, float] = field(default_factory=dict, repr=False)
+    """What the winner's log odds came from."""
 
 
 def solver_of(options: Options) -> Solver:
@@ -70,10 +73,10 @@ def rank(
         again = zip(results, mapper(solver, _instances(aligner, encodings, versions)), strict=True)
         results = [replace(result, bounds=bounds_of(solution)) for result, solution in again]
     winner, *others = sorted(results, key=_standing)
-    log_odds, simultaneous = leader_and_simultaneous(
+    (log_odds, values), simultaneous = leader_and_simultaneous(
         aligner, alignments, winner.name, collection_size
     )
-    ranked = [winner := replace(winner, log_odds=log_odds)]
+    ranked = [winner := replace(winner, log_odds=log_odds, predictors=values)]
     for other in others:
         if other.name in simultaneous:
             other = replace(other, log_odds=simultaneous[other.name], is_simultaneous=True)
@@ -167,4 +170,5 @@ def _result(
         tuple(segment for segment in segments if segment.query_end > segment.query_start),
         alignment.profile.kind,
         *alignment.pitch_and_tempo,
+        block_scores=alignment.block_scores.tolist(),
     )

@@ -54,6 +54,8 @@ def _seems_resampled(alignment: Alignment) -> bool:
     """Return whether the tempo is the pitch, as far as the strongest run can tell."""
     config = alignment.config
     unseen = config.alignment.min_drift_positions / (len(alignment.strongest_run) * BLOCK_STRIDE)
+    if len(alignment.runs) > 1 and alignment.speed.pitch != 1:
+        unseen = max(unseen, 1 / BLOCK_STRIDE)  # restarts may keep each run at a whole stride
     error = abs(alignment.tempo - alignment.speed.pitch)
     return error <= max(config.verification.max_tempo_error, unseen)
 

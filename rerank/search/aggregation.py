@@ -11,6 +11,7 @@ import numpy as np
 from rerank.options import Options
 from rerank.results import Bounds, Candidate, Segment
 from rerank.scoring.confidence import probability
+from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 
 # A track's results, each under the number of the *event* that it explains: a window's main sound,
@@ -25,8 +26,9 @@ class Aggregator:
     `windows`, so that a long query is not many chances to be wrong.
     """
 
-    def __init__(self, shortlist: Sequence[str], windows: int, options: Options) -> None:
-        self._shortlist, self._windows, self._options = shortlist, windows, options
+    def __init__(self, shortlist: Iterable[Hit], windows: int, options: Options) -> None:
+        self._hits = {hit.name: hit for hit in shortlist}
+        self._shortlist, self._windows, self._options = list(self._hits), windows, options
         self._likely: dict[str, _ByEvent] = defaultdict(dict)
         self._best: dict[str, _ByEvent] = {}
         self._event_count = 0
@@ -99,6 +101,8 @@ class Aggregator:
 
     def _candidate(self, candidate: Candidate, better: Sequence[str]) -> Candidate:
         results, won = self._results(candidate.name), self._events_won(candidate.name)
+        if hit := self._hits.get(candidate.name):
+            candidate = replace(candidate, hashes=hit.count, raw_hashes=hit.raw_count)
         if not results:
             return candidate
         best = max(results, key=lambda result: result.evidence)

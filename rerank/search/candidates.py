@@ -44,7 +44,8 @@ class CandidateSet:
     def log_odds(self) -> float:
         """Return the log odds that the leading candidate is the right track."""
         tracks = self.context.tracks
-        return leader_and_simultaneous(self.aligner, self.alignments, self.leader, tracks)[0]
+        judgement, _ = leader_and_simultaneous(self.aligner, self.alignments, self.leader, tracks)
+        return judgement.log_odds
 
     def add_unverified(self, names: Sequence[str]) -> None:
         """Align these tracks in the whole register, at their own speed, and no more."""

@@ -25,6 +25,7 @@ from rerank.search import notices
 from rerank.search.aggregation import Aggregator
 from rerank.search.cascade import search
 from rerank.search.context import Context
+from rerank.search.explanations import explanation_of
 from rerank.search.matches import Accounting, accounted, by_audio
 
 _HASH_S = 1.0  # a hash reaches about this far beyond its time
@@ -56,18 +57,17 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
             )
         start_s += len(part) / RATE_HZ
     aggregator = Aggregator(
-        list(hits), sum(not each.is_second for each in searched), context.options
+        shortlist, sum(not each.is_second for each in searched), context.options
     )
     for window in searched:
         cost = config.second_search_cost if window.is_second else 0.0
         aggregator.add(window.results, window.start_s, cost=cost, likely_only=window.is_second)
-    said = [notice for window in searched for notice in window.notices]
     loudness = bands.loudness_of(samples) if context.options.scorer == "paper" else None
     flaw = None
     if all(each.is_steady for each in searched):  # DC is not even searched
         flaw = notices.STEADY if samples.any() else notices.SILENT
     accounting = by_audio(samples, context.config)
-    return result_of(name, aggregator, said, loudness, context, accounting, flaw=flaw)
+    return result_of(name, aggregator, searched, (), loudness, context, accounting, flaw=flaw)
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
@@ -77,17 +77,20 @@ def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Re
     window_s, solver = duration_s / count, solver_of(context.options)
     silence = QueryFeatures(np.broadcast_to(np.float32(0), round(window_s * RATE_HZ)))
     aligner = Aligner(silence, None, context.config)
-    aggregator = Aggregator([hit.name for hit in shortlist], count, context.options)
+    aggregator = Aggregator(shortlist, count, context.options)
+    windows = []
     for start_s in (number * window_s for number in range(count)):
         hits = (hit.within(start_s, start_s + window_s) for hit in shortlist)
         found = {hit.name: each for hit in hits if (each := from_hashes(aligner, HASHES_ONLY, hit))}
-        aggregator.add(rank(aligner, found, context.tracks, solver), start_s)
+        windows.append((start_s, results := rank(aligner, found, context.tracks, solver)))
+        aggregator.add(results, start_s)
     candidates = aggregator.candidates()
     matches = aggregator.matches(candidates)
     candidates = accounted(candidates, matches, context)
     said = f"{name}: answered from its fingerprints alone; its audio would do better"
     wrapped = notices.of_wrapped_times(candidates, matches, context.library)
-    return Result(name, tuple(candidates), matches, notices=(said, *wrapped))
+    why = explanation_of(candidates, windows)
+    return Result(name, tuple(candidates), matches, notices=(said, *wrapped), explanation=why)
 
 
 def search_window(
@@ -108,6 +111,7 @@ def search_window(
 def result_of(
     name: str,
     aggregator: Aggregator,
+    searched: Sequence[SearchedWindow],
     said: Sequence[str],
     loudness: Floats | None,
     context: Context,
@@ -125,7 +129,10 @@ def result_of(
     matches = aggregator.matches(candidates)
     candidates = accounted(candidates, matches, context, accounting)
     own = [f"{name}: {flaw}"] if flaw else notices.of_answer(name, candidates, matches, context)
-    return Result(name, tuple(candidates), matches, notices=tuple(dict.fromkeys([*said, *own])))
+    met = [notice for window in searched for notice in window.notices]
+    why = explanation_of(candidates, [(each.start_s, each.results) for each in searched])
+    told = tuple(dict.fromkeys([*said, *met, *own]))
+    return Result(name, tuple(candidates), matches, notices=told, explanation=why)
 
 
 def _search_thoroughly(

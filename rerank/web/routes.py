@@ -12,6 +12,7 @@ from starlette.responses import Response
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
+from rerank.audio import duration_s, holds_fingerprints
 from rerank.batch import relabelled
 from rerank.errors import RerankError
 from rerank.resident import Resident
@@ -40,6 +41,8 @@ def application(resident: Resident, access: Access, limits: Limits) -> ASGIApp:
     routes = [
         *_page(),
         Route("/health", answers.health),
+        Route("/access", answers.access),
+        Route("/duration", answers.duration, methods=["POST"]),
         Route("/identify", answers.identify, methods=["POST"]),
         Route("/monitor", answers.monitor, methods=["POST"]),
         Route("/audio", answers.audio),
@@ -64,6 +67,15 @@ class _Answers:
                 "queued": self._searches.held,
             }
         )
+
+    async def access(self, request: Request) -> Response:
+        """It answers a request that has the token, or needs none."""
+        self._parameters(request)
+        return json_response({})
+
+    async def duration(self, request: Request) -> Response:
+        seconds = await self._on_upload(request, self._searches, lambda file, _: _duration_s(file))
+        return json_response({"duration_s": seconds})
 
     async def identify(self, request: Request) -> Response:
         def work(file: Path, name: str) -> object:
@@ -117,6 +129,10 @@ class _Answers:
         parameters = dict(parse_qsl(query, errors="surrogateescape"))
         self._access.check_token(request.headers, parameters.get("token"))
         return parameters
+
+
+def _duration_s(file: Path) -> float:
+    return 0.0 if holds_fingerprints(str(file)) else round(duration_s(file), 3)
 
 
 def _page() -> list[Route]:

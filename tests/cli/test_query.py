@@ -1,12 +1,13 @@
 import csv
 import io
+import re
 import subprocess
 import sys
 
 import matplotlib.image
 import numpy as np
 import pytest
-from music import cut, noisy, piece, save
+from music import RATE, cut, noisy, piece, save
 
 NAME = "music/06.wav"
 
@@ -153,3 +154,15 @@ def test_help_does_not_load_numpy(words):
         True,
         False,
     )
+
+
+@pytest.mark.parametrize(
+    ("before", "start_s"), [(piece(99, 10), 20), (np.zeros(10 * RATE), 5)], ids=["music", "silence"]
+)
+def test_a_track_that_starts_late_in_the_query_is_placed_where_it_is_heard(
+    collection, run, tmp_path, before, start_s
+):
+    samples = np.concatenate([before, cut(collection.tracks["music/03.wav"], start_s, 12)])
+    line = run(save(tmp_path / "q.wav", samples), *collection.flags).out.splitlines()[0]
+    [times_s] = re.findall(r"03.wav at ([\d.]+) s, from ([\d.]+) s of the query", line)
+    assert list(map(float, times_s)) == pytest.approx([start_s, 10], abs=0.3)

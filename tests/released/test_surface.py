@@ -30,6 +30,12 @@ FLAGS = {
     "monitor": f"url json csv labels cue segments plot start log unidentified db jobs {SCORING}",
     "report": "by from to time-zone source unidentified csv json",
     "sync": "out json force",
+    "match": (
+        "dbase density hashbits bucketsize maxtime maxtimebits samplerate precompdir shifts "
+        "match-win min-count max-matches exact-count find-time-range time-quantile freq-sd fanout "
+        "pks-per-frame search-depth ncores opfile precompute-peaks skip-existing continue-on-error "
+        "list sortbytime verbose illustrate illustrate-hpf wavdir wavext version"
+    ),
     "duplicates": "db json csv",
     "export": "db force",
     "serve": f"db host port token allow-host max-upload queue {SCORING}",

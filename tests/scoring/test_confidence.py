@@ -15,7 +15,7 @@ def judged(query, *tracks, size=100):
     profiles = list(map(profile_of, tracks))
     aligner = aligner_of(query, profiles)
     first, *others = (fuse(aligner, aligner.align(each), None) for each in profiles)
-    odds = confidence.log_odds(aligner, first, others, size)
+    odds = confidence.judged(aligner, first, others, size).log_odds
     return predictors.predictors(aligner, first, others, size), confidence.probability(odds)
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from rerank.options import Options
 from rerank.results import Bounds
+from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
 
@@ -13,7 +14,7 @@ def result(name, objective, log_odds=None):
 
 
 def aggregated(*windows, threshold=0.9):
-    aggregator = Aggregator(["a", "b"], len(windows), Options(threshold=threshold))
+    aggregator = Aggregator([Hit("a", 9), Hit("b", 4)], len(windows), Options(threshold=threshold))
     for number, results in enumerate(windows):
         aggregator.add(results, 30 * number)
     candidates = aggregator.candidates()

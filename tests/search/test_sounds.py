@@ -6,6 +6,7 @@ from folders import Folder
 from music import RATE, cut, noisy, piece, save
 from sounds import bell, buzz, hissing, talk, time_signal, tone
 
+from rerank import Reranker
 from rerank.corpus import degrade
 
 pytestmark = pytest.mark.slow
@@ -89,6 +90,13 @@ def test_a_sound_of_a_second_is_found_at_a_broadcast_speed(reranker, rate):
     [play] = reranker.monitor((scene(EFFECT, rate), RATE))
     assert play.name == "effect.wav"
     assert (play.query_start, play.tempo) == pytest.approx((6 / rate, rate), rel=0.03)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_speed_between_two_strides_is_not_taken_for_a_tempo(seed):
+    reranker = Reranker.open({str(each): (piece(each, 20), RATE) for each in range(4)})
+    [first] = reranker.identify((degrade.resampled(cut(piece(seed, 20), 5, 12), 1.2), RATE)).matched
+    assert (first.pitch, first.tempo, len(first.segments)) == pytest.approx((1.2, 1.2, 1), abs=1e-3)
 
 
 @pytest.mark.parametrize("rate", [25 / 23.976, 1.001, 0.92])

@@ -1,6 +1,7 @@
 """The page in Chromium, against the real server."""
 
 import os
+import re
 import shutil
 
 import numpy as np
@@ -10,6 +11,8 @@ from folders import Folder, transcode
 from music import RATE, cut, noisy, piece, save
 from playwright.sync_api import expect, sync_playwright
 from serving import PATIENCE_S, serving
+
+from rerank.corpus import degrade
 
 pytestmark = pytest.mark.slow
 
@@ -157,9 +160,96 @@ def test_the_microphone(page):
     expect(page.locator("#headline")).to_have_text("c.wav")
 
 
-def test_a_microphone_that_is_denied(page):
+def test_a_microphone_that_is_denied_leaves_the_answer_whole(page, tmp_path):
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    expect(page.locator("#headline")).to_have_text("a.wav")
     page.click("#record")
     expect(page.get_by_role("alert")).to_contain_text("The microphone cannot be used")
+    assert page.inner_text("#headline") == "a.wav"
+
+
+def test_choosing_a_file_ends_a_recording(page, tmp_path):
+    page.context.grant_permissions(["microphone"])
+    page.click("#record")
+    expect(page.locator("#record")).to_have_text("Stop")
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    expect(page.locator("#record")).to_have_text("Record")
+    expect(page.locator("#headline")).to_have_text("a.wav")
+    assert [each for each in asked if "recording" in each] == []
+
+
+def test_a_late_track_and_its_speed_are_said_as_the_command_says_them(page, tmp_path):
+    fast = degrade.resampled(cut(piece(0, 20), 5, 12), 1.2)
+    give(page, tmp_path / "q.wav", np.hstack([np.zeros(10 * RATE), fast]))
+    words = r"at 0:0[45]\.\d, from 0:(09|10)\.\d of the clip.* speed \+20\.0%"
+    expect(page.locator("#detail")).to_contain_text(re.compile(words))
+
+
+def test_an_unknown_clip_marks_nothing_and_listen_gives_the_track(page, tmp_path):
+    give(page, tmp_path / "q.wav", piece(80, 8))
+    expect(page.locator("#headline")).to_have_text("No match")
+    assert (page.locator("[aria-current]").count(), page.is_visible("#listening")) == (0, False)
+    page.locator("tbody button").nth(1).click()
+    wait_until_heard(page, [0, 1])
+
+
+def test_a_search_can_be_cancelled(page, tmp_path):
+    page.route("**/identify?*", lambda route: None)  # it never answers
+    give(page, tmp_path / "q.wav", piece(80, 8))
+    with page.expect_event("requestfailed"):
+        page.wait_for_timeout(300)
+        page.click("#cancel")
+    expect(page.locator("#headline")).to_have_text("Cancelled")
+    expect(page.locator("#cancel")).to_be_hidden()
+
+
+def test_a_long_aiff_of_one_song_has_its_title_its_cuts_and_its_gaps(page, tmp_path):
+    song = piece(0, 20)
+    parts = piece(70, 80), cut(song, 5, 10), cut(song, 0, 6), np.zeros(2 * RATE), cut(song, 8, 6)
+    soundfile.write(file := tmp_path / "q.aiff", np.hstack(parts) / 2, RATE)
+    page.set_input_files("#file", file)
+    expect(page.locator("#headline")).to_have_text("a.wav")
+    expect(page.locator("#listing")).to_contain_text("3 segments, sound missing at 1:36–1:38")
+    assert [page.locator(f".lane .{each}").count() for each in ("segment", "gap")] == [3, 1]
+
+
+def test_a_failure_is_in_view_from_far_down_the_page(page, tmp_path):
+    page.set_viewport_size({"width": 320, "height": 300})
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    expect(page.locator("#headline")).to_have_text("a.wav")
+    page.route("**/passage?*", lambda route: route.abort())
+    page.locator("tbody button").last.click()
+    expect(page.get_by_role("alert")).to_be_in_viewport()
+
+
+def test_the_slider_may_be_dragged_while_the_sound_loads(page, tmp_path):
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 12))
+    page.route("**/passage?*", lambda route: None, times=1)
+    page.click("#play")
+    box = page.locator("#moment").bounding_box()
+    page.mouse.move(box["x"] + 8, middle := box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 3, middle, steps=5)
+    page.mouse.up()
+    expect(page.locator("#play")).to_have_text("Pause")
+
+
+def test_a_queue_of_one_plays_past_a_minute_without_a_break(page, tmp_path):
+    save(tmp_path / "music/long.wav", song := piece(5, 75))
+    with serving(tmp_path / "music", tmp_path / "cache", queue=1) as client:
+        page.goto(client.url)
+        give(page, tmp_path / "q.wav", song)
+        page.click("#play")
+        expect(page.locator("#play")).to_have_text("Pause")
+        page.evaluate(  # so that the first minute is nearly over
+            """() => Object.defineProperty(outputs[0].context, "currentTime", {
+                value: started[0].when + 55 })"""
+        )
+        page.wait_for_function("() => started.length >= 4")
+        times = page.evaluate("() => started.map((each) => each.when)")
+        assert times[2] - times[0] == pytest.approx(60, abs=1e-6)
 
 
 def test_names_and_tags_are_text_on_a_phone(page, tmp_path):
@@ -200,9 +290,22 @@ def test_it_asks_for_the_token(page, folder, tmp_path):
     with serving(folder.path, folder.cache, token="secret") as client:
         page.goto(f"{client.url}?token=wrong")
         assert page.url == client.url
-        give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
         expect(page.get_by_label("Token")).to_be_focused()
-        page.keyboard.type("secret\n")
+        give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+        page.get_by_label("Token").fill("also wrong")
+        with page.expect_response("**/access?"):
+            page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("missing or wrong")
+        page.get_by_label("Token").fill("secret")
+        page.keyboard.press("Enter")
         expect(page.locator("#headline")).to_have_text("a.wav")
+        expect(page.get_by_label("Token")).to_be_hidden()
         page.click("#play")
         expect(page.locator("#play")).to_have_text("Pause")
+
+
+def test_a_server_that_has_come_to_need_a_token_asks_for_it_at_play(page, tmp_path):
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    page.route("**/passage?*", lambda route: route.fulfill(status=401, json={"error": "no"}))
+    page.click("#play")
+    expect(page.get_by_label("Token")).to_be_focused()

@@ -34,12 +34,11 @@ def run(args: argparse.Namespace) -> int:
     from rerank.eval import accuracy_report, batch, truth
     from rerank.eval.journal import open_journal
     from rerank.eval.report import Report, write_csv
-    from rerank.eval.testbed import adopt
-    from rerank.reranker import open_fingerprinter
+    from rerank.eval.testbed import adopt, names_in
     from rerank.runtime.executor import Executor
 
     keywords = options.keywords(args)
-    names = open_fingerprinter(args.db, **keywords)[0].names()
+    names = names_in(args.db, **keywords)
     labelled = truth.read_truth(args.truth, names, args.query_dir)
     if args.pex and args.pex.suffix.lower() != ".csv":
         raise RerankError(f"{args.pex}: not a CSV file's name; end it in .csv")
@@ -53,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
         testbed = adopt(args.db, executor, **keywords)
         trials, matches, notices = batch.run(testbed, labelled, executor, journal)
         errors = list(dict.fromkeys(trial.error for trial in trials if trial.error))
-        report = Report(f"{args.truth.name} against {testbed.database.name}")
+        databases = ", ".join(each.name for each in (testbed.database, *testbed.others))
+        report = Report(f"{args.truth.name} against {databases}")
         report.text(f"Queries: {len(labelled)}. Failed: {len(errors)}. Tracks: {len(names)}.")
         for notice in notices:
             report.text(f"Notice: {notice}.")

@@ -3,6 +3,9 @@
 import { clock, html, percent, title } from "./elements.js";
 
 const MAIN_SHARE = 0.75; // beside a segment this long, the others are scraps
+const LATE_S = 2; // a track that is first heard sooner may only have been too faint
+const WHOLE = 0.95; // a play that covers less of its track is partial
+const [DRIFT, SAME_FACTOR] = [0.0005, 0.012];
 
 export function summaryOfResult(result) {
   const [first] = result.candidates;
@@ -10,28 +13,47 @@ export function summaryOfResult(result) {
     const best = first ? `: the best candidate has a confidence of ${percent(result.confidence)}` : "";
     return ["No match", result.query + best];
   }
-  const changes = ["pitch", "tempo"]
-    .filter((factor) => first[factor] !== 1)
-    .map((factor) => `${factor} ×${first[factor].toFixed(3)}`);
   const others = result.matches.slice(1).map((name) => `also ${name}`);
-  const found = `${result.query} is ${first.name}${placeOf(first)}`;
-  const details = [found, `confidence ${percent(first.confidence)}`, ...changes, ...others];
-  return [title(first), details.join(", ")];
-}
-
-function placeOf({ segments, offset_s }) {
-  if (!segments.length) return "";
-  const lengths = segments.map((each) => each.query_end - each.query_start);
-  const isOnePiece = Math.max(...lengths) >= MAIN_SHARE * lengths.reduce((sum, each) => sum + each);
-  if (isOnePiece) return ` at ${clock(offset_s, 1)}`;
-  return ` in ${segments.length} pieces, from ${clock(segments[0].reference_start, 1)}`;
+  return [title(first), [sentence(result.query, first), ...others].join(", ")];
 }
 
 export function summaryOfPlays(plays, name) {
-  return [plays.length === 1 ? "1 play" : `${plays.length || "No"} plays`, name];
+  if (plays.length === 1) return [title(plays[0]), sentence(name, plays[0])];
+  return [`${plays.length || "No"} plays`, name];
 }
 
-export function ranks(candidates, listen) {
+function sentence(query, track) {
+  const found = `${query} is ${track.name}${placeOf(track)}`;
+  return [found, `confidence ${percent(track.confidence)}`, ...changes(track), ...missing(track)].join(", ");
+}
+
+function placeOf({ segments }) {
+  if (!segments.length) return "";
+  const lengths = segments.map((each) => each.query_end - each.query_start);
+  const longest = Math.max(...lengths);
+  if (longest < MAIN_SHARE * lengths.reduce((sum, each) => sum + each)) {
+    return ` in ${segments.length} pieces, from ${clock(segments[0].reference_start, 1)}`;
+  }
+  const main = segments[lengths.indexOf(longest)];
+  const offset = main.reference_start - main.query_start * main.tempo;
+  if (main.query_start < LATE_S && offset > -0.05) return ` at ${clock(offset, 1)}`;
+  return ` at ${clock(main.reference_start, 1)}, from ${clock(main.query_start, 1)} of the clip`;
+}
+
+function changes({ pitch, tempo }) {
+  const isSpeed = Math.abs(pitch - 1) > DRIFT && Math.abs(pitch - tempo) < SAME_FACTOR;
+  return Object.entries(isSpeed ? { speed: pitch } : { pitch, tempo })
+    .filter(([, factor]) => Math.abs(factor - 1) > DRIFT)
+    .map(([name, factor]) => `${name} ${factor > 1 ? "+" : ""}${(100 * (factor - 1)).toFixed(1)}%`);
+}
+
+function missing({ gaps }) {
+  const spans = gaps.map((gap) => `${clock(gap.query_start)}–${clock(gap.query_end)}`);
+  if (spans.length > 3) spans.splice(3, Infinity, `${spans.length - 3} more`);
+  return gaps.length ? [`sound missing at ${spans.join(", ")}`] : [];
+}
+
+export function ranks({ candidates, match }, listen) {
   const columns = [
     ["Rank", "", (each) => each.rank],
     ["Before", "", (each) => each.original_rank ?? "rescued"],
@@ -39,24 +61,36 @@ export function ranks(candidates, listen) {
     ["Score", "wide", (each) => each.score?.toFixed(1) ?? "–"],
     ["Confidence", "wide", (each) => percent(each.confidence)],
   ];
-  return table("Ranks, after and before reranking", columns, candidates, listen);
+  const heading = match == null ? "The nearest tracks, none of which matches" : "Ranks, after and before reranking";
+  return table(heading, columns, candidates, listen);
 }
 
 export function timeline(plays, duration, listen) {
   const total = Math.max(duration || 0, ...plays.map((play) => play.query_end));
-  const lane = (play) => {
-    const bar = html("div", {});
-    bar.style.marginLeft = `${(100 * play.query_start) / total}%`;
-    bar.style.width = `${(100 * (play.query_end - play.query_start)) / total}%`;
-    return html("div", { class: "lane" }, bar);
+  const bar = (kind, { query_start, query_end }) => {
+    const element = html("div", { class: kind });
+    element.style.left = `${(100 * query_start) / total}%`;
+    element.style.width = `${(100 * (query_end - query_start)) / total}%`;
+    return element;
+  };
+  const lane = ({ segments, gaps }) => {
+    const heard = segments.map((each) => bar(each.filled ? "segment filled" : "segment", each));
+    return html("div", { class: "lane" }, ...heard, ...gaps.map((gap) => bar("gap", gap)));
   };
   const columns = [
     ["From", "", (play) => clock(play.query_start)],
     ["To", "", (play) => clock(play.query_end)],
-    ["Track", "track", (play) => html("div", {}, named(play, plays), lane(play))],
+    ["Track", "track", (play) => html("div", {}, named(play, plays), lane(play), remarks(play))],
     ["Confidence", "wide", (play) => percent(play.confidence)],
   ];
   return table(`Timeline, 0:00 to ${clock(total)}`, columns, plays, listen);
+}
+
+function remarks(play) {
+  const isPartial = play.gaps.length || play.coverage < WHOLE;
+  const share = `${isPartial ? "partial: " : ""}${Math.round(100 * play.coverage)}% of the track`;
+  const words = [play.coverage != null && share, play.segments.length > 1 && `${play.segments.length} segments`];
+  return html("small", { class: "soft" }, [...words.filter(Boolean), ...changes(play), ...missing(play)].join(", "));
 }
 
 function named(track, all) {

@@ -18,7 +18,7 @@ export async function ask(route, parameters = {}, { body, signal } = {}) {
   if (response.ok) return response;
   const { status } = response;
   const answer = await response.json().catch(() => ({ error: `The server answered ${status}.` }));
-  const message = status === 401 ? "The token is missing or wrong. Enter it above." : answer.error;
+  const message = status === 401 ? "The token is missing or wrong. Enter it in the box." : answer.error;
   throw Object.assign(new Error(message), { status });
 }
 

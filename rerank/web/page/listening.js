@@ -3,10 +3,13 @@
 import { alignment, range } from "./alignment.js";
 import { byId, clock, title } from "./elements.js";
 import { Player, placeIn } from "./player.js";
+import { forget, report } from "./problems.js";
+
+const SETTLE_MS = 200; // a slider that rests for this long has been let go
 
 const player = new Player();
 const [button, slider] = [byId("play"), byId("moment")];
-let chosen;
+let chosen, resuming;
 let isPlaying = false;
 
 export function choose(file, track) {
@@ -28,7 +31,7 @@ export async function play() {
   const start = slider.valueAsNumber < last - 0.2 ? slider.valueAsNumber : first;
   isPlaying = true;
   button.textContent = "Loading";
-  byId("problem").textContent = "";
+  forget();
   const onMoment = (moment) => {
     if (button.textContent !== "Pause") button.textContent = "Pause";
     show(moment);
@@ -37,12 +40,18 @@ export async function play() {
     if (!(await player.play(chosen.file, chosen.track, Math.max(0, start), last, onMoment))) return;
     show(first);
   } catch (error) {
-    byId("problem").textContent = error.message;
+    report(error);
   }
   pause();
 }
 
+export function hear(side) {
+  for (const each of document.getElementsByName("side")) each.checked = each.value === side;
+  player.hear(side);
+}
+
 export function pause() {
+  clearTimeout(resuming);
   player.stop();
   isPlaying = false;
   button.textContent = "Play";
@@ -62,8 +71,9 @@ button.onclick = () => (isPlaying ? pause() : play());
 slider.oninput = () => {
   player.stop();
   show(slider.valueAsNumber);
+  clearTimeout(resuming);
+  if (isPlaying) resuming = setTimeout(play, SETTLE_MS);
 };
-slider.onchange = () => isPlaying && play();
 for (const side of document.getElementsByName("side")) {
   side.onchange = () => player.hear(side.value);
   if (side.checked) player.hear(side.value);

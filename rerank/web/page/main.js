@@ -3,56 +3,67 @@
 import { ranks, summaryOfPlays, summaryOfResult, timeline } from "./answers.js";
 import { ask, session } from "./api.js";
 import { byId, html } from "./elements.js";
-import { choose, pause, play } from "./listening.js";
+import { choose, hear, pause, play } from "./listening.js";
 import { LONGEST_S, record } from "./microphone.js";
+import { askForToken, forget, report } from "./problems.js";
 
 const LONG_S = 90; // a longer recording gets a timeline
 const PATIENCE_MS = 3000;
+const DISCARD = "discard"; // the reason for ending a recording that is no longer wanted
 let [lastFile, asking, recording, mostMegabytes] = [null, null, null, Infinity];
 
 async function look(file) {
+  recording?.abort(DISCARD);
   lastFile = file;
   const { signal } = clear("Searching…", file.name);
+  const answerOf = async (route) => (await ask(route, { name: file.name }, { body: file, signal })).json();
+  const listen = (track) => {
+    choose(file, track);
+    hear("reference");
+    byId("play").focus({ preventScroll: true });
+    play();
+  };
+  byId("cancel").hidden = false;
   try {
     if (file.size > mostMegabytes * 1e6) {
       throw new Error(`${file.name}: is over the limit of ${mostMegabytes} MB; cut it, or raise --max-upload`);
     }
-    const [duration, mode] = [await durationOf(file), byId("mode").value];
-    const route = mode !== "auto" ? mode : duration > LONG_S ? "monitor" : "identify";
-    const answer = await (await ask(route, { name: file.name }, { body: file, signal })).json();
-    const listen = (track) => {
-      choose(file, track);
-      byId("play").focus();
-      play();
-    };
-    if (route === "monitor") {
-      const plays = answer.map((each) => ({ ...each, segments: [each] }));
-      plays.sort((one, other) => one.query_start - other.query_start);
+    const mode = byId("mode").value;
+    const duration = mode === "identify" ? 0 : (await durationOf(file)) || (await answerOf("duration")).duration_s;
+    if (mode === "monitor" || duration > LONG_S) {
+      const plays = await answerOf("monitor");
       say(...summaryOfPlays(plays, file.name));
-      present(file, plays, timeline(plays, duration, listen));
+      present(file, plays, timeline(plays, duration, listen), plays[0]);
     } else {
-      say(...summaryOfResult(answer));
-      byId("notices").replaceChildren(...answer.notices.map((notice) => html("li", {}, notice)));
-      present(file, answer.candidates, ranks(answer.candidates, listen));
+      const result = await answerOf("identify");
+      const [first] = result.candidates;
+      say(...summaryOfResult(result));
+      byId("notices").replaceChildren(...result.notices.map((notice) => html("li", {}, notice)));
+      present(file, result.candidates, ranks(result, listen), result.match != null && first.segments.length && first);
     }
   } catch (error) {
-    if (!signal.aborted) fail(error);
+    if (signal.aborted) return;
+    say("", "");
+    report(error);
   }
+  byId("cancel").hidden = true;
 }
 
-function present(file, tracks, listing) {
+// Only what was found is marked, and made ready to be heard.
+function present(file, tracks, listing, found) {
   byId("listing").replaceChildren(...listing);
   byId("evidence").hidden = !tracks.length;
-  choose(file, tracks.find((track) => track.segments.length));
+  choose(file, found || undefined);
+  hear("query");
 }
 
 // Drops the last answer, and any that is still on its way.
 function clear(headline, detail) {
   asking?.abort();
   pause();
+  forget();
   say(headline, detail);
-  byId("evidence").hidden = true;
-  byId("problem").textContent = "";
+  byId("evidence").hidden = byId("cancel").hidden = true;
   byId("notices").replaceChildren();
   return (asking = new AbortController());
 }
@@ -60,15 +71,6 @@ function clear(headline, detail) {
 function say(headline, detail) {
   byId("headline").textContent = headline;
   byId("detail").textContent = detail;
-}
-
-function fail(error) {
-  say("", "");
-  byId("problem").textContent = error.message;
-  if (error.status === 401) {
-    byId("unlock").hidden = false;
-    byId("token").focus();
-  }
 }
 
 // 0 if the browser cannot tell.
@@ -94,6 +96,10 @@ byId("file").onchange = ({ target }) => {
   if (target.files.length) look(target.files[0]);
   target.value = ""; // so that the same file can be chosen again
 };
+byId("cancel").onclick = () => {
+  clear("Cancelled", lastFile.name);
+  byId("choose").focus();
+};
 byId("mode").onchange = () => lastFile && look(lastFile);
 
 byId("record").onclick = async ({ target: button }) => {
@@ -105,9 +111,9 @@ byId("record").onclick = async ({ target: button }) => {
       button.textContent = "Stop";
       button.className = "recording";
     });
-    if (file) look(file);
+    if (file && signal.reason !== DISCARD) look(file);
   } catch (error) {
-    fail(error);
+    report(error);
   }
   [recording, button.textContent, button.className] = [null, "Record", ""];
 };
@@ -120,12 +126,18 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
   });
 }
 
-byId("unlock").onsubmit = (event) => {
+byId("unlock").onsubmit = async (event) => {
   event.preventDefault();
   keepToken(byId("token").value);
+  try {
+    await ask("access");
+  } catch (error) {
+    return report(error);
+  }
+  forget();
   byId("unlock").hidden = true;
   byId("choose").focus();
-  if (lastFile) look(lastFile);
+  if (lastFile && byId("evidence").hidden) look(lastFile);
 };
 
 const inAddress = new URLSearchParams(location.search).get("token");
@@ -137,7 +149,8 @@ try {
   const health = await (await ask("health")).json();
   mostMegabytes = health.max_upload_mb;
   byId("limit").textContent = `, of up to ${mostMegabytes} MB`;
-  byId("unlock").hidden = !health.needs_token || Boolean(session.token);
+  if (health.needs_token && session.token) await ask("access");
+  else if (health.needs_token) askForToken();
 } catch (error) {
-  fail(error);
+  report(error);
 }

@@ -2,62 +2,61 @@
 
 import { ask } from "./api.js";
 
-const LONGEST_S = 60; // of one pass; the page then goes on from there
+const PASS_S = 60; // how much is fetched at once
+const AHEAD_S = 10; // a pass is queued this long before it is due
+const [TRIES, RETRY_MS] = [20, 500]; // for a place in the server's queue
 const LEVEL = 0.1; // both are brought to this, since the louder of two always seems the better
 const FADE_S = 0.01;
 
 export class Player {
   #context;
-  #pass;
+  #playing;
   #gains = {};
   #side = "query";
 
   // Resolves to true when `end` is reached, and to false when it is stopped.
   async play(file, track, start, end, onMoment) {
     this.stop();
-    const { signal } = (this.#pass = new AbortController());
+    const { signal } = (this.#playing = new AbortController());
     const context = (this.#context ??= new AudioContext());
     context.resume();
-    const stop = Math.min(end, start + LONGEST_S);
-    const parts = track.segments.map((each) => within(each, start, stop)).filter(Boolean);
-    const sound = async (...request) => context.decodeAudioData(await (await ask(...request)).arrayBuffer());
-    let query;
+    const outputs = this.#outputs(signal);
+    let zero = -Infinity; // the context's time at the query's start
+    const until = async (moment) => {
+      while (!signal.aborted && context.currentTime - zero < moment) {
+        onMoment(Math.max(start, context.currentTime - zero));
+        await new Promise((resume) => setTimeout(resume, 50));
+      }
+    };
     try {
-      const span = { name: file.name, start, seconds: stop - start };
-      const passage = sound("passage", span, { body: file, signal });
-      [query] = await Promise.all([passage, fetchParts(parts, track, sound, signal)]);
+      for (let from = start; from < end - FADE_S && !signal.aborted; from += PASS_S) {
+        // Each pass is fetched while the one before it is heard.
+        const fetching = fetchPass(context, file, track, from, Math.min(end, from + PASS_S), signal);
+        const [sides] = await Promise.all([fetching, until(from - AHEAD_S)]);
+        if (signal.aborted) break;
+        zero = Math.max(zero, context.currentTime + 0.05 - from);
+        for (const [side, pieces] of Object.entries(sides)) schedule(pieces, zero, outputs[side], signal);
+      }
+      await until(end);
     } catch (error) {
       if (signal.aborted) return false;
       this.stop();
       throw error;
     }
-    if (signal.aborted) return false;
+    return !signal.aborted;
+  }
 
-    const began = context.currentTime + 0.05;
-    const sides = { query: [{ buffer: query, at: start, rate: 1 }], reference: parts };
-    for (const [side, pieces] of Object.entries(sides)) {
-      const gain = (this.#gains[side] = new GainNode(context, { gain: Number(side === this.#side) }));
-      const level = new GainNode(context, { gain: levelling(pieces) });
-      level.connect(gain).connect(context.destination);
+  #outputs(signal) {
+    for (const side of ["query", "reference"]) {
+      const gain = (this.#gains[side] = new GainNode(this.#context, { gain: Number(side === this.#side) }));
+      gain.connect(this.#context.destination);
       signal.addEventListener("abort", () => gain.disconnect());
-      for (const { buffer, at, rate } of pieces) {
-        const source = new AudioBufferSourceNode(context, { buffer, playbackRate: rate });
-        source.connect(level);
-        source.start(began + at - start);
-        signal.addEventListener("abort", () => source.stop());
-      }
     }
-    while (!signal.aborted) {
-      const moment = start + Math.max(0, context.currentTime - began);
-      if (moment >= stop) return stop === end || this.play(file, track, stop, end, onMoment);
-      onMoment(moment);
-      await new Promise((resume) => setTimeout(resume, 50));
-    }
-    return false;
+    return { ...this.#gains };
   }
 
   stop() {
-    this.#pass?.abort();
+    this.#playing?.abort();
   }
 
   hear(chosen) {
@@ -84,11 +83,37 @@ function within(segment, start, stop) {
   return seconds > 0.1 && { at, rate, seconds, start: Math.max(0, placeIn(segment, at)) };
 }
 
-// One at a time, so that a query of many pieces does not fill the server's queue.
-async function fetchParts(parts, { name, database }, sound, signal) {
+// One request at a time, so that a short queue of the server's is enough.
+async function fetchPass(context, file, track, start, stop, signal) {
+  const sound = async (route, span, body) => {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await context.decodeAudioData(await (await ask(route, span, { body, signal })).arrayBuffer());
+      } catch (error) {
+        if (error.status !== 503 || tries === TRIES) throw error;
+        await new Promise((resume) => setTimeout(resume, RETRY_MS));
+      }
+    }
+  };
+  const buffer = await sound("passage", { name: file.name, start, seconds: stop - start }, file);
+  const parts = track.segments.map((each) => within(each, start, stop)).filter(Boolean);
   for (const part of parts) {
-    const span = { name, database, start: part.start, seconds: Math.min(part.seconds, 2 * LONGEST_S) };
-    part.buffer = await sound("audio", span, { signal });
+    const seconds = Math.min(part.seconds, 2 * PASS_S);
+    part.buffer = await sound("audio", { name: track.name, database: track.database, start: part.start, seconds });
+  }
+  return { query: [{ buffer, at: start, rate: 1 }], reference: parts };
+}
+
+function schedule(pieces, zero, output, signal) {
+  const level = new GainNode(output.context, { gain: levelling(pieces) });
+  level.connect(output);
+  for (const { buffer, at, rate } of pieces) {
+    const source = new AudioBufferSourceNode(output.context, { buffer, playbackRate: rate });
+    const stop = () => source.stop();
+    source.connect(level);
+    source.start(zero + at);
+    signal.addEventListener("abort", stop);
+    source.onended = () => signal.removeEventListener("abort", stop);
   }
 }
 

@@ -1,5 +1,6 @@
 """What `rerank eval batch` reports, exports and keeps, and how much work it does for that."""
 
+import csv
 import json
 import re
 from unittest import mock
@@ -79,3 +80,18 @@ def test_ids_reach_pex_unchanged(evaluate, tmp_path, truth, ids):
     save(tmp_path / "=1.wav", cut(piece(1, 20), 5, 8))
     evaluate(truth, "--pex", tmp_path / "pex.csv", database=database)
     assert (tmp_path / "pex.csv").read_text().splitlines()[1].startswith(f"{ids},")
+
+
+@pytest.mark.slow
+def test_several_databases_are_searched_as_one(small, run, tmp_path):
+    save(tmp_path / "adverts/new.wav", piece(60, 15))
+    save(tmp_path / "one.wav", cut(small.tracks["music/01.wav"], 5, 8))
+    save(tmp_path / "two.wav", cut(piece(60, 15), 3, 8))
+    (truth := tmp_path / "truth.csv").write_text("query,truth\none.wav,01\ntwo.wav,new.wav\n")
+    flags = [*small.flags, "--db", tmp_path / "adverts", "--out", tmp_path / "out", "--jobs", 1]
+    assert run("eval", "batch", truth, *flags).status == 0
+    rows = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
+    assert [(row["truth"], row["rank"]) for row in rows] == [
+        *[("music/01.wav", "1")] * 3,
+        *[("new.wav", "1")] * 3,
+    ]
