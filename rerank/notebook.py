@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _ROWS, _HTML_ROWS = 3, 16
 _BARS, _WIDTH = " ▁▂▃▄▅▆▇█", 60
-_MEANINGS = {"presence": "its sound is in the query", "identity": "that sound names this track"}
+_MEANINGS = {"presence": "is its sound in the query?", "identity": "does that name this track?"}
 
 
 def text(result: Result) -> str:
@@ -50,9 +50,9 @@ def explanation_text(explanation: Explanation) -> str:
         return "no candidate"
     lines = [f"{printable(explanation.name)}: confidence {min(explanation.confidence, 0.999):.1%}"]
     for question, parts in explanation.parts.items():
-        lines.append(f"{question}, that {_MEANINGS[question]}: log odds {sum(parts.values()):+.1f}")
+        lines.append(f"{question} ({_MEANINGS[question]}): log odds {sum(parts.values()):+.1f}")
         ordered = sorted(parts.items(), key=lambda each: -each[1])
-        lines += [f"  {value:+6.1f}  {name}" for name, value in ordered]
+        lines += [f"  {value:+6.1f}  {name}" for name, value in ordered if abs(value) >= 0.05]
     if explanation.times_s:
         first_s, last_s = explanation.times_s[0], explanation.times_s[-1]
         lines.append(f"evidence from {first_s:.0f} to {last_s:.0f} s")

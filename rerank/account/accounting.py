@@ -32,6 +32,8 @@ def account_of(pairing: Pairing, paths: Iterable[Path], searched: Sequence[Span]
     Those are looked for in the `searched` spans, wherever the track is not heard whole.
     """
     traces = [Trace(pairing, path) for path in edits.as_stretched(list(paths), pairing.config)]
+    unsure = (edits.at_rate_1(each.path, pairing.config) for each in traces if not each.anchors)
+    traces += [trace for path in unsure if path and (trace := Trace(pairing, path)).anchors]
     tried = set[tuple[int, int]]()
     account = _segmented(pairing, traces)
     while path := _branch(traces) or next(_new_paths(pairing, account, searched, tried), None):

@@ -78,6 +78,18 @@ def as_stretched(paths: list[Path], config: Config) -> list[Path]:
     return list(map(own, paths))
 
 
+def at_rate_1(path: Path, config: Config) -> Path | None:
+    """Return a path at the reference's own speed, if its rate may be only an error of that.
+
+    A faint track's rate is found to some tenths of a percent, which the waveform does not forgive.
+    """
+    drift_s = abs(path.time_map.rate - 1) * path.span.length_s + path.time_map.bend_s
+    is_near = abs(path.pitch_and_tempo[0] - 1) <= config.tracker.near_speed
+    if not (is_near and 0 < drift_s <= config.fusion.same_offset_s):
+        return None
+    return replace(path, time_map=path.time_map.straight(1.0), pitch=None, is_verified=False)
+
+
 def _by_waveform(
     pairing: Pairing, query: QueryFeatures, span: Span, like: Path | None
 ) -> Path | None:
