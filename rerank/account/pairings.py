@@ -1,18 +1,18 @@
 """A whole file as one side of a pairing. Its samples wait on disk, so that memory stays flat."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from rerank.account.reading import Pairing
 from rerank.account.spans import Span
-from rerank.audio import Choice, Source, label, stream
+from rerank.audio import Choice, Samples, Source, label, stream
 from rerank.audio.choice import MAIN_STREAM
 from rerank.config import Config
 from rerank.errors import RerankError
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ
-from rerank.runtime.spool import open_spool
+from rerank.runtime.spool import Spool, open_spool
 
 
 @contextmanager
@@ -21,12 +21,19 @@ def paired(
 ) -> Iterator[Pairing]:
     """Decode a source, and yield it beside a profile. Raises a RerankError if that fails."""
     with open_spool() as spool:
+        for _ in kept(stream(source, RATE_HZ, choice), spool, label(source)):
+            pass
+        yield Pairing(spool.__getitem__, Span(0, len(spool) / RATE_HZ), profile, config)
+
+
+def kept(pieces: Iterable[Samples], spool: Spool, name: str) -> Iterator[Samples]:
+    """Yield the pieces, each once it is in the spool. Raises a RerankError if that is full."""
+    for samples in pieces:
         try:
-            for samples in stream(source, RATE_HZ, choice):
-                spool.append(samples)
+            spool.append(samples)
         except OSError as error:
             raise RerankError(
-                f"{label(source)}: its sound cannot be kept in {tempfile.gettempdir()} "
+                f"{name}: its sound cannot be kept in {tempfile.gettempdir()} "
                 f"({error.strerror}); make room there, or set TMPDIR"
             ) from None
-        yield Pairing(spool.__getitem__, Span(0, len(spool) / RATE_HZ), profile, config)
+        yield samples

@@ -113,3 +113,23 @@ class AccountConfig:
     """After a longer one it must come back this near to where it was due, as a stream does."""
     end_s: float = 1.5
     """A track that stops this near its end, and starts this near its start, is played again."""
+
+
+@dataclass(frozen=True)
+class SyncConfig:
+    """How a take is placed by its samples, in blocks of 3 s."""
+
+    band_hz: tuple[float, ...] = (100.0, 5000.0)
+    reaches_s: tuple[float, ...] = (0.1, 0.003)
+    """There is a pass for each, in which a block may lie this far from where it was expected."""
+    min_z_score: float = 6.0
+    """A block that matches less says nothing. Chance seldom gives 4.5."""
+    min_blocks: int = 3
+    echo_z_score: float = 3.5
+    """Only the taps of a response that stand this far out of its noise are matched."""
+    memory: float = 0.9
+    """What the response so far still counts for after each block, so that a phone may move."""
+    direct_share: float = 0.6
+    """The direct sound is the first arrival that has this share of the strongest's amplitude."""
+    arrival_s: float = 0.001
+    """How long one arrival lasts."""

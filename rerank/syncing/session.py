@@ -7,9 +7,10 @@ from pathlib import Path as FilePath
 
 import numpy as np
 
-from rerank.account.pairings import paired
+from rerank.account.pairings import kept, paired
 from rerank.account.paths import Path
 from rerank.account.reading import Pairing
+from rerank.account.spans import Span
 from rerank.audio import Choice, Source, label
 from rerank.audio.decoders import Block
 from rerank.audio.mixing import mono
@@ -17,9 +18,10 @@ from rerank.audio.sources import native_blocks
 from rerank.config import Config
 from rerank.errors import AudioError, RerankError
 from rerank.profiles import bands
-from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Synced
+from rerank.runtime.spool import Spool, open_spool
+from rerank.syncing.refining import refined
 from rerank.syncing.takes import extent_of, takes_of
 from rerank.syncing.writing import write_aligned
 
@@ -45,39 +47,45 @@ def synced(
         raise RerankError(f"{files}: files are a list; put it in brackets")
     files, config = list(files), Config()
     outputs = [None] * len(files) if out is None else _outputs(reference, files, out, force)
-    profile, length_s = _profiled(reference, config)
-    for file, output in zip(files, outputs, strict=True):
-        notices: list[str] = []
-        try:
-            with paired(file, profile, config, Choice(None, notices.append)) as pairing:
-                takes = takes_of(pairing)
-                notices += _notices(label(file), takes, pairing, label(reference))
-            found = _described(label(file), takes, notices)
-            if output and takes:
-                write_aligned(file, takes, length_s, output)
-                found = replace(found, output=str(output))
-        except RerankError as error:
-            found = Synced(label(file), error=str(error))
-        yield found
+    with open_spool() as spool:
+        stored = _as_reference(reference, spool, config)
+        for file, output in zip(files, outputs, strict=True):
+            try:
+                found = _synced(file, stored, label(reference), output)
+            except RerankError as error:
+                found = Synced(label(file), error=str(error))
+            yield found
 
 
-def _profiled(reference: Source, config: Config) -> tuple[Profile, float]:
-    """Return the reference's profile and its exact length. Nothing is stored."""
-    length_s, peak = 0.0, 0.0
+def _synced(file: Source, reference: Pairing, name: str, output: FilePath | None) -> Synced:
+    notices: list[str] = []
+    with paired(file, reference.profile, reference.config, Choice(None, notices.append)) as own:
+        takes = [refined(each, own, reference) for each in takes_of(own)]
+        notices += _notices(label(file), takes, own, name)
+    found = _described(label(file), takes, notices)
+    if not (output and takes):
+        return found
+    write_aligned(file, takes, reference.span.length_s, output)
+    return replace(found, output=str(output))
+
+
+def _as_reference(source: Source, spool: Spool, config: Config) -> Pairing:
+    """Return a reference's samples with its own profile and its exact length. Nothing is stored."""
+    length_s, has_sound = 0.0, False
 
     def counted() -> Iterator[Block]:
-        nonlocal length_s, peak
-        for block in native_blocks(reference):
+        nonlocal length_s, has_sound
+        for block in native_blocks(source):
             length_s += len(block.samples) / block.rate_hz
-            peak = peak or float(block.samples.any())
+            has_sound = has_sound or bool(block.samples.any())
             yield block
 
-    profile = bands.reference_profile(mono(counted(), RATE_HZ))
-    if not peak or length_s < config.search.min_query_s:
+    profile = bands.reference_profile(kept(mono(counted(), RATE_HZ), spool, label(source)))
+    if not has_sound or length_s < config.search.min_query_s:
         raise AudioError(
-            f"{label(reference)}: is silent or under a second long; give a reference with sound"
+            f"{label(source)}: is silent or under a second long; give a reference with sound"
         )
-    return profile, length_s
+    return Pairing(spool.__getitem__, Span(0, length_s), profile, config)
 
 
 def _outputs(
@@ -108,8 +116,8 @@ def _outputs(
 def _described(name: str, takes: Sequence[Path], notices: Sequence[str]) -> Synced:
     if not takes:
         return Synced(name, notices=tuple(notices))
-    # A take's rate is the surer by the cube of its length.
-    weights = [each.span.length_s**3 for each in takes]
+    # A take's rate is the surer by the cube of its length, and by far if it is verified.
+    weights = [each.span.length_s**3 * (1 if each.is_verified else 1e-9) for each in takes]
     rate = np.average([each.time_map.rate_between(*each.span) for each in takes], weights=weights)
     return Synced(
         name,
