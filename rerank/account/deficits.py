@@ -1,6 +1,6 @@
 """Sound that a reference has and a recording lacks: an advert's words, or a song's voice.
 
-Presence is not symmetric, and there are two signs of it. Neither depends on the gain, which a
+Presence is not symmetric, and there are three signs of it. None depends on the gain, which a
 station's compressor changes from frame to frame.
 
 *Levels.* Talk over a track can only raise a band, so in every band that is all there
@@ -13,6 +13,9 @@ the track is masked, the bound is low, and no band has.
 
 *Peaks.* Under other sound, the reference's peaks keep their phases better than the recording's
 peaks, some of which are foreign. If a part of the reference is missing, it is the other way round.
+
+*Loudness.* Under other sound, a band is the more coherent the louder the reference is in it. Where
+other words stand for the reference's own, it is coherent only while those pause.
 """
 
 import numpy as np
@@ -28,6 +31,7 @@ _BANDS = PHASE_BANDS.stop - PHASE_BANDS.start
 _QUANTISED_COSINE = 0.9  # the mean cosine between a phase and its two bits
 _ERROR = np.sqrt(0.5 * _BANDS / phases.BINS) / _QUANTISED_COSINE  # of one band's coherence
 _PEAKS, _LEVEL_FRAMES, _LEVEL_BINS = 16, 21, 61  # as many and as high as the partials in these bins
+_TREND_FRAMES, _CORRELATED_FRAMES = 5, 21
 _PAUSE_DB = 10  # a frame this far under the loud ones may be a pause in whatever is missing
 _MAX_NATS, _TINY = 3.0, 1e-6
 
@@ -58,7 +62,24 @@ def missing_nats(
     theirs, count = _partials_agreement(equalised, profile.partials[frames])
     z_scores = (own - theirs) / np.sqrt(0.5 / _PEAKS + 1 / (count + _TINY))
     by_peaks = config.nats_per_asymmetry * (z_scores - config.asymmetry)
-    return (by_levels + by_peaks.clip(-config.intact_nats[0], _MAX_NATS)).astype(np.float32)
+    by_peaks = by_peaks.clip(-config.intact_nats[0], _MAX_NATS)
+
+    by_loudness = _loudness_nats(stored_db[:, PHASE_BANDS], coherences, config)
+    return (by_levels + by_peaks + by_loudness).astype(np.float32)
+
+
+def _loudness_nats(stored_db: Floats, coherences: Floats, config: AccountConfig) -> Floats:
+    """Return what speaks for a gap in how these (frames, bands) vary together near each frame."""
+
+    def nearby(values: Floats) -> Floats:
+        return mean_over_time(values.mean(axis=1, keepdims=True), _CORRELATED_FRAMES)[:, 0]
+
+    loud, coherent = (it - mean_over_time(it, _TREND_FRAMES) for it in (stored_db, coherences))
+    swing_db, spread = (np.sqrt(nearby(np.square(it)).clip(_TINY)) for it in (loud, coherent))
+    least = np.interp(swing_db, config.swings_db, config.least_correlations)
+    shortfall = (least - nearby(loud * coherent) / (swing_db * spread)).clip(0)
+    is_masked = coherences.mean(axis=1) < config.masked_coherence
+    return (config.nats_per_correlation * shortfall * is_masked).astype(np.float32)
 
 
 def _own_peaks_agreement(magnitudes: Floats, cosines: Floats) -> Floats:

@@ -103,6 +103,13 @@ class AccountConfig:
     asymmetry: float = 0.6
     """So does a z-score above this, for the recording's peaks agreeing better than the track's."""
     nats_per_asymmetry: float = 2.2
+    least_correlations: tuple[float, ...] = (-0.4, 0.1)
+    """And so does a correlation under this, between the track's level and the coherence."""
+    swings_db: tuple[float, ...] = (3.0, 5.0)
+    """The limit rises as that level varies from this much, as music does, to this, as words do."""
+    nats_per_correlation: float = 8.0
+    masked_coherence: float = 0.5
+    """That is asked only of a frame whose coherence is under this."""
     intact_nats: tuple[float, ...] = (0.12, 0.6)
     """The most that either sign speaks against a gap: in a pause or under talk, and elsewhere."""
     gap_edge_nats: float = 6.0
