@@ -166,6 +166,7 @@ def _of_edited(use: Use, plays: Sequence[Play]) -> Iterator[tuple[str, bool]]:
     times = [(each.query_start, each.query_end) for each in plays]
     is_one = len(plays) == 1 and _are_near(times[0], (use.start_s, use.end_s), use.slack_s)
     yield "one play, with its ends", is_one
+    yield "no gap", not any(each.gaps for each in plays)
     segments = [segment for each in plays for segment in each.segments]
     for edit in use.edits:
         found = [it for it in segments if _are_near((it.query_start, it.query_end), edit[:2])]
