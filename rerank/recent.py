@@ -1,13 +1,14 @@
 """The sound behind the last few results, for their pictures. A result itself stays small."""
 
-from collections import deque
+import sys
+import threading
 from typing import NamedTuple
 
 from rerank.audio import Source
 from rerank.profiles.profile import Profile
 from rerank.results import Result
 
-KEPT = 32
+KEPT, _MOST_BYTES = 32, 1 << 27
 
 
 class Sound(NamedTuple):
@@ -18,12 +19,25 @@ class Sound(NamedTuple):
     profile: Profile | None = None
 
 
-_recent: deque[tuple[Result, Sound]] = deque(maxlen=KEPT)
+_recent: list[tuple[Result, Sound]] = []
+_lock = threading.Lock()
 
 
 def remember(result: Result, sound: Sound) -> None:
-    _recent.append((result, sound))
+    """Keep a result's sound, and forget the oldest while they are too many or too large."""
+    with _lock:
+        _recent.append((result, sound))
+        while len(_recent) > KEPT or (_recent[1:] and _held_bytes() > _MOST_BYTES):
+            del _recent[0]
 
 
 def sound_of(result: Result) -> Sound | None:
-    return next((sound for own, sound in list(_recent) if own is result), None)
+    with _lock:
+        return next((sound for own, sound in _recent if own is result), None)
+
+
+def _held_bytes() -> int:
+    """Return the size of the queries. A slice holds all of its array, and slices may share one."""
+    held = (it.query[0] if isinstance(it.query, tuple) else it.query for _, it in _recent)
+    owners = (it if (base := getattr(it, "base", None)) is None else base for it in held)
+    return sum({id(each): getattr(each, "nbytes", sys.getsizeof(each)) for each in owners}.values())

@@ -100,3 +100,11 @@ def test_a_plot_has_the_sound_while_that_is_at_hand(tmp_path):
     for _ in range(recent.KEPT):
         recent.remember(Result("other"), recent.Sound(None))
     assert [len(each.plot().axes) for each in results] == [2, 4]
+
+
+def test_a_large_query_is_let_go_at_the_next_result():
+    first, second = Result("first"), Result("second")
+    recent.remember(first, recent.Sound((np.empty(1 << 26, np.float32)[:9], RATE)))
+    assert recent.sound_of(first)
+    recent.remember(second, recent.Sound(None))
+    assert (recent.sound_of(first), recent.sound_of(second)) == (None, recent.Sound(None))

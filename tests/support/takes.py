@@ -64,7 +64,9 @@ def main():
     placed = np.array([each for each in outcomes if each])
     print(f"{len(placed)} of {len(paths)} files have both takes, verified")
     print(f"{(placed[:, 1:] <= 0.001).sum()} of their {2 * len(placed)} takes are within 1 ms")
-    print(f"the drift is out by {np.median(placed[:, 0]):.1f} ppm, at most {placed[:, 0].max():.1f}")
+    print(
+        f"the drift is out by {np.median(placed[:, 0]):.1f} ppm, at most {placed[:, 0].max():.1f}"
+    )
 
 
 if __name__ == "__main__":
