@@ -2,9 +2,9 @@
 
     python tests/support/takes.py MUSIC [--noise DIR] [--rooms DIR] [--files N]
 
-Each file has two takes of a reference of four minutes, a room, noise at 0 to 10 dB, and a clock that
-is out by up to 500 parts in a million. A take's error is the greatest at its two ends, counted from
-the room's strongest arrival.
+Each file has two takes of a reference of four minutes, a room, noise at 0 to 10 dB, and a clock
+that is out by up to 500 parts in a million. A take's error is the greatest at its two ends, counted
+from the room's strongest arrival.
 """
 
 import argparse
