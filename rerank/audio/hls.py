@@ -61,7 +61,8 @@ class Follower:
         self._client = client
         self._waiting: deque[_Segment] = deque()
         self._next: int | None = None  # the number of the first segment that is not yet listed
-        self._grown_at = self._due_at = 0.0
+        self._grown_at = self._due_at = self._fetched_at = time.monotonic()
+        self._refusal = Unreachable("its segments break off; check the network")
         self._missing_s: float | None = None
         self.is_complete = self.is_a_file = False
 
@@ -78,8 +79,11 @@ class Follower:
         self._failure: Unreachable | None = None
         while self._wait():
             if pieces := self._first_pieces():
+                self._fetched_at = time.monotonic()
                 missing_s, self._missing_s = self._missing_s, 0.0
                 yield Run(missing_s, Inflow(itertools.chain(pieces, self._further_pieces())))
+            elif not self._playlist.has_ended and self._is_long_ago(self._fetched_at):
+                raise self._refusal
         self.is_complete = self._playlist.has_ended
         if self._failure:
             raise self._failure
@@ -98,6 +102,7 @@ class Follower:
             if not (piece := self._fetched(segment.body)):
                 self._missing_s = segment.duration_s
                 return
+            self._fetched_at = time.monotonic()
             yield piece
 
     def _wait(self) -> bool:
@@ -110,10 +115,12 @@ class Follower:
                 self._reload()
             except Unreachable as failure:
                 cause = failure
-            patience_s = transport.STALL_S + 2 * self._playlist.target_s
-            if cause.retry_after_s or time.monotonic() - self._grown_at > patience_s:
+            if cause.retry_after_s or self._is_long_ago(self._grown_at):
                 self._failure = cause
         return bool(self._waiting) and not self._client.stopped.is_set()
+
+    def _is_long_ago(self, then: float) -> bool:
+        return time.monotonic() - then > transport.STALL_S + 2 * self._playlist.target_s
 
     def _reload(self) -> None:
         with closing(Connection(self._client.get(self._address), self._address)) as connection:
@@ -139,14 +146,17 @@ class Follower:
         for attempt in range(_TRIES) if resource else ():
             if resource is None or self._client.stopped.wait(attempt * POLL_S / 2):
                 break
-            with suppress(Unreachable):
+            try:
                 response = self._client.get(*resource)
-                with closing(Connection(response, resource.address)) as connection:
-                    content = connection.inflow.take(_MOST_BYTES)
-                if resource.part and response.status != 206:
-                    content = content[resource.part.start : resource.part.stop]
-                if connection.has_ended or not (connection.is_a_file or response.chunked):
-                    return _without_id3(content)
+            except Unreachable as refusal:
+                self._refusal = Unreachable(f"for a segment, {refusal}", refusal.retry_after_s)
+                continue
+            with closing(Connection(response, resource.address)) as connection:
+                content = connection.inflow.take(_MOST_BYTES)
+            if resource.part and response.status != 206:
+                content = content[resource.part.start : resource.part.stop]
+            if connection.has_ended or not (connection.is_a_file or response.chunked):
+                return _without_id3(content)
         return b""
 
 

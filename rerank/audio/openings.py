@@ -45,7 +45,8 @@ class Opening:
 
     def replays(self, earlier: "Opening") -> bool:
         """Return whether it has repeated all that is known of another. Any two silences would."""
-        is_whole = self.repeated >= min(earlier.length, self._most) - self._torn
+        known = min(earlier.length, self._most)
+        is_whole = self.repeated >= max(known - self._torn, known / 2)
         return is_whole and (bool(self._kept.any()) or self.length == earlier.length)
 
     def ends_with(self, earlier: "Opening") -> bool:

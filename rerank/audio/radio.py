@@ -41,10 +41,14 @@ _WORTH_A_WARNING_S = 10.0
 _log = logging.getLogger(__name__)
 
 
+class BrokenFile(AudioError):
+    """A file behind an address that never arrives whole. Starting afresh would repeat its plays."""
+
+
 def label_of(address: str) -> str:
     """An address without its user, password and query, any of which may be a secret."""
     # The first form is a login whose password holds a slash or the like; digits would be a port.
-    login = r"^(\w+:/+)?(?:[^/:\[]*:(?!\d*(?:/|$)).*@|[^/?#]*@)"
+    login = r"^(\w+:/+)?(?:[^/:\[]*:(?!\d*(?:[/?#]|$))(?:[^?#]*@|.*@)|[^/?#]*@)"
     return re.split("[?#]", re.sub(login, r"\1", address.strip(), flags=re.DOTALL))[0]
 
 
@@ -82,6 +86,7 @@ class _Tuner:
         self._last: Opening | None = None  # that of the last connection with new sound
         self._hls: Follower | None = None
         self._is_complete = self._is_a_file = self._may_have_ended = False
+        self._stays_on = reception.is_patient  # whether an end is only an outage, once it was live
         self._dropped_at_s: float | None = None  # the position, during an outage
 
     def receive(self) -> Generator[Samples, None, None]:
@@ -112,7 +117,7 @@ class _Tuner:
 
     def _give_up_if_hopeless(self, failure: Unreachable, failures: int, away_s: float) -> None:
         if self._is_a_file and failures >= _TRIES:
-            raise AudioError(f"{self._name}: the file broke off; download it, and give its path")
+            raise BrokenFile(f"{self._name}: the file broke off; download it, and give its path")
         is_invited = failure.retry_after_s is not None and failure.retry_after_s <= _LONGEST_WAIT_S
         if not self._reception.has_sound and not (is_invited and failures < _TRIES):
             if not self._reception.is_patient:
@@ -143,7 +148,8 @@ class _Tuner:
         if last and (is_replay or (self._is_a_file and opening.repeated == opening.length)):
             self._dropped_at_s, self._is_complete = None, self._may_have_ended
             if not self._is_complete:
-                yield from self._missed(self._airtime.seek(opening.repeated / self._rate_hz))
+                again_s = (last.length - opening.repeated) / self._rate_hz
+                yield from self._missed(self._airtime.seek(before_s - again_s))
                 yield from self._followed(sound)
                 self._is_complete = opening.ends_with(last) and not connection.is_a_file
         else:
@@ -152,7 +158,9 @@ class _Tuner:
         if self._airtime.heard_until_s > before_s:
             self._last, self._may_have_ended = opening, connection.has_ended
         if connection.is_a_file and connection.has_ended:
-            self._is_complete, self._is_a_file = opening.length > 0, opening.length > 0
+            self._is_complete = opening.length > 0 and (self._is_a_file or not self._stays_on)
+            self._is_a_file &= self._is_complete
+        self._stays_on |= connection.is_a_station
 
     def _segments(self, connection: Connection) -> Iterator[Samples]:
         """Yield what is new in an HLS playlist."""
@@ -169,6 +177,8 @@ class _Tuner:
             yield from self._missed(self._airtime.skip(missing_s))
             self._report_gap()
             yield from self._followed(self._decoded(inflow))
+        if follower.is_complete and self._stays_on and not follower.is_a_file:
+            raise Unreachable("its playlist has ended; the station may be off the air")
         self._is_complete = follower.is_complete and self._reception.has_sound
         self._is_a_file &= self._is_complete
 

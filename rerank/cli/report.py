@@ -107,7 +107,7 @@ def _table(lines: Sequence[Line], columns: Sequence[str], zone_name: str) -> lis
 def _cell(column: str, line: Line) -> str:
     value = line[column]
     if column == "started_at":
-        return value[:19].replace("T", " ") if value else f"at {clock(line['query_start'])}"
+        return value[:19].replace("T", " ") if value else f"at {clock(line['query_start'] or 0)}"
     if column == "name" and value is None:
         return f"({line['state']} for {clock(line['query_end'] - line['query_start'])})"
     if value is None or (column == "heard_s" and line.get("name", "") is None):

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from rerank.audio import Source
 from rerank.audio.live import is_live
-from rerank.audio.radio import LAST_RETRY_S, label_of
+from rerank.audio.radio import LAST_RETRY_S, BrokenFile, label_of
 from rerank.audio.reception import Reception
 from rerank.audio.relay import POLL_S
 from rerank.errors import AudioError, described
@@ -121,7 +121,10 @@ class Listener:
                 if not reception.is_patient:
                     failures.append(error)
                     return
-                _log.warning("%s (it is tried again)", described(error))
+                is_final = isinstance(error, BrokenFile)
+                _log.warning("%s%s", described(error), " (it is tried again)" * (not is_final))
+                if is_final:
+                    return
             if reception.halt.wait(LAST_RETRY_S):
                 return
             reception.restart()

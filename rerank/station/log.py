@@ -23,6 +23,7 @@ from rerank.runtime.times import iso, posix
 from rerank.station.schema import connected, explained
 
 _IN_LINE_S = 5.0  # each run's time of day is good to 2 s, and a stream's delay may change
+_SAME_S = 0.2
 _LONGEST_BREAK_S = 3600.0
 _SAMPLED_BYTES, _SAMPLES = 1 << 16, 16
 
@@ -95,15 +96,17 @@ class Log:
                 if _is_same(part, other):
                     part["play"] = other["play"] if other["name"] else part["play"]
                     part |= {n: other[n] for n in ("started_at", "ended_at") if not part[n]}
-                    if entry.state != "playing":
+                    if entry.state != "playing" or not part["started_at"]:
                         self._connection.execute("DELETE FROM parts WHERE number = :number", other)
                 elif _goes_on(other, part) or _goes_on(part, other):
                     part["play"] = other["play"]
+                else:
+                    part |= _after(other, part)
             names, values = ", ".join(part), ", ".join(f":{name}" for name in part)
             self._connection.execute(f"INSERT INTO parts ({names}) VALUES ({values})", part)
 
     def _neighbours(self, part: dict[str, Any]) -> list[dict[str, Any]]:
-        """Return other runs' parts near its time or in its file: of its track, or of none."""
+        """Return other runs' parts that are near its time, or in its file."""
         times: dict[str, str | None] = {"from": None, "to": None}
         if part["started_at"]:
             start, end = _span(part, "started_at").widened(_LONGEST_BREAK_S)
@@ -111,7 +114,7 @@ class Log:
         found = self._connection.execute(
             """SELECT * FROM parts WHERE (ended_at BETWEEN :from AND :to OR content = :content
                 OR (ended_at IS NULL AND origin = :origin))
-            AND run != :run AND (name IS NULL OR (name = :name AND database IS :database))""",
+            AND run != :run AND (origin = :origin OR content IS NOT NULL)""",
             part | times,
         )
         return list(map(dict, found))
@@ -155,7 +158,7 @@ def _is_same(new: dict[str, Any], old: dict[str, Any]) -> bool:
             has_content or (is_fetched and new["origin"] == old["origin"]),
         )
     own, other = _span(new, clock), _span(old, clock)
-    if new["name"] and not old["name"] and old["state"] != "unknown":
+    if not _is_one_track(new, old) and (old["name"] or (new["name"] and old["state"] != "unknown")):
         return False
     # A stream's burst gives a new run the end of what the last one heard, which is not all of it.
     least_s = 0 if new["content"] else other.length_s - _IN_LINE_S
@@ -163,14 +166,37 @@ def _is_same(new: dict[str, Any], old: dict[str, Any]) -> bool:
     return is_one and shared_s >= least_s and 2 * shared_s > min(own.length_s, other.length_s)
 
 
+def _is_one_track(new: dict[str, Any], old: dict[str, Any]) -> bool:
+    """Return whether two parts have one name, or differ in nothing else, as after a renaming."""
+    if not (new["name"] and old["name"]):
+        return False
+    times = "query_start", "query_end", "reference_start"
+    return new["name"] == old["name"] or all(abs(new[n] - old[n]) < _SAME_S for n in times)
+
+
+def _after(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """Return a new stretch's start, if a burst has given it the end of an old one again."""
+    if new["name"] or old["name"] or new["origin"] != old["origin"]:
+        return {}
+    if not (new["started_at"] and old["started_at"]):
+        return {}
+    own, other = _span(new, "started_at"), _span(old, "started_at")
+    if not other.start_s < own.start_s < other.end_s < own.end_s:
+        return {}
+    query_start = round(new["query_start"] + other.end_s - own.start_s, 3)
+    return {"started_at": old["ended_at"], "query_start": query_start}
+
+
 def _goes_on(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
     """Return whether a part lies in its track where an earlier one would have got to by then."""
     if not all(each["name"] and each["started_at"] for each in (earlier, later)):
         return False
+    if earlier["name"] != later["name"]:
+        return False
     break_s = posix(later["started_at"]) - posix(earlier["ended_at"])
     are_next_files = earlier["content"] and later["content"] and abs(break_s) <= _IN_LINE_S
     due_s = earlier["reference_end"] + break_s * earlier["tempo"]
-    is_later = later["reference_end"] > earlier["reference_end"]
+    is_later = later["reference_end"] >= earlier["reference_end"]
     is_in_line = is_later and abs(later["reference_start"] - due_s) <= _IN_LINE_S
     return is_in_line and bool(earlier["origin"] == later["origin"] or are_next_files)
 

@@ -9,6 +9,7 @@ from station import RATE_HZ, hiss, pcm, wav
 from rerank.audio import hls, radio, transport
 from rerank.audio.radio import tune_in
 from rerank.audio.reception import Reception
+from rerank.errors import AudioError
 
 SOUND = hiss(24)
 PARTS = [pcm(each) for each in np.split(SOUND, 12)]
@@ -88,6 +89,12 @@ def test_it_keeps_its_place_through_a_new_connection(heard, monkeypatch):
     monkeypatch.setattr(hls.Follower, "_reload", failing_once)
     sound, _ = heard([playlist(range(3)), playlist(range(4, 12), ends=True)])
     assert np.array_equal(sound, without((6, 8)))
+
+
+def test_a_playlist_that_grows_while_its_segments_are_refused_is_a_failure(heard, monkeypatch):
+    monkeypatch.setattr(hls.Follower, "_is_long_ago", lambda follower, then: True)
+    with pytest.raises(AudioError, match="for a segment, the server answered 404"):
+        heard([playlist(range(3))], files={})
 
 
 def test_a_master_playlist_leads_to_its_sound_and_a_whole_one_has_no_time_of_day(heard):

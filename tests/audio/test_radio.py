@@ -121,9 +121,23 @@ def test_a_chunked_station_that_closes_is_heard_again(station):
 
 def test_a_pre_roll_is_heard_once(station):
     on_air = [np.concatenate([hiss(8, seed=9), hiss(2, seed)]) for seed in (1, 2)]
-    head = b"HTTP/1.0 200 OK\r\nicy-name: a\r\n\r\n"
-    sound = heard(station(head + wav(on_air[0]), whole(wav(on_air[1]))).address)
-    assert np.array_equal(sound[sound != 0], np.concatenate([on_air[0], hiss(2, seed=2)]))
+    sound = heard(
+        station(OK + wav(np.append(on_air[0], hiss(1, 3))), whole(wav(on_air[1]))).address
+    )
+    assert np.array_equal(sound[sound != 0], np.concatenate([on_air[0], hiss(1, 3), hiss(2, 2)]))
+
+
+def test_a_connection_of_a_moment_loses_nothing_of_the_next(station):
+    parts = hiss(2), hiss(0.3, seed=1), hiss(3, seed=2)
+    sound = heard(station(OK + wav(parts[0]), OK + wav(parts[1]), whole(wav(parts[2]))).address)
+    assert np.array_equal(sound[sound != 0], np.concatenate(parts))
+
+
+def test_a_stations_off_air_message_does_not_end_it(station, monkeypatch):
+    monkeypatch.setattr(radio, "GIVE_UP_S", 0.2)
+    live = b"HTTP/1.0 200 OK\r\nicy-name: a\r\n\r\n" + SOUND
+    with pytest.raises(AudioError, match="gave up"):
+        heard(station(live, whole(wav(hiss(1, seed=1)))).address)
 
 
 def test_a_playlists_next_mirror_is_tried(station):
@@ -168,6 +182,8 @@ def test_a_file_is_not_a_station(tmp_path):
         ("http://[::1]:8000/@jazz", "http://[::1]:8000/@jazz"),
         ("https://me:se@cret@radio.example/a?key=secret#b", "https://radio.example/a"),
         ("http://me:se/c?ret@radio.example/a", "http://radio.example/a"),
+        ("http://me:pw@radio.example/a?mail=a@b&key=secret", "http://radio.example/a"),
+        ("http://radio.example:80?mail=a@b&key=secret", "http://radio.example:80"),
         ("http://secret@radio.example", "http://radio.example"),
         ("me:secret@radio.example/a", "radio.example/a"),
     ],

@@ -66,16 +66,44 @@ def test_a_play_is_one_row_from_its_first_update_and_can_be_read_meanwhile(path,
         (play(90, 200, 90), [170]),
         (play(50, 200, 50), [200]),
         (play(0.5, 200, 0.5), [199.5]),
+        (play(45, 60, 45), [60]),
         (play(90, 200, 0), [60, 110]),
         (play(90, 200, 90, name="other.wav"), [60, 110]),
     ],
-    ids=["goes on", "from a burst", "all in a burst", "starts again", "another track"],
+    ids=[
+        "goes on",
+        "from a burst",
+        "all in a burst",
+        "its end again",
+        "starts again",
+        "another track",
+    ],
 )
 def test_a_play_that_spans_a_restart_is_joined_up(path, run, later, expected):
     a_run(path, RADIO, play(0, 60, state="playing"))
     a_run(path, RADIO, replace(later, state="playing"), later)
     assert heard(run, path) == pytest.approx(expected, abs=0.01)
     assert {each["state"] for each in run("report", path, "--json").objects} == {"ended"}
+
+
+def test_unknown_sound_in_a_burst_is_counted_once(path, run):
+    a_run(path, RADIO, unknown(0, 100))
+    a_run(path, RADIO, unknown(75, 200))
+    [day] = run("report", path, "--by", "day", "--json", "--time-zone", "UTC").objects
+    assert day["unknown_s"] == 200
+
+
+def test_a_track_that_was_renamed_or_moved_is_logged_once(path, run):
+    a_run(path, SHOW, play(0, 20, database="old"), play(30, 50, name="old.wav"))
+    a_run(path, SHOW, play(0, 21, database="new"), play(30, 50, name="new.wav"))
+    assert [it["name"] for it in run("report", path, "--json").objects] == ["song.wav", "new.wav"]
+
+
+def test_a_file_behind_an_address_is_logged_once_while_it_is_heard_again(path, run):
+    untimed = {"started_at": None, "ended_at": None}
+    a_run(path, RADIO, play(0, 20, **untimed))
+    a_run(path, RADIO, play(0, 18, state="playing", **untimed))
+    assert (heard(run, path), run("report", path).status) == ([18], 0)
 
 
 def test_two_stations_with_one_programme_are_both_logged(path, run):
