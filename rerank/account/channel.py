@@ -67,7 +67,7 @@ def channel_of(
     delays_s = _delay_s(crossed[known].sum(axis=0)) + drifted_s
     echoes = np.insert(response * is_echo, BINS // 2, np.zeros(BINS))  # to reach the bins between
     turns = np.exp(-1j * np.angle(np.fft.fft(echoes))).astype(np.complex64)
-    equalised = spectra[:, phases.SPANNED] * steadying * turns
+    equalised = (spectra[:, phases.SPANNED] * steadying * turns).astype(np.complex64, copy=False)
     return Channel(delays_s, scores.astype(np.float32), equalised)
 
 

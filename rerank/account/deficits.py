@@ -49,14 +49,15 @@ def missing_nats(
     stored_db = levels.stored_db(profile.levels[frames])
     crossed = equalised[:, ::2] * phases.phasors(profile.phases[frames]).conj()
     magnitudes = np.abs(crossed) + np.float32(1e-30)
-    cosines = crossed.real / magnitudes / _QUANTISED_COSINE
+    cosines = (crossed.real / magnitudes / _QUANTISED_COSINE).astype(np.float32, copy=False)
     coherences = cosines.reshape(len(cosines), _BANDS, -1).mean(axis=2)
 
     deficit_db = np.sort(deficits_db(heard_db, stored_db, coherences, config))[:, -2:].mean(axis=1)
     loudest_db = stored_db.max(axis=1)
     is_loud = loudest_db >= np.quantile(loudest_db, 0.9) - _PAUSE_DB
     least = -np.interp(coherences.mean(axis=1) * is_loud, (0.3, 0.8), config.intact_nats)
-    by_levels = (config.nats_per_db * (deficit_db - config.deficit_db)).clip(least, _MAX_NATS)
+    most = np.interp(coherences.mean(axis=1), config.whole_coherences, (_MAX_NATS, 0))
+    by_levels = (config.nats_per_db * (deficit_db - config.deficit_db)).clip(least, most)
 
     own = _own_peaks_agreement(magnitudes, cosines)
     theirs, count = _partials_agreement(equalised, profile.partials[frames])

@@ -157,7 +157,7 @@ def _anchors(
     """Return two anchors that stand for all frames in a part, in a fit by least squares."""
     weights = np.square(channel.scores[part].clip(0)) + 1e-9
     mean = np.average(frames, weights=weights)
-    deviation = math.sqrt(np.average(np.square(frames - mean), weights=weights))
+    deviation = math.sqrt(np.average(np.square(np.array(frames) - mean), weights=weights))
     places = np.clip([mean - deviation, mean + deviation], frames[0], frames[-1])
     found_s = np.interp(places, frames, times_s[part])
     weight = float(weights.sum())

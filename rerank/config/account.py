@@ -100,6 +100,8 @@ class AccountConfig:
     deficit_db: float = 4.5
     """Two bands that lie further than this under the track's gain speak for a gap."""
     nats_per_db: float = 0.7
+    whole_coherences: tuple[float, ...] = (0.7, 0.85)
+    """As a frame's coherence rises between these, a deficit is rather an equaliser's doing."""
     asymmetry: float = 0.6
     """So does a z-score above this, for the recording's peaks agreeing better than the track's."""
     nats_per_asymmetry: float = 2.2
@@ -108,8 +110,8 @@ class AccountConfig:
     swings_db: tuple[float, ...] = (3.0, 5.0)
     """The limit rises as that level varies from this much, as music does, to this, as words do."""
     nats_per_correlation: float = 8.0
-    masked_coherence: float = 0.5
-    """That is asked only of a frame whose coherence is under this."""
+    masked_coherence: float = 0.3
+    """That is asked only of a frame whose coherence is under this, which clipping seldom gives."""
     intact_nats: tuple[float, ...] = (0.12, 0.6)
     """The most that either sign speaks against a gap: in a pause or under talk, and elsewhere."""
     gap_edge_nats: float = 6.0

@@ -71,6 +71,8 @@ class VerificationConfig:
     """What chance adds for each further span or run, and is taken off."""
     saturated_nats: float = 25.0
     """From here on the ratio levels off, and energy tells a track's repeats apart."""
+    locked_nats: float = 120.0
+    """A clean copy has more. With less, a greater drift may have smeared it onto the next frame."""
     usual_drift: float = 1.3e-4
     """The relative difference between two clocks that is searched first."""
     max_drift: float = 5e-4

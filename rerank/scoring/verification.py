@@ -74,6 +74,9 @@ class Verifier:
         if nats.max() >= config.saturated_nats:  # only energy tells such lags apart
             strong = distinct(lags[nats >= config.saturated_nats][:, None] + NEARBY)
             found = self._by_phases(phases, strong, part, config.usual_drift)
+            if found.nats < config.locked_nats and max_drift > config.usual_drift:
+                drifting = self._by_phases(phases, strong, part, max_drift)
+                found = max(found, drifting, key=lambda each: each.nats)
             if found.nats >= config.saturated_nats:
                 return found
         if profile.partials is not None:

@@ -36,6 +36,14 @@ def test_a_clean_copy_is_placed_whichever_sample_it_starts_at(seed):
     assert found_s == pytest.approx(starts_s, abs=0.002)
 
 
+@pytest.mark.parametrize("drift", [-4.5e-4, 3.6e-4])
+def test_a_clean_copy_with_a_poor_clock_is_not_taken_at_the_usual_drift(drift):
+    track = noisy(piece(1), 0)
+    query = degrade.resampled(cut(track, 7.013, 12), 1 + drift)
+    found = verified(query, profile_of(track), 7.013)
+    assert (found.offset_s, -found.drift * 100) == pytest.approx((7.013, drift * 100), abs=0.004)
+
+
 def test_notes_in_a_crowd_are_heard_by_their_partials_and_only_in_their_own_track():
     track, crowd = plucked(1, 30), degrade.in_a_crowd(Acoustics(), -18, -18)
     query, profile = crowd(cut(track, 7, 10), np.random.default_rng(0)), profile_of(track)
