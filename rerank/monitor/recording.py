@@ -1,7 +1,8 @@
 """What the monitor is given: audio as it arrives, and a fingerprinter to ask about it."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
 
@@ -40,13 +41,15 @@ class Shortlister:
 class Input:
     """A file, a pipe or a radio's `url`, of which exactly one is given.
 
-    A station goes by its `name`, or else by its address without any secret.
+    A station goes by its `name`, or else by its address without any secret. Its sound is worked on
+    only within `turns`, which stations may share.
     """
 
     source: Source | None = None
     url: str | None = None
     reception: Reception = field(default_factory=Reception)
     name: str | None = None
+    turns: AbstractContextManager[object] = field(default_factory=nullcontext)
 
     def opened(self, rate_hz: int, stream: int | None, *, progress: bool) -> Recording:
         """Return its recording. Nothing of a stream is read until that is."""
@@ -56,7 +59,7 @@ class Input:
         if self.url is not None and source is None:
             name = self.name or radio.label_of(self.url)
             pieces = radio.tune_in(self.url, rate_hz, choice, self.reception, name)
-            return Recording(name, pieces, rate_hz, True, None, self.reception)
+            return Recording(name, self._in_turns(pieces), rate_hz, True, None, self.reception)
         if source is None or self.url is not None:
             raise RerankError("monitor takes a recording or a url; give one of the two")
         is_live, duration_s = live.is_live(source), None
@@ -64,3 +67,9 @@ class Input:
             duration_s = audio.duration_s(source)
         pieces = live.listen(source, rate_hz, choice, self.reception)
         return Recording(audio.label(source), pieces, rate_hz, is_live, duration_s, self.reception)
+
+    def _in_turns(self, pieces: Generator[Samples, None, None]) -> Iterator[Samples]:
+        with closing(pieces):
+            for piece in pieces:
+                with self.turns:  # until the caller asks for the next
+                    yield piece

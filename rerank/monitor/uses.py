@@ -88,7 +88,8 @@ class Accountant:
             if not is_last and _may_go_on(play, now_s, config):
                 pending.due_s = now_s + config.segmentation.max_gap_s
                 return
-            yield Use(play, own)
+            if not _is_hollow(play, config):
+                yield Use(play, own)
             pending.until_s = max(pending.until_s, play.span.end_s)
             pending.settled = pending.settled.only(
                 each for each in pending.settled.paths if each.span.start_s >= play.span.end_s
@@ -153,6 +154,11 @@ def _plays(account: Account, profile: Profile, config: Config) -> list[Account]:
 def _may_go_on(play: Account, now_s: float, config: Config) -> bool:
     """Return whether too little has been heard since a play's end to rule out another cut."""
     return now_s - play.span.end_s < config.account.max_edit_gap_s + config.account.search_s[0]
+
+
+def _is_hollow(play: Account, config: Config) -> bool:
+    """Return whether gaps leave next to nothing of it, as when an advert's stock music airs."""
+    return bool(play.gaps) and sum(it.length_s for it in play.intact) < config.tracker.min_play_s
 
 
 def _overlaps(path: Path, play: Account) -> bool:

@@ -47,6 +47,7 @@ class Listener:
 
     def __init__(self, db: Databases, keywords: Mapping[str, Any], *, unidentified: bool) -> None:
         self._resident, self._unidentified = Resident(db, keywords), unidentified
+        self._cores = self._resident.latest.options.jobs or available_cores()
         self._lock = threading.Lock()
         self._shared: tuple[Pipeline, Searcher] | None = None
         self.ended_at: float | None = None
@@ -64,8 +65,10 @@ class Listener:
     def on_air(self, urls: Sequence[str], start: float | None) -> Rows:
         """Yield the rows of all these streams as they come. Of several, none is ever given up."""
         halt, is_patient = threading.Event(), len(urls) > 1
+        # More threads at work than cores would spend their time on passing Python's lock around.
+        turns = threading.Semaphore(self._cores)
         inputs = [
-            Input(None, url, Reception(start, halt, is_patient=is_patient), name)
+            Input(None, url, Reception(start, halt, is_patient=is_patient), name, turns)
             for url, name in zip(urls, names_of(urls), strict=True)
         ]
         return self._live(inputs, halt)
@@ -73,11 +76,10 @@ class Listener:
     def _live(self, inputs: Sequence[Input], halt: threading.Event) -> Rows:
         """Listen to each on a thread. Ctrl-C ends them all, and is raised after their last rows."""
         rows, failures = queue.Queue[Row](_WAITING_ROWS), list[Exception]()
-        cores = self._resident.latest.options.jobs or available_cores()
         threads = [
             threading.Thread(
                 target=self._listen,
-                args=(each, max(1, cores // len(inputs)), rows, failures),
+                args=(each, max(1, self._cores // len(inputs)), rows, failures),
                 daemon=True,
             )
             for each in inputs

@@ -77,6 +77,7 @@ def test_a_whole_airing_has_no_gap(stored, station, over):
 def test_the_same_music_without_its_words_is_not_the_advert(stored, station, words):
     plays = plays_of(stored, BED + words * talk(20, 4), station=station)
     assert max((play.coverage for play in plays), default=0) < 0.5
+    assert min((play.heard_s for play in plays), default=1) >= 0.9
 
 
 @STATIONS
