@@ -81,7 +81,7 @@ def test_the_parts_of_an_explanation_give_the_confidence(query):
     chances = [1 / (1 + math.exp(-sum(parts.values()))) for parts in why.parts.values()]
     assert math.prod(chances) == pytest.approx(result.confidence, abs=0.01)
     assert [why.name, why.runner_up] == [each.name for each in result.candidates[:2]]
-    assert "waveform" in repr(why)
+    assert "few tracks" in repr(why)
 
 
 def test_the_evidence_lies_where_each_track_is_heard():

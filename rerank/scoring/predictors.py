@@ -15,7 +15,7 @@ from rerank.profiles.spectra import BANDS
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.lfcsp_encoding import count_in_order
-from rerank.scoring.near_duplicates import are_copies
+from rerank.scoring.near_duplicates import are_copies, covers
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.similarity import BLOCK_FRAMES, BLOCK_STRIDE
 from rerank.scoring.steadiness import SHIFTS, steady_part
@@ -50,7 +50,9 @@ def predictors(
     if candidate.profile.kind == "bands":
         # At another tempo, no waveform was to be expected.
         nats = candidate.waveform_nats if candidate.tempo == 1 or candidate.is_verified else None
-        found |= of_waveform(nats, [each.waveform_nats or 0 for each in rivals])
+        # A track that is heard before or after the candidate shares no sound with it.
+        alongside = [it for it in rivals if not it.is_verified or covers(candidate, it)]
+        found |= of_waveform(nats, [each.waveform_nats or 0 for each in alongside])
         found["placed"] = float(candidate.is_placed)
         found["no partials"] = float(candidate.profile.partials is None)
         found["fidelity"] = fidelity(aligner.query, candidate)

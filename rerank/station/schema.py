@@ -91,7 +91,7 @@ def connected(path: Path, *, writes: bool) -> sqlite3.Connection:
     if not writes and not os.path.isfile(path):  # noqa: PTH113 (this one never raises)
         raise LogError(f"{path}: no such file; name what `rerank monitor --log` has written")
     address = f"{path.absolute().as_uri()}?mode={'rwc' if writes else 'ro'}"
-    connection = sqlite3.connect(address, _PATIENCE_S, isolation_level=None, uri=True)
+    connection = sqlite3.connect(address, timeout=_PATIENCE_S, isolation_level=None, uri=True)
     connection.row_factory = sqlite3.Row
     try:
         with connection:

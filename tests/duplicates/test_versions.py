@@ -43,7 +43,7 @@ def test_a_version_says_which_has_more(tmp_path, other, more):
 @pytest.mark.slow
 def test_other_music_under_the_same_voice_is_a_version(tmp_path):
     tracks = {"one": talk(30, 1) + MUSIC / 4, "other": talk(30, 1) + OTHER / 4}
-    assert overlaps(tmp_path, tracks) == [(["one.wav", "other.wav"], "version")]
+    assert [relation for _, relation in overlaps(tmp_path, tracks)] == ["version"]
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from music import RATE, cut, piece, pieces, save
 from processes import running, wait_until
 
 from rerank.eval import conditions
+from rerank.scoring.confidence import Judgement
 
 pytestmark = pytest.mark.slow
 
@@ -155,7 +156,7 @@ def test_scale_fills_the_database_with_distractors(corpus, run, tmp_path):
 
 def test_conditions_lists_losses_and_shows_reliability_among_made_up_tracks(corpus, run, tmp_path):
     flags = ["--out", tmp_path, "--queries", 3, "--conditions", "clean", "--jobs", 1, "--tracks", 9]
-    with mock.patch("rerank.scoring.confidence.log_odds", return_value=-1.0):
+    with mock.patch("rerank.scoring.confidence.judged", return_value=Judgement(-1.0, {})):
         outcome = run("eval", "conditions", *corpus, *flags, "--parts", "rerank,alone")
     summary = summary_of(tmp_path)
     lost = [each["query"] for each in summary["losses"] if each["method"] == "rerank"]
