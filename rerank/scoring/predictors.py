@@ -51,7 +51,7 @@ def predictors(
         # At another tempo, no waveform was to be expected.
         nats = candidate.waveform_nats if candidate.tempo == 1 or candidate.is_verified else None
         # A track that is heard before or after the candidate shares no sound with it.
-        alongside = [it for it in rivals if not it.is_verified or covers(candidate, it)]
+        alongside = [it for it in rivals if not (it.is_verified and _lie_apart(candidate, it))]
         found |= of_waveform(nats, [each.waveform_nats or 0 for each in alongside])
         found["placed"] = float(candidate.is_placed)
         found["no partials"] = float(candidate.profile.partials is None)
@@ -102,6 +102,11 @@ def specificity(aligner: Aligner, alignment: Alignment) -> float:
     own, chance = float(sums[reach]), math.sqrt(len(blocks))
     steady = steady_part(lambda shifts: sums[reach + shifts])
     return (own - steady + chance) / (max(own, 0) + chance)
+
+
+def _lie_apart(first: Alignment, second: Alignment) -> bool:
+    """Return whether each has most of its evidence where the other has none."""
+    return not (covers(first, second) or covers(second, first))
 
 
 def _of_path(candidate: Alignment) -> dict[str, float]:
