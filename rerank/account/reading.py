@@ -95,7 +95,7 @@ def read(pairing: Pairing, path: Path, known: Span, span: Span) -> Reading | Non
     rate = path.time_map.rate_between(*span)
     pitch = path.pitch or rate
     spectra, times_s, gain_db = _spectra_at(pairing, path.time_map.times_s(frames), pitch)
-    heard = bands.query_features(bands.query_contrasts(power_of(spectra), 1.0, 2))
+    heard = bands.query_features(bands.query_contrasts(bands.query_heights(power_of(spectra)), 2))
     [cosines], [nats] = emissions.profile_nats(heard[None], profile, frames, config.segmentation)
     heard_db, own = levels.measured_db(spectra) + gain_db, slice(frames.start, frames.stop)
     excess_db = heard_db.max(axis=1) - levels.overall_db(profile, frames)

@@ -73,7 +73,7 @@ def drawn(figure: Figure, result: Result, sound: Sound) -> Figure:
     if len(samples):
         power = power_spectra(samples, WINDOW, HOP // 2)
         _draw_spectrogram(axes["spectrogram"], power, start_s)
-        heard = bands.query_features(bands.query_contrasts(power, first.pitch))
+        heard = bands.query_features(bands.query_contrasts(bands.query_heights(power, first.pitch)))
         _draw_profile(axes["query"], heard[::2], start_s, "The query's profile")
     if profile and has_rows:
         laid = _laid_on_query(profile, first, start_s, int(shown_s / FRAME_S) + 1)

@@ -69,13 +69,14 @@ class RetrievalConfig:
     """How far down the deep votes are read."""
     shallow_ranks: int = 300
     """Beside them, how far down the ordinary votes are read."""
-    clarities: tuple[float, ...] = (0.12, 0.19)
-    """As a query's clarity rises between these, the sweep and the scan shrink to `clear_effort`.
+    audibilities: tuple[float, ...] = (0.245, 0.29)
+    """As a query's audibility rises between these, the sweeps and the scan shrink to `clear_effort`.
 
     A track that the votes miss lies under noise or talk. Music that is plain to hear and still has
     not been found is seldom stored.
     """
-    clear_effort: float = 0.25
+    clear_effort: float = 0.04
+    large_clear_effort: float = 0.25
     min_clear_s: float = 4.0
     """A shorter query does not show which it is."""
     sweep_hours_budget: float = 400.0
@@ -89,10 +90,10 @@ class RetrievalConfig:
     sweep_drift: float = 0.7e-4
     """The relative difference between two clocks that the sweep of the phases searches."""
     partial_sweep_hours_budget: float = 400.0
-    partial_sweep_lags: int = 1000
+    partial_sweep_lags: int = 8000
     """Whatever the query's length: the shorter, the less a lag of low rank can show."""
-    deep_sweep_lags: int = 8000
-    """The same in the last stage."""
+    first_sweep_lags: int = 1000
+    """So many of those are tried early, and the others in the last stage."""
     partial_sweep_drift: float = 3e-4
     sweep_tracks: int = 4
     """How many tracks each sweep adds."""
@@ -166,7 +167,7 @@ class PruningConfig:
     """Beside it, a track with less than this share is pruned."""
     nearest: int = 3
     """This many are always scored in full, so that the confidence rests on the true rivals."""
-    clear_music_tracks: int = 8
-    """Of music that is plain to hear, only this many are kept, even while none dominates."""
+    clear_music_tracks: int = 4
+    """Of music that is plain to hear, as few as this are kept, even while none dominates."""
     sure_hits: int = 3
     """This many of the tracks whose hashes are no coincidence are never pruned."""

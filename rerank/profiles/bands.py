@@ -46,7 +46,7 @@ _FRAMES_AT_ONCE = 8192  # 12 minutes, which bounds memory
 # In a query, no peak counts for more than this many nepers: a voice's harmonics would.
 _QUERY_CEILING = 2.5
 _QUERY_HELD_HALF_HOPS, _QUERY_HELD_SHARE = 21, 0.8
-_INDEX_HELD_HALF_HOPS, _INDEX_HELD_SHARE, _HUMP_BANDS, _HUMP_SHARE = 61, 0.7, 9, 0.4
+_INDEX_HELD_FRAMES, _INDEX_HELD_SHARE, _HUMP_BANDS, _HUMP_SHARE = 31, 0.7, 9, 0.4
 # Wide bands fluctuate less, so they weigh more. A small loudspeaker leaves only the treble of the
 # music, and then the bass would add nothing but chance.
 FIRST_TREBLE_BAND = int(np.searchsorted(BAND_HZ, 500))
@@ -98,42 +98,46 @@ def from_rows(
     return Profile("bands", peaks.ravel(), starts, loudness, signs, highest, coarse)
 
 
-def query_contrasts(power: Floats, pitch: float, half_hops: float = 1) -> Floats:
-    """Return (spectra, BANDS) contrasts of spectra that many half hops apart, less a `pitch`.
+def query_heights(power: Floats, pitch: float = 1.0) -> Floats:
+    """Return the (spectra, BANDS) height of each band over its neighbours, with a `pitch` undone.
 
-    Each band is measured against its neighbours at that moment. Where noise or a voice is loud,
-    those are loud too, so the music is read in the bands and moments that are left to it.
+    Where noise or a voice is loud, the neighbours are loud too, so the music is read in the bands
+    and moments that are left to it.
     """
-    features = np.ascontiguousarray(_heights(power, pitch))
-    held = mean_over_time(features, round(_QUERY_HELD_HALF_HOPS / half_hops))
-    return features - _QUERY_HELD_SHARE * held
+    energies = np.asfortranarray(band_energies(power, pitch))  # the means run across the bands
+    energies += np.float32(1e-4) * energies.mean() + _TINY
+    typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
+    return np.minimum(_contrast(energies + typical), _QUERY_CEILING, order="C")
 
 
-def index_contrasts(power: Floats, pitch: float, half_hops: float) -> Floats:
-    """Return (spectra, BANDS) contrasts for the index, from spectra that many half hops apart.
+def query_contrasts(heights: Floats, half_hops: int = 1) -> Floats:
+    """Return heights that are so many half hops apart, less most of what merely holds."""
+    held = mean_over_time(heights, round(_QUERY_HELD_HALF_HOPS / half_hops))
+    return heights - _QUERY_HELD_SHARE * held
+
+
+def index_contrasts(heights: Floats) -> Floats:
+    """Return the same for the index, of heights that are a frame apart.
 
     Shingles are too short to be told apart by their onsets alone. So more of a held note is kept
     than for an alignment, and less of a broad hump such as a vowel's.
     """
-    features = _heights(power, pitch)
-    features -= _HUMP_SHARE * mean_over_bands(features, _HUMP_BANDS)
-    held = mean_over_time(features, round(_INDEX_HELD_HALF_HOPS / half_hops))
-    return features - _INDEX_HELD_SHARE * held
+    features = heights - _HUMP_SHARE * mean_over_bands(heights, _HUMP_BANDS)
+    return features - _INDEX_HELD_SHARE * mean_over_time(features, _INDEX_HELD_FRAMES)
 
 
 def query_features(contrasts: Floats, register: Register = "whole") -> Floats:
     """Return one register of the contrasts, with every row at unit length."""
     features = contrasts * REGISTERS[register]
-    return features / (np.linalg.norm(features, axis=1, keepdims=True) + np.float32(1e-2))
+    return features / (np.sqrt(np.vecdot(features, features))[:, None] + np.float32(1e-2))
 
 
-def clarity(power: Floats) -> float:
-    """Return how much of (frames, bins) power is notes, which outlast syllables but do end.
+def clarity(heights: Floats) -> float:
+    """Return how much of (frames, BANDS) heights is notes, which outlast syllables but do end.
 
     It is the cosine of frames 0.28 s apart: about 0 for noise, 0.1 for talk and 0.3 for music.
     """
-    notes = _heights(power, 1.0)
-    notes -= mean_over_bands(notes, _NOTE_BANDS)
+    notes = heights - mean_over_bands(heights, _NOTE_BANDS)
     notes -= notes.mean(axis=0)
     notes /= np.linalg.norm(notes, axis=1, keepdims=True) + np.float32(1e-2)
     alike = np.vdot(notes[_NOTE_FRAMES:], notes[:-_NOTE_FRAMES]) / max(1, len(notes) - _NOTE_FRAMES)
@@ -148,13 +152,6 @@ def loudness_of(samples: Floats) -> Floats:
 def frame_energies(samples: Floats) -> Floats:
     """Return the energy of each frame."""
     return power_spectra(samples, WINDOW, HOP).sum(axis=1)
-
-
-def _heights(power: Floats, pitch: float) -> Floats:
-    energies = np.asfortranarray(band_energies(power, pitch))  # the means run across the bands
-    energies += np.float32(1e-4) * energies.mean() + _TINY
-    typical = np.exp(mean_over_bands(np.log(energies), _NEIGHBOUR_BANDS))
-    return np.minimum(_contrast(energies + typical), _QUERY_CEILING)
 
 
 def loudness_by_second(energies: Floats) -> Floats:

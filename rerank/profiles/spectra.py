@@ -90,6 +90,26 @@ def _filter_bank(pitch: float) -> list[tuple[slice, Floats]]:
     return bank
 
 
+def transposed(values: Floats, pitch: float) -> Floats:
+    """Return (frames, BANDS) values with a `pitch` undone, by interpolation between the bands.
+
+    That costs far less than `band_energies` at the pitch, and lacks what lay beyond the bands.
+    """
+    if pitch == 1:
+        return values
+    neighbours, weights = _interpolation(pitch)
+    return values.take(neighbours[0], 1) * weights[0] + values.take(neighbours[1], 1) * weights[1]
+
+
+@functools.lru_cache(maxsize=256)
+def _interpolation(pitch: float) -> tuple[NDArray[np.int64], Floats]:
+    """Return (2, BANDS): the bands below and above each one's place at a pitch, and their shares."""
+    places = np.interp(BAND_HZ * pitch, BAND_HZ, np.arange(BANDS), left=-2, right=BANDS + 1)
+    neighbours = np.floor(places).astype(np.int64) + np.array([[0], [1]])
+    weights = (1 - np.abs(neighbours - places)) * (neighbours >= 0) * (neighbours < BANDS)
+    return neighbours.clip(0, BANDS - 1), weights.astype(np.float32)
+
+
 def mean_over_time(values: Floats, width: int) -> Floats:
     """Return the moving mean down each column, over `width` rows or as many as there are."""
     means = np.empty(values.shape, np.float32)

@@ -19,6 +19,7 @@ from rerank.profiles.spectra import (
     Spectra,
     power_of,
     short_time_spectra,
+    transposed,
 )
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP
 from rerank.scoring.steadiness import steady_share
@@ -60,7 +61,7 @@ class QueryFeatures:
     @cached_property
     def clarity(self) -> float:
         """How much of the query is notes: about 0 for noise, 0.1 for talk and 0.3 for music."""
-        return bands.clarity(self._power[::2])
+        return bands.clarity(self._heights[::2])
 
     @cached_property
     def steady_share(self) -> float:
@@ -101,16 +102,25 @@ class QueryFeatures:
 
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
         """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
-        contrasts = self._once(("bands", pitch), lambda: bands.query_contrasts(self._power, pitch))
-        return bands.query_features(contrasts, register)
+
+        def contrasts() -> Floats:
+            heights = self._heights if pitch == 1 else bands.query_heights(self._power, pitch)
+            return bands.query_contrasts(heights)
+
+        return bands.query_features(self._once(("bands", pitch), contrasts), register)
 
     def frame_features(self, speed: Speed) -> Floats:
         """Return (frames, BANDS) unit vectors at a reference's frame rate, with a speed undone."""
-        return bands.query_features(bands.query_contrasts(*self._by_frame(speed)))
+        contrasts = self._once("frames", lambda: bands.query_contrasts(self._heights[:-1:2], 2))
+        return _undone(bands.query_features(contrasts), speed)
 
     def index_features(self, speed: Speed, register: Register = "whole") -> Floats:
-        """Return (frames, BANDS) unit vectors for the index, with a `speed` undone."""
-        return bands.query_features(bands.index_contrasts(*self._by_frame(speed)), register)
+        """Return the same for the index."""
+
+        def features() -> Floats:
+            return bands.query_features(bands.index_contrasts(self._heights[:-1:2]), register)
+
+        return _undone(self._once(("index", register), features), speed)
 
     def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
         """Return (half hops, landmark rows) log-likelihood ratios of a stored peak, in nats.
@@ -130,12 +140,6 @@ class QueryFeatures:
 
         return self._once(("reference", pitch), compute)
 
-    def _by_frame(self, speed: Speed) -> tuple[Floats, float, float]:
-        """Return the power at a reference's frames, its pitch, and the half hops between them."""
-        stride = 2 / speed.tempo
-        nearest = np.rint(np.arange(0, len(self._power) - 1, stride)).astype(int)
-        return self._power[nearest], speed.pitch, stride
-
     def _once(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
         if key not in self._memo:
             self._memo[key] = _read_only(compute())
@@ -150,8 +154,18 @@ class QueryFeatures:
         return power_of(self._stft)
 
     @cached_property
+    def _heights(self) -> Floats:
+        return bands.query_heights(self._power)
+
+    @cached_property
     def _log_ratios(self) -> Floats:
         return landmarks.log_ratios(self.samples)
+
+
+def _undone(features: Floats, speed: Speed) -> Floats:
+    """Return (frames, BANDS) features as they would roughly be at the reference's own speed."""
+    nearest = np.rint(np.arange(0, len(features) - 0.5, 1 / speed.tempo)).astype(int)
+    return transposed(features if speed.tempo == 1 else features[nearest], speed.pitch)
 
 
 def _read_only(array: _Array) -> _Array:

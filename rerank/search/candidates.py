@@ -53,18 +53,14 @@ class CandidateSet:
             self._keep(name, self._aligned(name, profile, UNCHANGED, "whole"))
 
     def add(
-        self,
-        hypotheses: Sequence[Hypothesis],
-        *,
-        is_clear_music: bool = False,
-        refines: bool = True,
+        self, hypotheses: Sequence[Hypothesis], *, effort: float = 1.0, refines: bool = True
     ) -> None:
         """Align and verify those that pruning leaves, and then refine the leader's speed."""
         profiles = self.retriever.profiles(each.name for each in hypotheses)
         new = [h for h in dict.fromkeys(hypotheses) if h not in self._tried and h.name in profiles]
         self._tried.update(new)
         plain = {h.name: profiles[h.name] for h in new if h == Hypothesis(h.name)}
-        partial_alignments = self._pruned(plain, is_clear_music)
+        partial_alignments = self._pruned(plain, effort)
         self._partial.update(partial_alignments)
 
         def studied(hypothesis: Hypothesis) -> Alignment | None:
@@ -116,10 +112,10 @@ class CandidateSet:
             return refine_speed(self.aligner, alignment, step_bands=0.5)
         return alignment
 
-    def _pruned(self, profiles: dict[str, Profile], is_clear_music: bool) -> dict[str, Alignment]:
+    def _pruned(self, profiles: dict[str, Profile], effort: float) -> dict[str, Alignment]:
         bands = {name: profile for name, profile in profiles.items() if profile.kind == "bands"}
         to_beat = max((each.evidence for each in self.alignments.values()), default=0)
-        weak = pruned(self.aligner, bands, to_beat, self.context.map, is_clear_music=is_clear_music)
+        weak = pruned(self.aligner, bands, to_beat, self.context.map, effort=effort)
         kept = self.retriever.sure_hits[: self.context.config.pruning.sure_hits]
         return {name: alignment for name, alignment in weak.items() if name not in kept}
 

@@ -68,8 +68,8 @@ def run_stage(candidates: CandidateSet, name: str) -> bool:
     """Add the tracks that a stage proposes. Return whether there may be a new leader."""
     if not (hypotheses := STAGES[name](candidates)):
         return False
-    is_clear_music = _has_voted(candidates, name) and candidates.retriever.effort < 1
-    candidates.add(hypotheses, is_clear_music=is_clear_music)
+    effort = candidates.retriever.effort if _has_voted(candidates, name) else 1.0
+    candidates.add(hypotheses, effort=effort)
     return bool(candidates.alignments)
 
 

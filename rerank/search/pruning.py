@@ -19,12 +19,13 @@ def pruned(
     to_beat: float,
     mapper: Mapper = map,
     *,
-    is_clear_music: bool = False,
+    effort: float = 1.0,
 ) -> dict[str, Alignment]:
     """Return a partial alignment for each of these band profiles that needs no full one.
 
     `to_beat` is the evidence of an earlier leader. In music that is plain to hear, a stored track
-    would not be among the prefilter's last, so those are pruned even while no track dominates.
+    would not be among the prefilter's last. So even while no track dominates, only a share is kept,
+    which is the `effort`.
     """
     if not profiles:
         return {}
@@ -38,7 +39,7 @@ def pruned(
         return aligner.align_near(profiles[name], coarse[name].end_frame)
 
     if best < config.dominant_score:
-        last = ranked[config.clear_music_tracks :] if is_clear_music else []
+        last = ranked[max(config.clear_music_tracks, round(effort * len(ranked))) :]
         return dict(zip(last, mapper(near_coarse_run, last), strict=True))
     hopeless = config.hopeless_share * best
 

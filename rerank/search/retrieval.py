@@ -1,6 +1,7 @@
 """Where one window's candidates come from: the shortlist and, with rescue, the whole library."""
 
 import itertools
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.manifest import Index
+from rerank.index.shingles import STRIDE, shingles_of
 from rerank.index.voting import TrackScores
 from rerank.library.id_map import IdMap
 from rerank.library.library import Reference
@@ -50,13 +52,20 @@ class Retriever:
         hours = self._index.frames * FRAME_S / 3600 if self._index else 0
         return self._index is not None and hours >= self._config.large_hours
 
-    @property
+    @cached_property
     def effort(self) -> float:
         """The share of their budgets that the stages for faint tracks may spend."""
-        if self.query.duration_s < self._config.min_clear_s:
+        config = self._config
+        if self._index is None or self.query.duration_s < config.min_clear_s:
             return 1.0
-        efforts = 1.0, self._config.clear_effort
-        return float(np.interp(self.query.clarity, self._config.clarities, efforts))
+        shingles = shingles_of(self.query.index_features(UNCHANGED), STRIDE)
+        clearness = np.interp(self._index.ivf.audibility(shingles), config.audibilities, (0, 1))
+        least = config.large_clear_effort if self.is_large else config.clear_effort
+        return float(least**clearness)
+
+    def affordable(self, tracks: int) -> int:
+        """Return how many of a stage's tracks the `effort` pays for, which is at least one."""
+        return math.ceil(self.effort * tracks)
 
     @property
     def notices(self) -> list[str]:
@@ -104,7 +113,7 @@ class Retriever:
     ) -> list[TrackScores]:
         """Return the votes at each speed, for tempos that are each slope times its own."""
         assert self._index is not None
-        features = list(self.context.map(self.query.index_features, speeds))
+        features = list(map(self.query.index_features, speeds))
         found = voting.look_up(self._index.ivf, features, probe, self.context.map)
         return [voting.by_all_offsets(votes, self._config, slopes) for votes in found]
 

@@ -44,13 +44,17 @@ def scanned(candidates: CandidateSet) -> list[Hypothesis]:
     budget = config.large_scan_hours_budget if retriever.is_large else config.scan_hours_budget
     hours = min(retriever.effort * budget / aligner.query.duration_s, config.max_scan_hours)
     new = [Hypothesis(name) for name in retriever.likeliest(hours, ["whole"]) if name not in known]
-    by_votes, others = new[: config.scan_scored], new[config.scan_scored :]
+    scored = retriever.affordable(config.scan_scored)
+    by_votes, others = new[:scored], new[scored:]
     others = by_prefilter(others, context.library.cached_profile, aligner, context.map)
-    bands = retriever.cached_profiles(h.name for h in (*by_votes, *others[: config.scan_scored]))
-    found = []
-    for pool in (bands, retriever.unindexed_landmarks(config.max_unindexed_tracks)):
+    bands = retriever.cached_profiles(h.name for h in (*by_votes, *others[:scored]))
+    landmarks, found = retriever.unindexed_landmarks(config.max_unindexed_tracks), []
+    for pool, count in (
+        (bands, retriever.affordable(config.scan_tracks)),
+        (landmarks, config.scan_tracks),
+    ):
         hypotheses = [Hypothesis(name) for name in pool if name not in known]
-        found += by_score(hypotheses, pool, aligner, context.map)[: config.scan_tracks]
+        found += by_score(hypotheses, pool, aligner, context.map)[:count]
     return found
 
 

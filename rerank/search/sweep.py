@@ -6,6 +6,7 @@ few thousand. The partials' heights pick those for their coherence, which hears 
 treble's bands pick those for the phase correlation.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -45,14 +46,20 @@ class _Scope(NamedTuple):
 
 
 def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
-    """Return the tracks whose partials cohere best with the query, each with its lag."""
+    """Return the tracks whose partials cohere best with the query, each with its lag.
+
+    The deep sweep goes on down the ranking of lags from where the first one stopped.
+    """
     context, config = candidates.context, candidates.context.config.retrieval
+    ranks = range(math.ceil(candidates.retriever.effort * config.partial_sweep_lags))
+    ranks = ranks[config.first_sweep_lags :] if is_deep else ranks[: config.first_sweep_lags]
+    if not ranks:
+        return []
     verifier, start, _, profiles = _scope_of(candidates, config.partial_sweep_hours_budget)
     stored = {name: each.partials for name, each in profiles.items() if each.partials is not None}
     if not stored:
         return []
     correlator = CrossCorrelator.of(verifier.query.partial_features())
-    most = config.deep_sweep_lags if is_deep else config.partial_sweep_lags
 
     def peaks_of(name: str) -> _Peaks:
         return _peaks(correlator, partials.as_peaks(stored[name]), context)
@@ -60,8 +67,7 @@ def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypo
     def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
         return verifier.coherence_nats(stored[name], lags, config.partial_sweep_drift)
 
-    count = candidates.retriever.effort * most
-    return _best(list(stored), peaks_of, nats_of, count, start, context)
+    return _best(list(stored), peaks_of, nats_of, ranks, start, candidates)
 
 
 def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
@@ -80,7 +86,8 @@ def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
     def nats_of(name: str, lags: NDArray[np.int64]) -> Floats:
         return verifier.phase_nats(stored[name], lags, config.sweep_drift)
 
-    return _best(list(stored), peaks_of, nats_of, share * config.sweep_lags_budget, start, context)
+    ranks = range(math.ceil(share * config.sweep_lags_budget))
+    return _best(list(stored), peaks_of, nats_of, ranks, start, candidates)
 
 
 def _scope_of(candidates: CandidateSet, hours_budget: float) -> _Scope:
@@ -107,37 +114,37 @@ def _best(
     names: Sequence[str],
     peaks_of: Callable[[str], _Peaks],
     nats_of: Callable[[str, NDArray[np.int64]], Floats],
-    count: float,
+    ranks: range,
     start: int,
-    context: Context,
+    candidates: CandidateSet,
 ) -> list[Hypothesis]:
-    """Test so many of the highest peaks, and return the likeliest tracks.
+    """Test the peaks of these ranks, and return the likeliest tracks.
 
     `start` is the half hop of the query at which the correlated part starts.
     """
-    config, peaks = context.config, list(context.map(peaks_of, names))
-    owners, lags = _highest(peaks, count, config.retrieval.sweep_own_weight)
-    log_odds = -np.log1p(np.arange(len(lags)))  # the prior: a lag is as likely as 1 over its rank
+    context, config = candidates.context, candidates.context.config.retrieval
+    owners, lags = _highest(list(context.map(peaks_of, names)), ranks, config.sweep_own_weight)
+    log_odds = -np.log1p(ranks[: len(lags)])  # the prior: a lag is as likely as 1 over its rank
     tried = distinct(owners).tolist()
     found = context.map(lambda owner: nats_of(names[owner], lags[owners == owner]), tried)
     for owner, nats in zip(tried, found, strict=True):
         log_odds[owners == owner] += nats
     order = np.argsort(-log_odds, kind="stable")
     firsts = order[np.sort(np.unique(owners[order], return_index=True)[1])]  # one for each track
-    chosen = firsts[: config.retrieval.sweep_tracks]
+    chosen = firsts[: candidates.retriever.affordable(config.sweep_tracks)]
     return [Hypothesis(names[owners[n]], lags=(int(lags[n]) - start,)) for n in chosen]
 
 
 def _highest(
-    peaks: Sequence[_Peaks], count: float, own_weight: float
+    peaks: Sequence[_Peaks], ranks: range, own_weight: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return the tracks' numbers and the lags of so many peaks, by falling z-score."""
+    """Return the tracks' numbers and the lags of the peaks of these ranks, by falling z-score."""
     lags, heights, moments = zip(*peaks, strict=True)
     usual = np.median(moments, axis=0)
     means, deviations = (own_weight * np.array(moments) + (1 - own_weight) * usual).T
     owners = np.repeat(np.arange(len(peaks)), [len(each) for each in lags])
     scores = (np.concatenate(heights) - means[owners]) / (deviations[owners] + 1)
-    kept = min(len(scores), max(1, round(count)))
+    kept = min(len(scores), ranks.stop)
     best = np.argpartition(-scores, kept - 1)[:kept]
-    best = best[np.argsort(-scores[best])]
+    best = best[np.argsort(-scores[best])][ranks.start :]
     return owners[best], np.concatenate(lags)[best]
