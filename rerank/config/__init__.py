@@ -14,7 +14,7 @@ from typing import Any
 
 from rerank.config.account import AccountConfig, SegmentationConfig, SyncConfig
 from rerank.config.duplicates import DuplicatesConfig
-from rerank.config.monitor import DetectorConfig, TrackerConfig, UnidentifiedConfig
+from rerank.config.monitor import DetectorConfig, ScreeningConfig, TrackerConfig, UnidentifiedConfig
 from rerank.config.scoring import (
     AlignmentConfig,
     FusionConfig,
@@ -41,6 +41,7 @@ class Config:
     fusion: FusionConfig = field(default_factory=FusionConfig)
     near_duplicates: NearDuplicateConfig = field(default_factory=NearDuplicateConfig)
     ranking: RankingConfig = field(default_factory=RankingConfig)
+    screening: ScreeningConfig = field(default_factory=ScreeningConfig)
     detector: DetectorConfig = field(default_factory=DetectorConfig)
     tracker: TrackerConfig = field(default_factory=TrackerConfig)
     segmentation: SegmentationConfig = field(default_factory=SegmentationConfig)

@@ -4,6 +4,7 @@ A query's full search would cost too much here, and is not needed: a play that i
 traced back to its start. So the unusual speeds take turns. A station changes speed by a few percent
 of resampling, which is simply undone: the search then has the waveform, and all else that it has at
 speed 1. Any other pitch or tempo is left to a query's search for speeds, in every few windows.
+`screening` then drops most of that plan where the sound is not stored.
 """
 
 from collections.abc import Mapping
@@ -14,7 +15,8 @@ import numpy as np
 
 from rerank.monitor.buffer import Chunk, query_of
 from rerank.monitor.landmark_scan import LandmarkScan
-from rerank.profiles.spectra import RATE_HZ, Floats
+from rerank.monitor.screening import Plan, Screen
+from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
 from rerank.scoring import overlap
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, centre_s
@@ -70,9 +72,11 @@ class Detector:
     """It is safe to share between threads. For a long query it searches more of the speeds."""
 
     def __init__(self, context: Context, *, is_query: bool = False) -> None:
-        self._context = replace(context, map=map)  # the windows share the threads out
         self._is_query = is_query
         self._config = config = context.config.detector
+        own = context.config.changed({"retrieval.probe.shingles": config.shingles})
+        # The windows share the threads out.
+        self._context = Context(context.library, replace(context.options, config=own), map)
         library = context.library
         index = library.index() if context.rescues else None
         indexed = library.indexed(index)
@@ -82,41 +86,42 @@ class Detector:
             self._trial_speeds, every = (), config.query_windows_per_speed_search
         slowed = every + len(others) // config.scanned_tracks_per_window
         self._search_every = every and min(slowed, config.windows_per_speed_scan)
+        self._screen = None
+        if index and not others and not is_query:
+            shortest_s = index.rows["frames"][list(indexed.values())].min() * FRAME_S
+            has_short_tracks = bool(shortest_s <= context.config.retrieval.short_track_s)
+            self._screen = Screen(index.ivf, has_short_tracks, context.config)
         if not context.rescues or len(others) > self._config.max_unindexed_tracks:
             others = []
         self._scan = LandmarkScan(
             {name: each for name in others if (each := library.landmarks(name))}
         )
 
-    def detect(self, chunk: Chunk, station_speed: float) -> list[Detections]:
-        """Return what a chunk's window holds at each speed that is tried, the best first."""
+    def plan(self, chunk: Chunk, station_speed: float) -> Plan:
+        """Return how a chunk's window is to be searched, if at all. This needs no hits."""
         samples = chunk.audio(chunk.window)
-        start_s = chunk.window_start_s
-        config = self._context.config
-        if len(samples) < config.search.min_query_s * RATE_HZ or not np.ptp(samples):
-            return []
-        hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
-        found = {
-            speed: self._at(speed, samples, start_s, hits)
-            for speed in self._speeds(chunk, station_speed)
-        }
-        is_turn = self._search_every > 0 and (chunk.number + 1) % self._search_every == 0
-        if is_turn and all(
-            each.best_score < config.pruning.dominant_score for each in found.values()
-        ):
-            candidates = found[1.0].candidates
-            candidates.add(at_other_speeds(candidates))
-        return sorted(found.values(), key=lambda each: -each.best_score)
-
-    def _speeds(self, chunk: Chunk, station_speed: float) -> list[float]:
-        """Return the speeds that are undone by resampling, 1 among them."""
-        if any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
-            return [1.0]
+        if len(samples) < self._context.config.search.min_query_s * RATE_HZ or not np.ptp(samples):
+            return Plan()
         speeds = {1.0, station_speed}
         turn, rest = divmod(chunk.number, self._config.windows_per_trial)
         if self._trial_speeds and not rest:
             speeds.add(self._trial_speeds[turn % len(self._trial_speeds)])
-        return sorted(speeds)
+        is_turn = self._search_every > 0 and (chunk.number + 1) % self._search_every == 0
+        plan = Plan(tuple(sorted(speeds)), is_turn)
+        return self._screen.reduced(plan, samples, chunk.number) if self._screen else plan
+
+    def detect(self, chunk: Chunk, plan: Plan) -> list[Detections]:
+        """Return what a chunk's window holds at each speed that is tried, the best first."""
+        samples, start_s, speeds = chunk.audio(chunk.window), chunk.window_start_s, plan.speeds
+        if speeds and any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
+            speeds = (1.0,)
+        hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
+        found = {speed: self._at(speed, samples, start_s, hits) for speed in speeds}
+        dominant_score = self._context.config.pruning.dominant_score
+        if plan.has_speed_search and all(it.best_score < dominant_score for it in found.values()):
+            candidates = found[1.0].candidates
+            candidates.add(at_other_speeds(candidates))
+        return sorted(found.values(), key=lambda each: -each.best_score)
 
     def _at(
         self, speed: float, samples: Floats, start_s: float, hits: dict[str, Hit]

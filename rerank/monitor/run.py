@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import NamedTuple, TypeAlias
 
@@ -15,6 +14,7 @@ from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker
 from rerank.monitor.detector import Detections, Detector
 from rerank.monitor.emitter import Emitter
 from rerank.monitor.recording import Recording, Shortlister
+from rerank.monitor.screening import Plan
 from rerank.monitor.tracker import Tracker
 from rerank.monitor.unidentified import Remainder
 from rerank.monitor.uses import Accountant
@@ -22,7 +22,6 @@ from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Row
 from rerank.runtime.executor import progress_bar
 from rerank.runtime.threads import Mapper
-from rerank.scoring.hits import Hit
 from rerank.search.context import Context
 
 Detected: TypeAlias = tuple[Chunk, list[Detections]]
@@ -89,13 +88,8 @@ def tracked(
     recording: Recording, searcher: Callable[[], Searcher], tracker: Tracker, mapper: Mapper
 ) -> Iterator[Detected]:
     """Yield each chunk with its detections, once the tracker has taken them in."""
-
-    def asked() -> Iterator[tuple[Iterator[Chunk], Detector]]:
-        for batch in _batches(recording, max(searcher().shortlister.batch_size, _CHUNKS_AT_ONCE)):
-            shortlister, detector = searcher()
-            yield _with_hits(batch, shortlister, mapper), detector
-
-    detected = _detected(asked(), tracker, mapper, is_live=recording.is_live)
+    batches = _batches(recording, max(searcher().shortlister.batch_size, _CHUNKS_AT_ONCE))
+    detected = _detected(batches, searcher, tracker, mapper, is_live=recording.is_live)
     if recording.duration_s:
         detected = progress_bar(detected, int(recording.duration_s / CHUNK_S) + 1, "monitoring")
     for chunk, windows in detected:
@@ -125,27 +119,15 @@ def _batches(recording: Recording, size: int) -> Iterator[list[Chunk]]:
         raise failure
 
 
-def _with_hits(batch: list[Chunk], shortlister: Shortlister, mapper: Mapper) -> Iterator[Chunk]:
-    """Start the fingerprinter on a batch. Return its chunks with their hits, at `RATE_HZ`."""
-
-    def answered(chunk: Chunk, hits: Sequence[Hit]) -> Chunk:
-        samples = resample(chunk.samples, chunk.rate_hz, RATE_HZ)
-        moved = [hit.within(-chunk.window_start_s, math.inf) for hit in hits]
-        return replace(chunk, samples=samples, rate_hz=RATE_HZ, hits=moved)
-
-    clips, size = [chunk.audio(chunk.window) for chunk in batch], shortlister.batch_size
-    calls = [clips[first : first + size] for first in range(0, len(clips), size)]
-    return map(answered, batch, chain.from_iterable(mapper(shortlister.hits_of, calls)))
-
-
 def _detected(
-    batches: Iterator[tuple[Iterator[Chunk], Detector]],
+    batches: Iterator[list[Chunk]],
+    searcher: Callable[[], Searcher],
     tracker: Tracker,
     mapper: Mapper,
     *,
     is_live: bool,
 ) -> Iterator[Detected]:
-    """Yield each chunk's detections. A file's next batch is begun first, to keep threads busy."""
+    """Yield each chunk's detections. A file's next batch is read while threads search this one."""
     found: Iterable[Detected] = ()
     while True:
         try:
@@ -154,8 +136,32 @@ def _detected(
             yield from found
         if batch is None:
             return
-        chunks, detector = list(batch[0]), batch[1]
-        windows = mapper(partial(detector.detect, station_speed=tracker.station_speed), chunks)
-        found = zip(chunks, windows, strict=True)
+        found = _searched(batch, searcher(), tracker.station_speed, mapper)
         if is_live:
             yield from found
+
+
+def _searched(
+    batch: list[Chunk], searcher: Searcher, station_speed: float, mapper: Mapper
+) -> Iterator[Detected]:
+    """Plan each chunk's search, ask the fingerprinter about those that have one, and start them."""
+    shortlister, detector = searcher
+
+    def planned(given: Chunk) -> tuple[Chunk, Plan]:
+        samples = resample(given.samples, given.rate_hz, RATE_HZ)
+        chunk = replace(given, samples=samples, rate_hz=RATE_HZ)
+        return chunk, detector.plan(chunk, station_speed)
+
+    def detected(task: tuple[Chunk, Plan]) -> Detected:
+        chunk, plan = task
+        moved = [it.within(-chunk.window_start_s, math.inf) for it in hits.get(chunk.number, ())]
+        chunk = replace(chunk, hits=moved)
+        return chunk, detector.detect(chunk, plan)
+
+    tasks = list(mapper(planned, batch))
+    asked = [chunk for chunk, (_, plan) in zip(batch, tasks, strict=True) if plan.speeds]
+    clips, size = [chunk.audio(chunk.window) for chunk in asked], shortlister.batch_size
+    calls = [clips[first : first + size] for first in range(0, len(clips), size)]
+    answers = chain.from_iterable(mapper(shortlister.hits_of, calls))
+    hits = dict(zip((chunk.number for chunk in asked), answers, strict=True))
+    return iter(mapper(detected, tasks))

@@ -43,6 +43,7 @@ class QueryFeatures:
 
     samples: Floats
     _memo: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
+    _middles: dict[int, "QueryFeatures"] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -98,7 +99,9 @@ class QueryFeatures:
         first = (self.half_hops + 1 - half_hops) // 2
         if first <= 0:
             return self, 0
-        return self.excerpt(range(first, first + half_hops)), first
+        if half_hops not in self._middles:
+            self._middles[half_hops] = self.excerpt(range(first, first + half_hops))
+        return self._middles[half_hops], first
 
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
         """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
@@ -112,7 +115,7 @@ class QueryFeatures:
     def frame_features(self, speed: Speed) -> Floats:
         """Return (frames, BANDS) unit vectors at a reference's frame rate, with a speed undone."""
         contrasts = self._once("frames", lambda: bands.query_contrasts(self._heights[:-1:2], 2))
-        return _undone(bands.query_features(contrasts), speed)
+        return with_speed_undone(bands.query_features(contrasts), speed)
 
     def index_features(self, speed: Speed, register: Register = "whole") -> Floats:
         """Return the same for the index."""
@@ -120,7 +123,7 @@ class QueryFeatures:
         def features() -> Floats:
             return bands.query_features(bands.index_contrasts(self._heights[:-1:2]), register)
 
-        return _undone(self._once(("index", register), features), speed)
+        return with_speed_undone(self._once(("index", register), features), speed)
 
     def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
         """Return (half hops, landmark rows) log-likelihood ratios of a stored peak, in nats.
@@ -162,7 +165,7 @@ class QueryFeatures:
         return landmarks.log_ratios(self.samples)
 
 
-def _undone(features: Floats, speed: Speed) -> Floats:
+def with_speed_undone(features: Floats, speed: Speed) -> Floats:
     """Return (frames, BANDS) features as they would roughly be at the reference's own speed."""
     nearest = np.rint(np.arange(0, len(features) - 0.5, 1 / speed.tempo)).astype(int)
     return transposed(features if speed.tempo == 1 else features[nearest], speed.pitch)

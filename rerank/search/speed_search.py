@@ -40,6 +40,13 @@ def of_short_tracks(candidates: CandidateSet, most: int) -> list[Hypothesis]:
     return found
 
 
+def voted_grid(config: SpeedConfig) -> tuple[list[Speed], list[float]]:
+    """Return the speeds that are looked up, and the ratios of tempo that each also stands for."""
+    speeds = [Speed(1.0, tempo) for tempo in config.voted_tempos]
+    speeds += [*map(Speed, pitches(config.free_pitch_bands)), *_resampled(config)]
+    return speeds, np.geomspace(1 / config.max_slope, config.max_slope, config.slopes).tolist()
+
+
 def _scanned(candidates: CandidateSet) -> list[Hypothesis]:
     """Try the tracks that the index lacks: the shortlisted by profile, and all by landmarks."""
     retriever, context = candidates.retriever, candidates.context
@@ -89,9 +96,7 @@ def _voted(candidates: CandidateSet) -> list[Hypothesis]:
     probe, count = config.probe, config.prefiltered
     if retriever.is_large:
         probe, count = config.large_probe, config.large_prefiltered
-    speeds = [Speed(1.0, tempo) for tempo in config.voted_tempos]
-    speeds += [*map(Speed, pitches(config.free_pitch_bands)), *_resampled(config)]
-    slopes = np.geomspace(1 / config.max_slope, config.max_slope, config.slopes).tolist()
+    speeds, slopes = voted_grid(config)
     voted = _most_voted(retriever.votes_at(speeds, slopes, probe), speeds, slopes, config)
     named = (
         Hypothesis(name, speed)

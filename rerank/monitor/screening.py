@@ -1,0 +1,69 @@
+"""Screening: a few votes of the index say whether a window is worth a search.
+
+Most of what a station airs is not stored. A stored track that is plain to hear puts many of its
+shingles' nearest neighbours on one diagonal, and unknown music seldom does. One that lies under talk
+may not, so talk is searched far more often than music without being asked about.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rerank.config import Config
+from rerank.config.search import Probe
+from rerank.index import voting
+from rerank.index.ivf import Searchable
+from rerank.profiles import bands
+from rerank.profiles.spectra import HOP, WINDOW, Floats, power_spectra
+from rerank.scoring.query import Speed, with_speed_undone
+from rerank.search.speed_search import voted_grid
+
+
+class Plan(NamedTuple):
+    """How a window is searched: with each of these `speeds` undone, and perhaps at all others."""
+
+    speeds: tuple[float, ...] = ()
+    has_speed_search: bool = False
+
+
+class Screen(NamedTuple):
+    """An index that holds every track. Short ones cast too few votes to be screened for."""
+
+    index: Searchable
+    has_short_tracks: bool
+    config: Config
+
+    def reduced(self, plan: Plan, samples: Floats, number: int) -> Plan:
+        """Return what is left of the plan for the window of this number."""
+        config = self.config.screening
+        heights = bands.query_heights(power_spectra(samples / np.abs(samples).max(), WINDOW, HOP))
+        period = np.interp(bands.clarity(heights), config.clarities, config.windows_per_search)
+        if number % round(period) == 0:
+            return plan
+        features = bands.query_features(bands.index_contrasts(heights))
+        shares = self._shares(features, [Speed(each, each) for each in plan.speeds], config.probe)
+        speeds = {it for it, share in zip(plan.speeds, shares, strict=True) if share >= config.share}
+        is_open = plan.has_speed_search and max(shares) < config.speed_share
+        has_speed_search = is_open and self._has_other_speed(features)
+        if has_speed_search or self.has_short_tracks:
+            speeds.add(1.0)
+        return Plan(tuple(sorted(speeds)), has_speed_search)
+
+    def _has_other_speed(self, features: Floats) -> bool:
+        config, (speeds, slopes) = self.config.screening, voted_grid(self.config.speed)
+        return max(self._shares(features, speeds, config.speed_probe, slopes)) >= config.speed_share
+
+    def _shares(
+        self, features: Floats, speeds: Sequence[Speed], probe: Probe, slopes: Sequence[float] = (1,)
+    ) -> list[float]:
+        """Return for each speed the votes on its strongest diagonal, for each shingle.
+
+        A shingle's nearest neighbour has one vote, the next a half, and so on.
+        """
+        config, shares = self.config.screening, []
+        undone = [with_speed_undone(features, speed) for speed in speeds]
+        for votes in voting.look_up(self.index, undone, probe):
+            _, totals = votes.tally(1 / (1 + votes.ranks), config.bin_frames, config.spill, slopes)
+            shares.append(totals.max(initial=0) / max(1, np.count_nonzero(votes.ranks == 0)))
+        return shares
