@@ -4,7 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -26,8 +26,22 @@ _STOPWATCH = (sys.executable, "-P", str(Path(__file__).with_name("stopwatch.py")
 
 
 @dataclass(frozen=True)
+class Figure:
+    """One row of a comparison."""
+
+    measure: str
+    unit: str
+    ours: float
+    baseline: float | None = None
+
+    @property
+    def ratio(self) -> float | None:
+        return self.ours / self.baseline if self.baseline else None
+
+
+@dataclass(frozen=True)
 class Cost:
-    """Wall time, and the peak memory of the command's largest process.
+    """Wall time, processor time, and the peak memory of the command's largest process.
 
     That counts the mapped files that it has touched, which other processes share. Its private
     memory does not, on Linux.
@@ -36,20 +50,35 @@ class Cost:
     seconds: float
     mebibytes: float
     private_mebibytes: float
+    processor_s: float
 
 
-def measure(*command: object, worst_status: int = 0) -> Cost:
-    words = [*_STOPWATCH, *map(str, command)]
-    done = subprocess.run(words, capture_output=True, text=True, errors="replace", check=False)
-    status, seconds, memory, private = done.stdout.split() or ("-1", "0", "0", "0")
-    if not 0 <= int(status) <= worst_status:
+def measured(
+    *command: object, worst_status: int = 0, variables: Mapping[str, str] | None = None
+) -> tuple[Cost, list[str]]:
+    """Return a command's cost and its lines of output. It gets these further `variables`."""
+    words, environment = [*_STOPWATCH, *map(str, command)], {**os.environ, **(variables or {})}
+    done = subprocess.run(
+        words, capture_output=True, text=True, errors="replace", env=environment, check=False
+    )
+    costs, *lines = done.stdout.splitlines() or ["-1 0 0 0 0"]
+    status, seconds, memory, private, processor_s = map(float, costs.split())
+    if not 0 <= status <= worst_status:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise RerankError(f"{command[0]}: failed ({cause}); check that it runs by itself")
-    return Cost(float(seconds), int(memory) / 2**20, int(private) / 2**20)
+    return Cost(seconds, memory / 2**20, private / 2**20, processor_s), lines
+
+
+def measure(*command: object) -> Cost:
+    return measured(*command)[0]
+
+
+def measured_rerank(*arguments: object) -> tuple[Cost, list[str]]:
+    return measured(*RERANK, *arguments, worst_status=1)  # 1 is "no match"
 
 
 def measure_rerank(*arguments: object) -> Cost:
-    return measure(*RERANK, *arguments, worst_status=1)  # 1 is "no match"
+    return measured_rerank(*arguments)[0]
 
 
 def median(costs: Sequence[Cost]) -> Cost:

@@ -7,32 +7,29 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import contextmanager
 from pathlib import Path
 
 from rerank.adapters.audfprint import build_database, rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
-from rerank.eval.benchmarks.processes import CORE, bytes_below, measure, measure_rerank, median
+from rerank.eval.benchmarks import olaf
+from rerank.eval.benchmarks.processes import (
+    CORE,
+    Figure,
+    bytes_below,
+    measure,
+    measure_rerank,
+    median,
+)
 from rerank.eval.testbed import Testbed, stored_hashes
 from rerank.library.profile_store import ProfileStore
+from rerank.runtime.executor import Executor
 
 _SINGLE_QUERIES, _HOOK_QUERIES = 5, 30
 _INDEXED_TRACKS = 40
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Figure:
-    measure: str
-    unit: str
-    ours: float
-    baseline: float | None = None
-
-    @property
-    def ratio(self) -> float | None:
-        return self.ours / self.baseline if self.baseline else None
 
 
 def run(
@@ -41,8 +38,11 @@ def run(
     queried: Sequence[Track],
     queries: Sequence[Path],
     audfprint: Sequence[str],
-    cores: int,
+    olaf_core: Path | None,
+    executor: Executor,
 ) -> Iterator[Figure]:
+    """Yield each comparison. The `queries` are of the `queried` among the testbed's `tracks`."""
+    cores = executor.workers
     cache = dict(testbed.keywords)["cache_dir"]
     ours = ("--db", testbed.database, "--cache-dir", cache)
     theirs = (*audfprint, "--dbase", testbed.database)
@@ -75,8 +75,16 @@ def run(
 
     if others := [track for track in tracks if track not in queried]:
         _log.info("timing unknown queries")
-        seconds, rival = _unknown(testbed, others, queries, audfprint, cores)
-        yield Figure(f"{title} whose tracks are not stored, {cores} cores", "s", seconds, rival)
+        with _database_of(testbed, others) as database:
+            where = ("--db", database, "--cache-dir", database.parent)
+            measure_rerank(*queries[: len(CORE)], *where)  # only such queries need every kernel
+            seconds = measure_rerank(*queries, *where, "--jobs", cores).seconds
+            rival = _side_by_side((*audfprint, "--dbase", database), queries, cores)
+            yield Figure(f"{title} whose tracks are not stored, {cores} cores", "s", seconds, rival)
+            if olaf_core:
+                _log.info("timing Olaf")
+                peer = olaf.Olaf.storing(olaf_core, others, testbed.folder, executor)
+                yield from olaf.figures(peer, where, others, queried, len(queries))
 
     _log.info("timing the index")
     files = [track.path for track in tracks[:: -(-len(tracks) // _INDEXED_TRACKS)]]
@@ -92,14 +100,9 @@ def run(
     yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / testbed.hours())
 
 
-def _unknown(
-    testbed: Testbed,
-    stored: Sequence[Track],
-    queries: Sequence[Path],
-    audfprint: Sequence[str],
-    cores: int,
-) -> tuple[float, float]:
-    """Our seconds and Audfprint's, with a database of just these tracks."""
+@contextmanager
+def _database_of(testbed: Testbed, stored: Sequence[Track]) -> Iterator[Path]:
+    """Yield an indexed database of just these tracks. Its folder is its cache."""
     with tempfile.TemporaryDirectory(dir=testbed.folder) as folder:
         database = Path(folder, "others.pklz")
         build_database(database, stored_hashes(testbed.folder, stored))
@@ -107,13 +110,8 @@ def _unknown(
         for name in (str(track.path) for track in stored):  # spares decoding them again
             if profile := library.resolver.stored(name):
                 store.write(library.key(name), profile)
-        where = ("--db", database, "--cache-dir", folder)
-        measure_rerank("index", *where)
-        measure_rerank(
-            *queries[: len(CORE)], *where
-        )  # only such queries are sure to need every kernel
-        seconds = measure_rerank(*queries, *where, "--jobs", cores).seconds
-        return seconds, _side_by_side((*audfprint, "--dbase", database), queries, cores)
+        measure_rerank("index", "--db", database, "--cache-dir", folder)
+        yield database
 
 
 def _side_by_side(audfprint: Sequence[object], queries: Sequence[Path], cores: int) -> float:

@@ -1,8 +1,10 @@
-"""A program that runs a command, and prints its status, seconds, peak memory and private memory.
+"""A program that runs a command, and prints its status, its costs, and then its output.
 
-Both are in bytes, and of its largest process.
+The costs are seconds, peak memory, private memory and processor seconds. Memory is in bytes, and of
+the command's largest process.
 """
 
+import os
 import subprocess
 import sys
 import threading
@@ -17,13 +19,16 @@ _POLLS_A_SEARCH = 25  # looking for new processes costs far more than asking a k
 
 def main(command: list[str]) -> None:
     start, has_ended, peaks = time.perf_counter(), threading.Event(), [0, 0]
-    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
     sampler = threading.Thread(target=_sample, args=[has_ended, peaks])
     sampler.start()
-    status, seconds = process.wait(), time.perf_counter() - start
+    output, seconds = process.communicate()[0], time.perf_counter() - start
     has_ended.set()
     sampler.join()
-    print(status, seconds, _exact_peak() or peaks[0], peaks[1])
+    processor_s = os.times().children_user + os.times().children_system  # 0 on Windows
+    costs = seconds, _exact_peak() or peaks[0], peaks[1], processor_s or seconds
+    print(process.returncode, *costs, flush=True)
+    sys.stdout.buffer.write(output)
 
 
 def _sample(has_ended: threading.Event, peaks: list[int]) -> None:

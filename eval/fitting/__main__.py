@@ -25,6 +25,13 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     for folder in ("--noise", "--rooms", "--speech", "--devices"):
         parser.add_argument(folder, type=Path, metavar="DIR")
+    parser.add_argument(
+        "--kinds",
+        nargs="+",
+        choices=confidence.KINDS,
+        default=confidence.KINDS,
+        help="the kinds of profile whose confidence is fitted anew (default: all)",
+    )
     args = parser.parse_args()
     single_threaded_libraries()
     acoustics = Acoustics(args.noise, args.rooms, args.speech, args.devices)
@@ -35,9 +42,14 @@ def main() -> None:
         else:
             tracks = confidence.with_made_tracks(tracks, args.out / "made")
             model = confidence.fit(
-                *prepare(tracks, args.out, executor), acoustics, executor, journal
+                *prepare(tracks, args.out, executor),
+                acoustics,
+                executor,
+                journal,
+                tuple(args.kinds),
             )
-    lines = [f'"{name}": {json.dumps(np.round(model[name], 4).tolist())}' for name in model]
+    rounded = {name: np.asarray(values, float).round(4).tolist() for name, values in model.items()}
+    lines = [f'"{name}": {json.dumps(values)}' for name, values in rounded.items()]
     (args.out / f"{args.model}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

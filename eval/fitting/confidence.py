@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rerank import fitted
 from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import load_corpus
 from rerank.corpus.track import Track
@@ -16,23 +17,19 @@ from rerank.eval.testbed import Testbed
 from rerank.runtime.executor import Executor
 from rerank.scoring.predictors import of_waveform, on_log_scale
 
+KINDS = ("bands", "landmarks", "hashes")
 _HASHES = ("hashes", "hash lead", "hash density", "rivals", "few tracks")
 _PATH = ("evidence", "lead", "decoy lead", "coverage", "unbroken", "same pitch", "same tempo")
 _WAVEFORM = ("waveform", "waveform lead", "untried", "placed", "no partials")
 _WHOLE_QUERY = ("margin", "best run", "order")
 _STEADINESS = ("specificity", "change")
 _SHARING = ("unshared", "waveform", "fidelity", "coverage", "recall")
-_LEAD_IF_AUDIBLE = ("lead", "decoy lead", "hash lead", "faintness", "noisiness")
+_LEADS_OF_ANY = ("lead", "decoy lead", "hash lead")
+_LEAD_IF_AUDIBLE = (*_LEADS_OF_ANY, "faintness", "noisiness")
 PREDICTORS = {
     ("hashes", "presence"): _HASHES,
-    ("landmarks", "presence"): (
-        *_HASHES,
-        *_PATH,
-        *_WHOLE_QUERY,
-        *_STEADINESS,
-        "length",
-        "noisiness",
-    ),
+    ("landmarks", "presence"): (*_HASHES, *_PATH, *_WHOLE_QUERY, "standout", "length", "noisiness"),
+    ("landmarks", "identity"): (*_STEADINESS, *_LEADS_OF_ANY, "coverage", "standout"),
     ("bands", "presence"): (*_HASHES, *_PATH, *_WAVEFORM, *_WHOLE_QUERY, "fidelity", "noisiness"),
     ("bands", "identity"): (*_STEADINESS, *_SHARING, *_LEAD_IF_AUDIBLE),
 }
@@ -49,6 +46,7 @@ KNOTS = {
     "change": np.array([0, 0.1, 0.3, 0.6]),
     "recall": np.array([0, 0.1, 0.3, 0.6, 1]),
     "order": np.array([0, 2, 5, 12, 30]),
+    "standout": np.array([0, 1, 2, 3, 4.5, 7, 12]),
     "lead": _LEADS,
     "decoy lead": _LEADS,
     "hash lead": np.array([0, 0.4, 1, 2, 5]),
@@ -82,28 +80,45 @@ def fit(
     acoustics: Acoustics,
     executor: Executor,
     journal: Journal,
+    kinds: Sequence[str] = KINDS,
 ) -> Model:
+    """Return the shipped model, with the curves of these kinds of profile fitted anew."""
     tasks = {
-        f"confidence {testbed} {track} {acoustics}": (testbed, track, acoustics, seed)
-        for seed, track in enumerate(tracks)
+        f"confidence {testbed} {track} {acoustics} {kinds}": (testbed, track, acoustics, n, kinds)
+        for n, track in enumerate(tracks)
     }
     found = journal.run(executor, examples, tasks, "searching")
-    return model_of([row for rows in found for row in rows])
+    kept = {
+        name: it for name, it in fitted.load("confidence").items() if name.split()[0] not in kinds
+    }
+    return kept | model_of([row for rows in found for row in rows])
 
 
 def model_of(rows: Sequence[Row]) -> Model:
     """Return the curves. Identity is fitted on just the leaders whose sound was there."""
+    # A pair of tracks that shares sound does so too in a query whose waveform is lost.
+    sharing = {_pair(row) for row in rows if row.get("hidden waveform", 0) >= _CHANCE_NATS}
+
+    def is_present(row: Row) -> bool:
+        return _is_present(row) or (row["kind"] == "landmarks" and _pair(row) in sharing)
+
     model: Model = {}
     for (kind, question), names in PREDICTORS.items():
         own = [(row, weight) for row, weight in _weighted(rows) if row["kind"] == kind]
+        if not own:
+            continue
         if question == "identity":
-            own = [(row, weight * _rarity(row)) for row, weight in own if _is_present(row)]
-        label = _is_present if (kind, question) == ("bands", "presence") else _is_right
+            own = [(row, weight * _rarity(row)) for row, weight in own if is_present(row)]
+        label = is_present if question == "presence" and kind != "hashes" else _is_right
         columns = {name: np.array([row["features"][name] for row, _ in own]) for name in names}
         labels, weights = np.array([label(row) for row, _ in own]), np.array([w for _, w in own])
         for name, curve in rising_curves(columns, labels, weights, KNOTS).items():
             model[f"{kind} {question} {name}"] = _extended(name, curve)
     return model
+
+
+def _pair(row: Row) -> tuple[str, str]:
+    return row["truth"], row["leader"]
 
 
 def _is_right(row: Row) -> bool:
@@ -113,7 +128,7 @@ def _is_right(row: Row) -> bool:
 def _is_present(row: Row) -> bool:
     """Return whether the query held some of the leader's sound, be it the true track or not."""
     shares_tone = row["condition"] == "steady" and Path(row["leader"]).name.startswith(signals.TAPE)
-    is_beyond_chance = row["features"]["waveform"] >= on_log_scale(_CHANCE_NATS)
+    is_beyond_chance = row["features"].get("waveform", 0) >= on_log_scale(_CHANCE_NATS)
     return _is_right(row) or shares_tone or is_beyond_chance
 
 
@@ -127,7 +142,8 @@ def _weighted(rows: Sequence[Row]) -> Iterator[tuple[Row, float]]:
     last = {(row["truth"], row["search"]): row for row in rows}
     no_phases = of_waveform(None, []) | {"placed": 0.0, "no partials": 1.0}
     for row in rows:
-        weight = 1 if last[row["truth"], row["search"]] is row else _EARLY_WEIGHT
+        is_final = (row["kind"], row["stage"]) == ("landmarks", "scan")  # if it is a match
+        weight = 1 if is_final or last[row["truth"], row["search"]] is row else _EARLY_WEIGHT
         weight *= _TUNE_WEIGHT if Path(row["truth"]).name.startswith(tones.TUNE) else 1
         yield row, weight
         if row["kind"] == "bands":

@@ -1,6 +1,6 @@
 """Examples for the confidence: the leaders of real searches, with the true track and without it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from rerank.options import TOP, Options
 from rerank.profiles import spectra
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
-from rerank.scoring.fusion import from_hashes
+from rerank.scoring.fusion import from_hashes, fuse
 from rerank.scoring.hits import Hit
 from rerank.scoring.near_duplicates import are_copies
 from rerank.scoring.normalization import cohort_of
@@ -60,15 +60,19 @@ _OLDER_SHARE, _NO_PARTIALS = (
 _LANDMARKS_SHARES = dict.fromkeys(
     (*_NAMED["field"], *_NAMED["hard"], "changed", "everyday"), 0.1
 ) | dict.fromkeys(_NAMED["pieces"], 1.0)
-_LANDMARKS_SHARE = 0.45
+_LANDMARKS_SHARE = 0.6
+_FEW_AT_OTHER_SPEEDS = Options(config=Config().changed({"speed.max_unindexed_tracks": 100}))
 _CLEAR_LEAD = 1.3  # no search goes on from here
 
 Row = dict[str, Any]
 
 
-def examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[Row]:
-    """Rows of features from one track's queries. Those of one search share a number."""
-    testbed, track, acoustics, seed = task
+def examples(task: tuple[Testbed, Track, Acoustics, int, Collection[str]]) -> list[Row]:
+    """Return rows of features from one track's queries, for some kinds of profile.
+
+    Those of one search share a number.
+    """
+    testbed, track, acoustics, seed, kinds = task
     random, truth = np.random.default_rng(seed), str(track.path)
     samples, library = read_audio(track.path, RATE_HZ), testbed.library()
     # Every track gets its hit, as it would in a small database.
@@ -78,22 +82,25 @@ def examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[Row]:
     others = [name for name in library.signatures if name != truth and name not in copies]
     searches = []
     for condition, query in _queries(track, samples, acoustics, random):
-        [hits] = shortlists(fingerprinter, [query[: _LONGEST_S * RATE_HZ]], len(others) + 1)
         rivals = others if condition == "everyday" else _rivals(others, seed, random)
-        features = _features(query)
         has_landmarks = random.random() < _LANDMARKS_SHARES.get(condition, _LANDMARKS_SHARE)
-        scorers = [None, "landmarks"] if has_landmarks else [None]
         options = Options(config=_NO_PARTIALS if random.random() < _OLDER_SHARE else Config())
+        if not (wanted := [each for each in kinds if has_landmarks or each != "landmarks"]):
+            continue
+        [hits] = shortlists(fingerprinter, [query[: _LONGEST_S * RATE_HZ]], len(others) + 1)
+        features = _features(query)
         collections = {"no music": [rivals], "steady": [[truth, *rivals[1:]]]}
         for names in collections.get(condition, [[truth, *rivals[1:]], rivals]):
             own = [name for name in dict.fromkeys([*hits, *names]) if name in names][:TOP]
             listed = {name: hits.get(name, Hit(name, 0)) for name in own}
-            contexts = (Context(testbed.library(s).only(names), options) for s in scorers)
-            found = [_searched(features, listed, context) for context in contexts]
-            found.append(_by_hashes(features, listed, len(names)))
+            ways = {
+                "bands": _searched(features, listed, Context(library.only(names), options)),
+                "landmarks": _by_landmarks(features, listed, names, testbed, truth),
+                "hashes": _by_hashes(features, listed, len(names)),
+            }
             is_known = truth in names and condition != "steady"
             facts = {"truth": truth, "condition": condition, "is_known": is_known}
-            searches += [[row | facts for row in rows] for rows in found]
+            searches += [[row | facts for row in ways[kind]] for kind in wanted]
     return [row | {"search": number} for number, rows in enumerate(searches) for row in rows]
 
 
@@ -180,6 +187,22 @@ def _searched(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -
         yield row | {"stage": stage}
         if row["features"].get("lead", 0) > _CLEAR_LEAD:
             return
+
+
+def _by_landmarks(
+    query: QueryFeatures, hits: Mapping[str, Hit], names: list[str], testbed: Testbed, truth: str
+) -> Iterator[Row]:
+    """Yield the same without the audio. A wrong leader gets the nats of its `hidden waveform`.
+
+    That is no predictor. It says whether the leader holds the query's sound.
+    """
+    library, nats = testbed.library(), {truth: 0.0}
+    aligner = Aligner(query, cohort_of(map(library.cached_profile, hits)), Config())
+    context = Context(testbed.library("landmarks").only(names), _FEW_AT_OTHER_SPEEDS)
+    for row in _searched(query, hits, context):
+        if (name := row["leader"]) not in nats and (profile := library.cached_profile(name)):
+            nats[name] = fuse(aligner, aligner.align(profile), None).waveform_nats or 0
+        yield row | {"hidden waveform": nats.get(name, 0)}
 
 
 def _by_hashes(query: QueryFeatures, hits: Mapping[str, Hit], tracks: int) -> Iterator[Row]:

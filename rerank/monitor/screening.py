@@ -43,7 +43,9 @@ class Screen(NamedTuple):
             return plan
         features = bands.query_features(bands.index_contrasts(heights))
         shares = self._shares(features, [Speed(each, each) for each in plan.speeds], config.probe)
-        speeds = {it for it, share in zip(plan.speeds, shares, strict=True) if share >= config.share}
+        speeds = {
+            it for it, share in zip(plan.speeds, shares, strict=True) if share >= config.share
+        }
         is_open = plan.has_speed_search and max(shares) < config.speed_share
         has_speed_search = is_open and self._has_other_speed(features)
         if has_speed_search or self.has_short_tracks:
@@ -55,7 +57,11 @@ class Screen(NamedTuple):
         return max(self._shares(features, speeds, config.speed_probe, slopes)) >= config.speed_share
 
     def _shares(
-        self, features: Floats, speeds: Sequence[Speed], probe: Probe, slopes: Sequence[float] = (1,)
+        self,
+        features: Floats,
+        speeds: Sequence[Speed],
+        probe: Probe,
+        slopes: Sequence[float] = (1,),
     ) -> list[float]:
         """Return for each speed the votes on its strongest diagonal, for each shingle.
 

@@ -24,6 +24,9 @@ ROWS = TICKS * BINS
 _LARGEST_LOG_RATIO = 5
 # The share of peaks that say nothing: those at a splice, or from a later lap of a wrapped track.
 _STRAY = 0.15
+# Any track in the query's key has peaks on its held notes. So the mean ratio of the second around a
+# peak is partly chance, and this power of it is divided out.
+_HELD_TICKS, _HELD_POWER = 43, 0.5
 
 
 def reference_profile(table: PeakTable, track: int) -> Profile | None:
@@ -50,7 +53,9 @@ def log_ratios(samples: Floats) -> Floats:
         np.maximum(hidden, -model["hidden_bias"][:, None], out=hidden)
         ratios[start : start + 16] = (model["output"] @ hidden).reshape(-1, BINS)
     ratios += model["output"] @ model["hidden_bias"] + model["output_bias"]
-    return np.log(_STRAY + (1 - _STRAY) * np.exp(np.minimum(ratios, _LARGEST_LOG_RATIO)))
+    odds = _STRAY + (1 - _STRAY) * np.exp(np.minimum(ratios, _LARGEST_LOG_RATIO))
+    held = np.maximum(mean_over_time(odds, _HELD_TICKS), 1)
+    return np.log(np.maximum(odds / held**_HELD_POWER, _STRAY))
 
 
 def query_features(ratios: Floats, grid: Grid, pitch: float, spread: float = 0.0) -> Floats:

@@ -5,8 +5,8 @@ settles that. *Identity:* does that sound name this track? A loop, a sampled not
 is surely there, and is in other recordings too. The confidence is the product of the two answers.
 
 Each is a monotone generalised additive model: its log odds are a sum with one rising curve for each
-of the `predictors`. So it has little room to learn the audio that it was fitted on. Only a waveform
-can tell the two questions apart, so a track without a band profile has one model for both.
+of the `predictors`. So it has little room to learn the audio that it was fitted on. Hashes alone
+cannot tell the two questions apart, so a track that has nothing else has one model for both.
 """
 
 import math

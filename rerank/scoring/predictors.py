@@ -7,6 +7,7 @@ database of one track.
 """
 
 import math
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -131,14 +132,21 @@ def _of_path(candidate: Alignment) -> dict[str, float]:
 
 
 def _of_leads(aligner: Aligner, candidate: Alignment, rivals: list[Alignment]) -> dict[str, float]:
-    """The lead is on the candidate's own blocks, as others may follow it. The margin is on all."""
+    """The lead is on the candidate's own blocks, as others may follow it. The rest are on all."""
     decoy = aligner.align_reversed(candidate.profile, candidate.speed)
     blocks = candidate.solid_path[0]
     own, *others = (each.block_scores[blocks].sum() for each in (candidate, decoy, *rivals))
-    margin = candidate.evidence - max(each.evidence for each in (decoy, *rivals))
+    chance = sorted((each.evidence for each in (decoy, *rivals)), reverse=True)
+    margin = candidate.evidence - chance[0]
+    # Chance spreads as the root of what it earns, however many pieces that comes from.
+    spread = math.sqrt(max(0, statistics.fmean(chance[:4])) + 2 * _SLACK)
+    standout = (candidate.evidence - statistics.fmean(chance[:2])) / spread
+    standout *= min(len(rivals), _MAX_RIVALS) / _MAX_RIVALS  # a few rivals say little of chance
+    # Most rivals were tried at no other pitch, so a margin there is not a fair one.
+    is_fair = candidate.speed.pitch == 1
     return {
         "lead": on_log_scale(own) - on_log_scale(max(others)),
         "decoy lead": on_log_scale(candidate.evidence) - on_log_scale(decoy.evidence),
-        # Most rivals were tried at no other pitch, so a margin there is not a fair one.
-        "margin": on_log_scale(margin if candidate.speed.pitch == 1 else 0),
+        "margin": on_log_scale(margin if is_fair else 0),
+        "standout": standout if is_fair else 0.0,
     }

@@ -35,7 +35,8 @@ def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> C
     candidates, config = empty_candidates(query, hits, context), context.config.search
     if unknown := [name for name in config.stages if name not in STAGES]:
         raise RerankError(f"{unknown[0]}: no such stage; choose from {', '.join(STAGES)}")
-    sure_log_odds = max(config.stop_log_odds, logit(context.options.threshold))
+    match_log_odds = logit(context.options.threshold)
+    sure_log_odds = max(config.stop_log_odds, match_log_odds)
     useful: Collection[str] = STAGES
     judged: Alignment | None = None
     for name in config.stages:
@@ -45,6 +46,10 @@ def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> C
         if name == "shortlist" and context.rescues and not _has_voted(candidates, name):
             # A leader in several runs may be another version of a track that the shortlist lacks.
             if len(leader.runs) == 1 and candidates.log_odds() >= sure_log_odds:
+                break
+        elif name == "scan" and leader.profile.kind == "landmarks":
+            # Every track has had its chance. Other speeds would only add rivals that are chance.
+            if candidates.log_odds() >= match_log_odds:
                 break
         elif leader is not judged:  # judging is dear, and more rivals change the odds little
             judged = leader

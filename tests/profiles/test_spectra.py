@@ -30,3 +30,10 @@ def test_band_energies_are_sums_under_triangles(pitch):
     triangles = np.maximum(0, 1 - abs(bins - centres) / np.maximum(1, spectra.BAND_STEP * centres))
     sums = power[:, : len(bins)] @ triangles / np.maximum(triangles.sum(axis=0), 1)
     assert np.allclose(spectra.band_energies(power, pitch), sums * spectra.BAND_HZ, rtol=1e-4)
+
+
+@given(st.floats(0.68, 1.45), st.integers(0, 9))
+def test_transposing_reads_each_band_at_its_frequency_times_the_pitch(pitch, seed):
+    values = np.random.default_rng(seed).standard_normal((3, spectra.BANDS)).astype(np.float32)
+    expected = [np.interp(spectra.BAND_HZ * pitch, spectra.BAND_HZ, row, 0, 0) for row in values]
+    assert np.allclose(spectra.transposed(values, pitch), expected, atol=1e-4)

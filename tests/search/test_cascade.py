@@ -107,7 +107,7 @@ def test_a_likely_leader_is_tried_only_against_other_speeds_and_only_if_it_is_no
     assert efforts.keys() - {"shortlist", "votes"} == later
 
 
-@pytest.mark.parametrize(("ratio_db", "effort"), [(40, 0.25), (-20, 1)])
+@pytest.mark.parametrize(("ratio_db", "effort"), [(40, 0.04), (-20, 1)])
 def test_unknown_music_gets_every_stage_and_less_effort_if_it_is_plain_to_hear(
     collection, efforts, ratio_db, effort
 ):
@@ -135,6 +135,6 @@ def test_a_pruned_track_that_leads_after_all_is_verified(collection):
         Context(pipeline.library, pipeline.options),
     )
     candidates = cascade.empty_candidates(query, {}, context)
-    candidates.add([Hypothesis(NAME), Hypothesis("music/01.wav")], is_clear_music=True)
+    candidates.add([Hypothesis(NAME), Hypothesis("music/01.wav")], effort=0)
     assert candidates.alignments[NAME].is_verified
     assert candidates.alignments["music/01.wav"].waveform_nats is None

@@ -12,9 +12,9 @@ def profiles():
     return {name: profile_of(samples) for name, samples in tracks.items()}
 
 
-def spared(query, profiles, to_beat=0, is_clear_music=False, **pruning):
+def spared(query, profiles, to_beat=0, effort=1.0, **pruning):
     aligner = aligner_of(query, list(profiles.values()), pruning=pruning)
-    return set(profiles) - set(pruned(aligner, profiles, to_beat, is_clear_music=is_clear_music))
+    return set(profiles) - set(pruned(aligner, profiles, to_beat, effort=effort))
 
 
 def test_a_clear_leader_spares_its_version_and_at_most_one_other(profiles):
@@ -37,4 +37,5 @@ def test_all_are_spared_until_some_track_is_clear(profiles):
 
 def test_of_clear_music_the_last_in_the_prefilter_are_pruned_at_once(profiles):
     settings = {"dominant_score": 10_000, "clear_music_tracks": 2}
-    assert spared(cut(piece(3), 11, 9), profiles, is_clear_music=True, **settings) == {"3", "edit"}
+    assert spared(cut(piece(3), 11, 9), profiles, effort=0.04, **settings) == {"3", "edit"}
+    assert len(spared(cut(piece(3), 11, 9), profiles, effort=2 / 3, **settings)) == 6

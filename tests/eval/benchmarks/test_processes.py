@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from rerank.errors import RerankError
-from rerank.eval.benchmarks.processes import measure
+from rerank.eval.benchmarks.processes import measure, measured
 
 pytestmark = pytest.mark.slow
 
@@ -25,3 +25,9 @@ def test_a_command_that_fails_or_is_missing_is_one_line():
         measure(sys.executable, "-c", "raise SystemExit('no table')")
     with pytest.raises(RerankError, match=r"^no-such-program: failed .*No such file"):
         measure("no-such-program")
+
+
+def test_the_output_comes_back_and_the_command_gets_its_variables():
+    program = "import os; print(os.environ['GREETING'], 'and more', sep='\\n')"
+    _, lines = measured(sys.executable, "-c", program, variables={"GREETING": "0 1 2"})
+    assert lines == ["0 1 2", "and more"]
