@@ -30,6 +30,8 @@ lint: $(VENV)/.tests
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/python .ci/check_package.py
 
+include docs/figures.mk
+
 clean:
 	rm -rf $(VENV) build *.egg-info
 

@@ -41,7 +41,7 @@ class Olaf:
 
     @classmethod
     def storing(cls, core: Path, tracks: Sequence[Track], work: Path, executor: Executor) -> Self:
-        """Store the tracks, unless an earlier run has. Each goes by the name that `_label` gives."""
+        """Store the tracks, unless an earlier run has. Each goes by its `_label`."""
         files = [core, *(track.path for track in tracks)]
         olaf = cls(core, work / f"olaf-{digest([(file, stamp(file)) for file in files])}")
         (olaf.home / ".olaf/db").mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,6 @@
 """How a long recording is searched, and its plays are followed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rerank.config.search import Probe
 
@@ -9,14 +9,14 @@ from rerank.config.search import Probe
 class ScreeningConfig:
     """Which windows are searched, if the index holds every track."""
 
-    probe: Probe = Probe(shingles=24, neighbours=4, lists=8)
+    probe: Probe = field(default=Probe(shingles=24, neighbours=4, lists=8))
     share: float = 0.1
     """A speed is searched if one diagonal has this many votes for each shingle."""
     bin_frames: int = 2
     """A diagonal's width."""
     spill: float = 0.7
     """What a vote counts for on the next one."""
-    speed_probe: Probe = Probe(shingles=12, neighbours=2, lists=3)
+    speed_probe: Probe = field(default=Probe(shingles=12, neighbours=2, lists=3))
     """For each look-up of the search for other speeds."""
     speed_share: float = 0.25
     """That search has far more chances to be wrong, and needs this many."""
@@ -31,7 +31,7 @@ class DetectorConfig:
     """The quick search of each window of 7.4 s."""
 
     shingles: int = 24
-    """About how many are looked up. Fewer do than for a query, since a play lies in two windows or more."""
+    """About how many are looked up: fewer than for a query, as a play lies in several windows."""
     listed_tracks: int = 4
     """How many of the fingerprinter's tracks are tried, of those with `min_moments`."""
     min_moments: int = 2

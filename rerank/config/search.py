@@ -70,11 +70,13 @@ class RetrievalConfig:
     shallow_ranks: int = 300
     """Beside them, how far down the ordinary votes are read."""
     audibilities: tuple[float, ...] = (0.245, 0.29)
-    """As a query's audibility rises between these, the sweeps and the scan shrink to `clear_effort`.
+    """As a query's audibility rises between these, sweeps and scan shrink to `clear_effort`.
 
     A track that the votes miss lies under noise or talk. Music that is plain to hear and still has
     not been found is seldom stored.
     """
+    clarities: tuple[float, ...] = (0.14, 0.24)
+    """They do so with its clarity too, as a small index knows too little music to judge by."""
     clear_effort: float = 0.04
     large_clear_effort: float = 0.25
     min_clear_s: float = 4.0

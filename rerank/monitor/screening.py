@@ -1,11 +1,12 @@
 """Screening: a few votes of the index say whether a window is worth a search.
 
 Most of what a station airs is not stored. A stored track that is plain to hear puts many of its
-shingles' nearest neighbours on one diagonal, and unknown music seldom does. One that lies under talk
-may not, so talk is searched far more often than music without being asked about.
+shingles' nearest neighbours on one diagonal, and unknown music seldom does. One that lies under
+talk may not. So some windows are searched whatever the votes, and far more of talk than of music.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,8 @@ class Plan(NamedTuple):
     has_speed_search: bool = False
 
 
-class Screen(NamedTuple):
+@dataclass(frozen=True)
+class Screen:
     """An index that holds every track. Short ones cast too few votes to be screened for."""
 
     index: Searchable
@@ -71,5 +73,6 @@ class Screen(NamedTuple):
         undone = [with_speed_undone(features, speed) for speed in speeds]
         for votes in voting.look_up(self.index, undone, probe):
             _, totals = votes.tally(1 / (1 + votes.ranks), config.bin_frames, config.spill, slopes)
-            shares.append(totals.max(initial=0) / max(1, np.count_nonzero(votes.ranks == 0)))
+            shingles = int(np.count_nonzero(votes.ranks == 0))
+            shares.append(float(totals.max(initial=0)) / max(1, shingles))
         return shares

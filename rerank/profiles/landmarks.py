@@ -53,7 +53,8 @@ def log_ratios(samples: Floats) -> Floats:
         np.maximum(hidden, -model["hidden_bias"][:, None], out=hidden)
         ratios[start : start + 16] = (model["output"] @ hidden).reshape(-1, BINS)
     ratios += model["output"] @ model["hidden_bias"] + model["output_bias"]
-    odds = _STRAY + (1 - _STRAY) * np.exp(np.minimum(ratios, _LARGEST_LOG_RATIO))
+    odds: Floats = np.exp(np.minimum(ratios, _LARGEST_LOG_RATIO))
+    odds += _STRAY * (1 - odds)
     held = np.maximum(mean_over_time(odds, _HELD_TICKS), 1)
     return np.log(np.maximum(odds / held**_HELD_POWER, _STRAY))
 

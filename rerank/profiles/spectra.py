@@ -103,7 +103,7 @@ def transposed(values: Floats, pitch: float) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def _interpolation(pitch: float) -> tuple[NDArray[np.int64], Floats]:
-    """Return (2, BANDS): the bands below and above each one's place at a pitch, and their shares."""
+    """Return (2, BANDS): the bands to either side of each one's place, and their shares."""
     places = np.interp(BAND_HZ * pitch, BAND_HZ, np.arange(BANDS), left=-2, right=BANDS + 1)
     neighbours = np.floor(places).astype(np.int64) + np.array([[0], [1]])
     weights = (1 - np.abs(neighbours - places)) * (neighbours >= 0) * (neighbours < BANDS)

@@ -59,9 +59,12 @@ class Retriever:
         if self._index is None or self.query.duration_s < config.min_clear_s:
             return 1.0
         shingles = shingles_of(self.query.index_features(UNCHANGED), STRIDE)
-        clearness = np.interp(self._index.ivf.audibility(shingles), config.audibilities, (0, 1))
+        clearness = max(
+            float(np.interp(self._index.ivf.audibility(shingles), config.audibilities, (0, 1))),
+            float(np.interp(self.query.clarity, config.clarities, (0, 1))),
+        )
         least = config.large_clear_effort if self.is_large else config.clear_effort
-        return float(least**clearness)
+        return math.pow(least, clearness)
 
     def affordable(self, tracks: int) -> int:
         """Return how many of a stage's tracks the `effort` pays for, which is at least one."""

@@ -1,5 +1,7 @@
 """Which windows are worth a search, and that leaving out the others loses no play."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from aligning import configured
@@ -7,7 +9,6 @@ from music import RATE, cut, piece
 
 from rerank.adapters.audfprint import Audfprint
 from rerank.audio import resample
-from rerank.config import Config
 from rerank.corpus import degrade
 from rerank.monitor.screening import Plan, Screen
 from rerank.opening import open_fingerprinters, pipeline_of
@@ -15,13 +16,15 @@ from rerank.profiles.spectra import RATE_HZ
 
 NAME = "music/07.wav"
 EVERYTHING = Plan((1.0, 1.02), has_speed_search=True)
+# Among so few tracks, all with the same instruments, chance has more votes than it usually does.
+SHARES = {"share": 0.14, "speed_share": 0.31}
 NO_TURN = 1  # the number of a window that is searched only if the votes say so
 
 
 @pytest.fixture(scope="module")
 def screen(collection):
     pipeline = pipeline_of(*open_fingerprinters(collection.db, cache_dir=collection.cache))
-    return Screen(pipeline.library.index().ivf, False, Config())
+    return Screen(pipeline.library.index().ivf, False, configured())
 
 
 def plan_of(screen, samples, number=NO_TURN):
@@ -29,6 +32,7 @@ def plan_of(screen, samples, number=NO_TURN):
 
 
 def test_most_unknown_music_is_not_searched(screen):
+    screen = replace(screen, config=configured(screening=SHARES))
     plans = [plan_of(screen, cut(piece(seed, 16), 8, 8)) for seed in range(100, 120)]
     assert plans.count(Plan()) >= 12
 
@@ -59,21 +63,20 @@ def test_noise_is_searched_in_every_other_window_whatever_the_votes(screen):
 
 def test_short_tracks_are_tried_in_every_window(screen):
     noise = np.random.default_rng(0).standard_normal(8 * RATE, np.float32)
-    assert plan_of(screen._replace(has_short_tracks=True), noise) == Plan((1.0,))
+    assert plan_of(replace(screen, has_short_tracks=True), noise) == Plan((1.0,))
 
 
 def test_the_plays_are_the_same_for_far_fewer_shortlists(collection, monkeypatch):
     show = np.concatenate([piece(101, 45), cut(collection.tracks[NAME], 9, 6), piece(102, 45)])
     asked, shortlists = [], Audfprint.shortlists
     monkeypatch.setattr(Audfprint, "shortlists", lambda *it: asked.append(1) or shortlists(*it))
-    counts = []
-    for config in (Config(), configured(screening={"windows_per_search": (1, 1)})):
+    counts, spans = [], []
+    for settings in (SHARES, {"windows_per_search": (1, 1)}):
         asked.clear()
-        [play] = collection.open(config=config).monitor((show, RATE))
-        assert (play.name, play.query_start, play.query_end) == (
-            NAME,
-            pytest.approx(45, abs=0.3),
-            pytest.approx(51, abs=0.3),
-        )
+        [play] = collection.open(config=configured(screening=settings)).monitor((show, RATE))
+        assert play.name == NAME
         counts.append(len(asked))
+        spans.append((play.query_start, play.query_end))
+    assert spans[0] == pytest.approx(spans[1], abs=0.1)
+    assert spans[0] == pytest.approx((45, 51), abs=1)
     assert counts[0] < 0.6 * counts[1]

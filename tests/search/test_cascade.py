@@ -91,10 +91,11 @@ def test_in_a_large_collection_the_scan_follows_the_deep_votes(collection):
     assert collection.identify(query, top=1, config=config).match == NAME
 
 
-def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(collection, efforts, monkeypatch):
+def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(collection, monkeypatch):
+    for name in list(cascade.STAGES)[1:]:
+        monkeypatch.setitem(cascade.STAGES, name, None)
     monkeypatch.setattr(Library, "index", None)
     assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
-    assert list(efforts) == ["shortlist"]
 
 
 @pytest.mark.parametrize(("verified_nats", "later"), [(9, set()), (999, {"speed"})])
