@@ -7,7 +7,7 @@
 DATA ?= data
 OUT ?= $(DATA)/figures
 AUDFPRINT ?= $(VENV)/bin/audfprint
-FIGURES ?= speed quick phone strangers conditions landmarks shortlist versions sweep radio heard \
+FIGURES ?= speed kernels quick phone strangers conditions landmarks shortlist versions sweep radio heard \
 	streams sync duplicates panako-olaf panako-panako ablation solvers scale
 
 EVAL = $(VENV)/bin/rerank eval
@@ -23,6 +23,7 @@ BESIDE_PANAKO = $(EVAL) conditions $(DATA)/music/emotify/rock --half held-out --
 	--seed 1 --queries 20 --conditions core --parts rerank,shortlist
 
 figure-speed = $(EVAL) speed $(CORPUS) --audfprint "$(AUDFPRINT)" $(if $(OLAF),--olaf "$(OLAF)")
+figure-kernels = $(RUN) tests/support/kernels.py $(DATA)/music/debian/wesnoth/knolls.ogg
 figure-quick = $(QUICK)
 figure-ablation = $(QUICK) --ablate
 figure-phone = $(EVAL) batch $(DATA)/phone/truth.csv --out $(OUT)/$* --cache-dir $(WORK)/cache \

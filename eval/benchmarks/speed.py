@@ -96,8 +96,14 @@ def run(
         index = measure_rerank("index", "--db", database, "--cache-dir", folder, "--jobs", cores)
     yield Figure(f"index of {len(files)} tracks against audfprint new", "s", index.seconds, rival)
 
-    testbed.fingerprinter().peaks()  # which the cache holds too, once a track has lacked audio
-    yield Figure("stored for each hour of audio", "MB", bytes_below(cache) / 1e6 / testbed.hours())
+    yield _storage(testbed, tracks)
+
+
+def _storage(testbed: Testbed, tracks: Sequence[Track]) -> Figure:
+    """Weigh a cache of these tracks alone. The testbed's may hold those of other evaluations."""
+    with _database_of(testbed, tracks) as database:
+        size = bytes_below(database.parent) - database.stat().st_size
+    return Figure("stored for each hour of audio", "MB", size / 1e6 / testbed.hours())
 
 
 @contextmanager
