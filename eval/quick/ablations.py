@@ -58,7 +58,7 @@ ABLATIONS = {
     "version-equalisation": Ablation({"ranking.equalises_versions": False}, ("versions",)),
     "simultaneous-tracks": Ablation({"ranking.overlap_log_odds": math.inf}, ("pairs",)),
     "related-waveforms": Ablation({"near_duplicates.related_nats": math.inf}, ("clean", "pairs")),
-    "screening": Ablation({"screening.windows_per_search": (1, 1)}, (*_RADIO, "radio-unknown")),
+    "screening": Ablation({"screening.talk_share": 0.0}, (*_RADIO, "radio-unknown")),
     "trial-speeds": Ablation({"detector.trial_speeds": ()}, ("radio-slow",)),
     "station-speed": Ablation({"detector.usual_speed": 1.0}, ("radio-fast",)),
     "tracing-back": Ablation({"tracker.history_s": 0.0}, _RADIO),

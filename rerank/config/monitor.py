@@ -20,10 +20,12 @@ class ScreeningConfig:
     """For each look-up of the search for other speeds."""
     speed_share: float = 0.25
     """That search has far more chances to be wrong, and needs this many."""
+    talk_share: float = 0.08
+    """A window with this share of pauses holds talk, and is always searched. 0 screens none."""
     clarities: tuple[float, ...] = (0.15, 0.22)
-    """Those of talk and of music."""
+    """Those of a track in noise, and of music that is plain to hear."""
     windows_per_search: tuple[int, ...] = (2, 32)
-    """Of either, one window in this many is searched whatever the votes. 1 turns screening off."""
+    """Of either, one window in this many is searched whatever the votes."""
 
 
 @dataclass(frozen=True)

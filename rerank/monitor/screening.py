@@ -1,8 +1,9 @@
 """Screening: a few votes of the index say whether a window is worth a search.
 
 Most of what a station airs is not stored. A stored track that is plain to hear puts many of its
-shingles' nearest neighbours on one diagonal, and unknown music seldom does. One that lies under
-talk may not. So some windows are searched whatever the votes, and far more of talk than of music.
+shingles' nearest neighbours on one diagonal, and unknown music seldom does. A bed under talk or a
+sting between two sentences may not. So every window with talk is searched whatever the votes, and
+some of the others.
 """
 
 from collections.abc import Sequence
@@ -16,9 +17,21 @@ from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.ivf import Searchable
 from rerank.profiles import bands
-from rerank.profiles.spectra import HOP, WINDOW, Floats, power_spectra
+from rerank.profiles.spectra import HOP, WINDOW, Floats, mean_over_time, power_spectra
 from rerank.scoring.query import Speed, with_speed_undone
 from rerank.search.speed_search import voted_grid
+
+_LOWEST_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
+_SECOND_FRAMES, _PAUSE_ENERGY = 11, 0.1
+
+
+def pause_share(power: Floats) -> float:
+    """Return the share of (frames, bins) spectra that lie 10 dB under the second around them.
+
+    This low-energy rate tells speech from music: it is about 0.4 for talk, and 0 for most songs.
+    """
+    energies = power[:, _LOWEST_BIN:].sum(axis=1, keepdims=True)
+    return float(np.mean(energies < _PAUSE_ENERGY * mean_over_time(energies, _SECOND_FRAMES)))
 
 
 class Plan(NamedTuple):
@@ -39,7 +52,10 @@ class Screen:
     def reduced(self, plan: Plan, samples: Floats, number: int) -> Plan:
         """Return what is left of the plan for the window of this number."""
         config = self.config.screening
-        heights = bands.query_heights(power_spectra(samples / np.abs(samples).max(), WINDOW, HOP))
+        power = power_spectra(samples / np.abs(samples).max(), WINDOW, HOP)
+        if pause_share(power) >= config.talk_share:
+            return plan
+        heights = bands.query_heights(power)
         period = np.interp(bands.clarity(heights), config.clarities, config.windows_per_search)
         if number % round(period) == 0:
             return plan

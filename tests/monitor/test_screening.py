@@ -61,6 +61,13 @@ def test_noise_is_searched_in_every_other_window_whatever_the_votes(screen):
     assert [plan_of(screen, noise, number) for number in (1, 2, 3, 4)] == [Plan(), EVERYTHING] * 2
 
 
+def test_a_sting_between_two_sentences_is_searched_whatever_the_votes(screen):
+    random = np.random.default_rng(0)
+    syllables = random.standard_normal(3 * RATE) * (np.arange(3 * RATE) / RATE % 0.7 < 0.4)
+    samples = np.concatenate([syllables / 10, piece(99, 3), syllables / 10], dtype=np.float32)
+    assert plan_of(screen, samples) == EVERYTHING
+
+
 def test_short_tracks_are_tried_in_every_window(screen):
     noise = np.random.default_rng(0).standard_normal(8 * RATE, np.float32)
     assert plan_of(replace(screen, has_short_tracks=True), noise) == Plan((1.0,))
@@ -71,7 +78,7 @@ def test_the_plays_are_the_same_for_far_fewer_shortlists(collection, monkeypatch
     asked, shortlists = [], Audfprint.shortlists
     monkeypatch.setattr(Audfprint, "shortlists", lambda *it: asked.append(1) or shortlists(*it))
     counts, spans = [], []
-    for settings in (SHARES, {"windows_per_search": (1, 1)}):
+    for settings in (SHARES, {"talk_share": 0.0}):
         asked.clear()
         [play] = collection.open(config=configured(screening=settings)).monitor((show, RATE))
         assert play.name == NAME
