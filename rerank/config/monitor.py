@@ -65,10 +65,10 @@ class DetectorConfig:
 class TrackerConfig:
     """When a detection starts a tracklet, how that is followed, and which tracklets are plays."""
 
-    verified_cost: float = 1.5
-    """In log odds: an hour is a thousand chances to be wrong."""
-    unverified_cost: float = 3.5
-    """The same where neither waveform nor hashes confirm it: most errors are resemblances."""
+    chance_cost: float = 1.5
+    """Off the log odds that a sound is there at all: an hour is a thousand chances to be wrong."""
+    unverified_cost: float = 2.0
+    """Off those of a play that neither waveform nor hashes confirm: it may be a resemblance."""
     certain_log_odds: float = 8.0
     """A tracklet that is this sure is not judged again."""
     new_tracks: int = 3

@@ -93,13 +93,13 @@ class Tracker:
             elif len(new) < self._config.new_tracks:
                 new[name] = window.verified(name)
         rivals = [each for name, each in window.alignments.items() if name not in new | explained]
-        least, known = self._min_log_odds + self._config.verified_cost, [*explained.values()]
+        aligner, known = window.candidates.aligner, [*explained.values()]
         sure = overlap.judge_together(
-            window.candidates.aligner, new, rivals, known, self._tracks, least
+            aligner, new, rivals, known, self._tracks, self._min_log_odds, self._config.chance_cost
         )
         for name, log_odds in sure.items():
-            is_confirmed = new[name].is_confirmed
-            log_odds -= self._config.verified_cost if is_confirmed else self._config.unverified_cost
+            if not new[name].is_confirmed:
+                log_odds -= self._config.unverified_cost
             for run in new[name].solid_runs if log_odds >= self._min_log_odds else ():
                 self._start(name, new[name], run, window, log_odds, [window.time_s(run)])
         for name in window.promising if sure else ():

@@ -31,14 +31,20 @@ class Judgement(NamedTuple):
 
 
 def judged(
-    aligner: Aligner, candidate: Alignment, others: Sequence[Alignment], collection_size: int
+    aligner: Aligner,
+    candidate: Alignment,
+    others: Sequence[Alignment],
+    collection_size: int,
+    chance_cost: float = 0.0,
 ) -> Judgement:
     """Judge whether the candidate is right, if half of all queries are unknown music.
 
-    `others` are the other candidates, and `collection_size` is in tracks.
+    `others` are the other candidates, and `collection_size` is in tracks. Where chance has had
+    more tries than one query gives it, the log odds of presence are lower by a `chance_cost`.
     """
     found = predictors(aligner, candidate, others, collection_size)
     presence, identity = (answer(candidate.profile.kind, each, found) for each in QUESTIONS)
+    presence -= chance_cost
     both = -float(np.logaddexp.reduce([-presence, -identity, -presence - identity]))
     return Judgement(both, found)
 

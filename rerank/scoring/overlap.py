@@ -60,11 +60,12 @@ def judge_together(
     known: Sequence[Alignment],
     collection_size: int,
     min_log_odds: float,
+    chance_cost: float = 0.0,
 ) -> dict[str, float]:
     """Return the log odds of those candidates that reach `min_log_odds`, the best first.
 
     One that a better candidate explains, or a better track that is `known` to be there, becomes
-    one of the `rivals`.
+    one of the `rivals`. The `chance_cost` is that of `confidence.judged`.
     """
     rivals, present = list(rivals), list(known)
     is_covered: dict[str, bool] = {}
@@ -82,7 +83,7 @@ def judge_together(
         if is_covered[name] and alignment.waveform_nats is not None and not alignment.is_verified:
             rivals.append(alignment)  # under another track, a resemblance is no evidence
             continue
-        log_odds = confidence.judged(aligner, alignment, rivals, collection_size).log_odds
+        log_odds, _ = confidence.judged(aligner, alignment, rivals, collection_size, chance_cost)
         if is_covered[name]:
             log_odds -= aligner.config.ranking.overlap_cost
         if log_odds >= min_log_odds:

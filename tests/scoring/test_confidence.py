@@ -45,6 +45,15 @@ def test_overwhelming_evidence_settles_presence_whatever_else_is_poor():
     assert confidence.answer("bands", "presence", found | predictors.of_waveform(90, [8])) > 7
 
 
+@pytest.mark.parametrize(("track", "lost"), [(1, 0.0), (2, 1.5)], ids=["there", "chance"])
+def test_more_tries_cast_doubt_on_a_fit_by_chance_and_none_on_a_sound_that_is_there(track, lost):
+    profile = profile_of(piece(track))
+    aligner = aligner_of(noisy(cut(piece(1), 5, 3), 5), [profile])
+    alignment = fuse(aligner, aligner.align(profile), None)
+    once, often = (confidence.judged(aligner, alignment, [], 100, cost) for cost in (0, 1.5))
+    assert once.log_odds - often.log_odds == pytest.approx(lost, abs=0.1)
+
+
 def test_pieces_in_the_tracks_order_count_for_more_than_shuffled_ones():
     bars = [cut(piece(1), start_s, 1.5) for start_s in range(1, 38, 4)]
     in_order, backwards = (judged(np.concatenate(each), piece(1))[0] for each in (bars, bars[::-1]))
