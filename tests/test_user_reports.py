@@ -162,16 +162,17 @@ def test_a_broadcast_gets_the_segments_of_each_track(collection):
 
 def test_a_long_query_is_never_held_whole(small, tmp_path):
     reranker = small.open(config=configured(search={"long_query_s": 30}, tracker={"history_s": 30}))
-    path, repeats, period_s = tmp_path / "long.wav", 5, 600
-    track = small.tracks["music/01.wav"]
-    soundfile.write(path, np.tile(np.pad(track, (0, period_s * RATE - len(track))), repeats), RATE)
+    path, repeats = tmp_path / "long.wav", 60
+    with soundfile.SoundFile(path, "w", RATE, 1) as file:
+        for _ in range(repeats):
+            file.write(small.tracks["music/01.wav"])
     reranker.identify(small.folder / "music/01.wav")
     tracemalloc.start()
     result, most = reranker.identify(path), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.matches == ("music/01.wav",)
     assert len(result.candidates[0].segments) == repeats
-    assert most < repeats * period_s * 11025 * 4
+    assert most < repeats * 20 * 11025 * 4
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "utf-8"])
