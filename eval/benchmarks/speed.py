@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from rerank.adapters.audfprint import build_database, rerank_matches
+from rerank.adapters.audfprint import Audfprint, build_database, rerank_matches
 from rerank.adapters.audfprint.building import import_audfprint2
 from rerank.corpus.track import Track
 from rerank.eval.benchmarks import olaf
@@ -102,6 +102,8 @@ def run(
 def _storage(testbed: Testbed, tracks: Sequence[Track]) -> Figure:
     """Weigh a cache of these tracks alone. The testbed's may hold those of other evaluations."""
     with _database_of(testbed, tracks) as database:
+        # The cache holds the peaks too, once a track has lacked audio.
+        Audfprint.open(database, cache_dir=database.parent).peaks()
         size = bytes_below(database.parent) - database.stat().st_size
     return Figure("stored for each hour of audio", "MB", size / 1e6 / testbed.hours())
 
