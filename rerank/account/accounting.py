@@ -14,9 +14,7 @@ from rerank.account.reading import Pairing
 from rerank.account.segmentation import OFF, viterbi
 from rerank.account.spans import Span, runs_of, union
 from rerank.account.tracing import Trace, frames_in, span_of
-from rerank.profiles.spectra import FRAME_S, mean_over_time
-
-_SECOND_FRAMES = round(1 / FRAME_S)
+from rerank.profiles.spectra import FRAME_S, SECOND_FRAMES, mean_over_time
 
 
 class _Piece(NamedTuple):
@@ -184,7 +182,7 @@ def _is_missing_between(earlier: _Piece, later: _Piece, pairing: Pairing) -> boo
         masking_db = np.interp(
             trace.cosines[frames].mean(), config.masking_cosines, config.masking_db
         )
-        excess_db = mean_over_time(trace.excess_db[between, None], _SECOND_FRAMES)[:, 0]
+        excess_db = mean_over_time(trace.excess_db[between, None], SECOND_FRAMES)[:, 0]
         is_masked = excess_db > np.median(trace.excess_db[frames]) + masking_db
         is_excused |= trace.is_read[between] & (is_masked | ~trace.is_audible[between])
     return bool(is_excused.mean() < 0.5)

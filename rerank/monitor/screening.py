@@ -17,12 +17,19 @@ from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.ivf import Searchable
 from rerank.profiles import bands
-from rerank.profiles.spectra import HOP, WINDOW, Floats, mean_over_time, power_spectra
+from rerank.profiles.spectra import (
+    HOP,
+    SECOND_FRAMES,
+    WINDOW,
+    Floats,
+    mean_over_time,
+    power_spectra,
+)
 from rerank.scoring.query import Speed, with_speed_undone
 from rerank.search.speed_search import voted_grid
 
 _LOWEST_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
-_SECOND_FRAMES, _PAUSE_ENERGY = 11, 0.1
+_PAUSE_ENERGY = 0.1
 
 
 def pause_share(power: Floats) -> float:
@@ -31,7 +38,7 @@ def pause_share(power: Floats) -> float:
     This low-energy rate tells speech from music: it is about 0.4 for talk, and 0 for most songs.
     """
     energies = power[:, _LOWEST_BIN:].sum(axis=1, keepdims=True)
-    return float(np.mean(energies < _PAUSE_ENERGY * mean_over_time(energies, _SECOND_FRAMES)))
+    return float(np.mean(energies < _PAUSE_ENERGY * mean_over_time(energies, SECOND_FRAMES)))
 
 
 class Plan(NamedTuple):

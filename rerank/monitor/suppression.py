@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.monitor.tracklet import Tracklet
-from rerank.profiles.spectra import FRAME_S, mean_over_time
+from rerank.profiles.spectra import FRAME_S, SECOND_FRAMES, mean_over_time
 from rerank.scoring.near_duplicates import Comparison, Relation
-
-_SECOND_FRAMES = round(1 / FRAME_S)
 
 
 def compete(first: Tracklet, second: Tracklet) -> bool:
@@ -52,7 +50,7 @@ def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | Non
     fits = np.column_stack([first.fits(times_s), second.fits(times_s)])
     if first.profile.kind != second.profile.kind:  # their units differ, so only the extents count
         fits = (fits != 0).astype(np.float32)
-    fits = np.maximum(mean_over_time(fits, _SECOND_FRAMES), 0)
+    fits = np.maximum(mean_over_time(fits, SECOND_FRAMES), 0)
     best, apart = fits.max(axis=1), fits[:, 0] - fits[:, 1]
     usual = float(best.mean()) + 1e-9
     tolerance = config.same_fit_share * np.maximum(best, usual)

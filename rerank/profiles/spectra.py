@@ -17,6 +17,7 @@ RATE_HZ = 11_025
 WINDOW = 2048
 HOP = 1024
 FRAME_S = HOP / RATE_HZ
+SECOND_FRAMES = round(1 / FRAME_S)
 
 # Bass survives noise best, and little above 4 kHz survives a telephone. Bands are one FFT bin wide,
 # or 1.6% of their frequency where that is more; finer ones found no more tracks.

@@ -89,7 +89,7 @@ def vectors(samples):
     return ratio(by_loops, lambda: similarity.similarity(blocks, profile), 200)
 
 
-def fft(_samples):
+def fft():
     lags, tap_powers = 32, phase_kernels._tap_powers
     parts = np.random.default_rng(0).normal(size=(lags, BINS, 2, DRIFTS_AT_ONCE)).astype(np.float32)
     spectra = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(0, 2, 1).copy()
@@ -114,4 +114,4 @@ if __name__ == "__main__":
     track = read_audio(sys.argv[1], RATE_HZ)
     print(f"a process for one query, with numba's own cache: {cache(track):.2f} times as long")
     print(f"a similarity matrix, with plain loops: {vectors(track):.2f} times as long")
-    print(f"the impulse responses, with SciPy's FFT: {fft(track):.2f} times as long")
+    print(f"the impulse responses, with SciPy's FFT: {fft():.2f} times as long")
