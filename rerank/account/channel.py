@@ -53,7 +53,7 @@ def channel_of(
     steadying = np.cos(angles) + 1j * np.sin(angles)
     white *= steadying[:, ::2]
     correlator = PhaseCorrelator.of_frames(np.hstack([white.real, white.imag])[known], config)
-    [nats] = correlator.correlate(stored, np.array([2 * known.start]), 0.0).nats
+    [nats] = correlator.nats(stored, np.array([2 * known.start]), 0.0)
     if nats - math.log(max(1, max_drift / max(config.usual_drift, 1e-9))) < config.verified_nats:
         return None
     crossed = white * conjugates

@@ -5,6 +5,7 @@ Votes for one offset reinforce each other, since a true track puts many on one d
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,7 +46,7 @@ class Votes:
         at = rows, ranks = rows[order], ranks[order]
         return cls(neighbours.tracks[at], neighbours.frames[at], ranks, frames - rows * stride)
 
-    @property
+    @cached_property
     def starts(self) -> Integers:
         """The first entry of each track."""
         return np.flatnonzero(np.diff(self.tracks, prepend=-1))

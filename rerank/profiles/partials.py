@@ -58,9 +58,10 @@ def strongest(spectra: Spectra) -> Partials:
     return (bins << VALUE_BITS | steps << _PHASE_BITS | phases).astype(np.uint16)
 
 
-def as_peaks(partials: Partials) -> Profile:
-    """Return the higher partials without their phases, as a profile whose rows are bins."""
-    return Profile("bands", *_higher(partials))
+def as_peaks(profile: Profile) -> Profile:
+    """Return the higher of its partials without their phases, as a profile whose rows are bins."""
+    assert profile.partials is not None
+    return Profile("bands", *_higher(profile.partials))
 
 
 def whitened(spectra: Spectra) -> Spectra:

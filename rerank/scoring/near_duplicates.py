@@ -103,7 +103,7 @@ class Comparison:
         correlator = PhaseCorrelator.of_phases(own, self.config.verification)
         theirs = other.phases.take(there, axis=0, mode="clip")
         drift = self.config.verification.usual_drift
-        return float(correlator.correlate(theirs, np.array([-2, 0, 2]), drift).nats.max())
+        return float(correlator.nats(theirs, np.array([-2, 0, 2]), drift).max())
 
 
 def phase_similarity(one: Phases, other: Phases) -> Floats:

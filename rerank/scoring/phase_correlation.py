@@ -12,6 +12,7 @@ A lag is in half hops. The highest peak then places it to a sample.
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -89,9 +90,7 @@ class PhaseCorrelator:
         self, phases: Phases, lags: NDArray[np.int64], max_drift: float, part: range | None = None
     ) -> Correlations:
         """Test these lags, on some half hops or on all. An offset is the strongest span's."""
-        half_hops = self._half_hops if part is None else self._half_hops[part.start : part.stop]
-        found = [self._responses(phases, lags, span, max_drift) for span in spans(half_hops)]
-        nats, taps, energies, drifts = np.stack(found, axis=1)
+        nats, taps, energies, drifts = np.stack(self._by_span(phases, lags, max_drift, part), 1)
         best = nats.argmax(axis=0), np.arange(len(lags))
         delays = (HOP // 2 - taps[best] * (HOP / TAPS)) % HOP - HOP // 2
         overlap = np.exp(-np.square(np.minimum(np.abs(delays), HOP // 4) / _OVERLAP_SAMPLES))
@@ -101,6 +100,13 @@ class PhaseCorrelator:
             energies.sum(axis=0) / overlap,
             drifts[best],
         )
+
+    def nats(
+        self, phases: Phases, lags: NDArray[np.int64], max_drift: float, part: range | None = None
+    ) -> Floats:
+        """Return just the nats that `correlate` would."""
+        found = self._by_span(phases, lags, max_drift, part)
+        return total_nats([each.nats for each in found], self._config.chance_nats)
 
     def block_scores(self, phases: Phases, lag: int, max_drift: float) -> NDArray[np.float64]:
         """Return what each block adds to the peaks of a verified lag."""
@@ -122,6 +128,12 @@ class PhaseCorrelator:
         steadied = (crossed[:, :BINS] + 1j * crossed[:, BINS:]) * _phase_ramps(drift, times_s)
         taps = np.fft.ifft(steadied, axis=1)
         return taps, are_echoes(taps.sum(axis=0))
+
+    def _by_span(
+        self, phases: Phases, lags: NDArray[np.int64], max_drift: float, part: range | None
+    ) -> list[_Responses]:
+        half_hops = self._half_hops if part is None else self._half_hops[part.start : part.stop]
+        return [self._responses(phases, lags, span, max_drift) for span in spans(half_hops)]
 
     def _responses(
         self, phases: Phases, lags: NDArray[np.int64], span: range, max_drift: float
@@ -149,8 +161,11 @@ def spans(half_hops: range) -> list[range]:
     return [half_hops[first : first + size] for first in range(0, len(half_hops), size)]
 
 
-def total_nats(nats: Floats, chance_nats: float) -> Floats:
-    """Sum (parts, lags) nats over the parts: the best in full, and the others above chance."""
+def total_nats(by_span: Sequence[Floats] | Floats, chance_nats: float) -> Floats:
+    """Sum each lag's nats over the spans: the best in full, and the others above chance."""
+    if len(by_span) == 1:
+        return by_span[0]
+    nats = np.asarray(by_span)
     best, above_chance = nats.max(axis=0), np.maximum(nats - chance_nats, 0)
     return best + above_chance.sum(axis=0) - above_chance.max(axis=0)
 

@@ -70,7 +70,7 @@ class Verifier:
         max_drift = config.max_drift if max_drift is None else max_drift
         if len(lags) == 1:
             lags = lags + NEARBY
-        nats = self._correlator.correlate(phases, lags, config.usual_drift, part).nats
+        nats = self._correlator.nats(phases, lags, config.usual_drift, part)
         if nats.max() >= config.saturated_nats:  # only energy tells such lags apart
             strong = distinct(lags[nats >= config.saturated_nats][:, None] + NEARBY)
             found = self._by_phases(phases, strong, part, config.usual_drift)
@@ -93,7 +93,7 @@ class Verifier:
 
     def phase_nats(self, phases: Phases, lags: NDArray[np.int64], max_drift: float) -> Floats:
         """Return the nats of exactly these lags by the phases alone, steady or not."""
-        return self._correlator.correlate(phases, lags, max_drift).nats
+        return self._correlator.nats(phases, lags, max_drift)
 
     def coherence_nats(
         self,
@@ -107,7 +107,7 @@ class Verifier:
             coherence.z_scores(self.query.whitened, partials, lags, span, max_drift)
             for span in spans(part or range(self.query.half_hops))
         )
-        return total_nats(np.array([self._nats(z.max(axis=1), z.shape[1]) for z in found]), 0)
+        return total_nats([self._nats(z.max(axis=1), z.shape[1]) for z in found], 0)
 
     def block_nats(self, profile: Profile, found: Verification) -> NDArray[np.float64]:
         """Return the nats of the whole query's verification, shared among its blocks."""
@@ -141,7 +141,7 @@ class Verifier:
         if nats > config.chance_nats:
 
             def shifted(shifts: NDArray[np.int64]) -> Floats:
-                return self._correlator.correlate(phases, lags[best] + shifts, max_drift, part).nats
+                return self._correlator.nats(phases, lags[best] + shifts, max_drift, part)
 
             nats = max(0.0, nats - config.steady_weight * steady_part(shifted, config.chance_nats))
         offset_s = float(found.offsets_s[best]) if nats >= config.verified_nats else None

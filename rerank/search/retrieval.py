@@ -14,12 +14,15 @@ from rerank.index.shingles import STRIDE, shingles_of
 from rerank.index.voting import TrackScores
 from rerank.library.id_map import IdMap
 from rerank.library.library import Reference
-from rerank.profiles.bands import REGISTERS, Register
+from rerank.profiles import partials
+from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.scoring.hits import Hit
+from rerank.scoring.phase_correlation import SPAN_HALF_HOPS
 from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
 from rerank.search.context import Context
+from rerank.search.lag_ranking import NO_LAGS, RankedLags, ranked_lags
 
 
 class Retriever:
@@ -66,9 +69,9 @@ class Retriever:
         least = config.large_clear_effort if self.is_large else config.clear_effort
         return math.pow(least, clearness)
 
-    def affordable(self, tracks: int) -> int:
-        """Return how many of a stage's tracks the `effort` pays for, which is at least one."""
-        return math.ceil(self.effort * tracks)
+    def affordable(self, count: float) -> int:
+        """Return how many of a stage's tracks or lags the `effort` pays for, rounded up."""
+        return math.ceil(self.effort * count)
 
     @property
     def notices(self) -> list[str]:
@@ -136,6 +139,43 @@ class Retriever:
                 names[name] = None
                 hours -= int(frames[self.indexed[name]]) * FRAME_S / 3600
         return list(names)
+
+    @property
+    def swept_span(self) -> tuple[QueryFeatures, int]:
+        """The middle of the query, which is all that a sweep hears, and its first half hop."""
+        return self.query.middle(SPAN_HALF_HOPS)
+
+    @cached_property
+    def lags_by_partials(self) -> RankedLags:
+        """The lags at which the heights of the likeliest tracks' partials fit the swept span."""
+        config, (query, _) = self._config, self.swept_span
+        swept = self._swept(config.partial_sweep_hours_budget)
+        profiles = {name: each for name, each in swept.items() if each.partials is not None}
+        count = self.affordable(config.partial_sweep_lags)
+        if not (profiles and count):
+            return NO_LAGS
+        features = query.partial_features()
+        return ranked_lags(features, profiles, partials.as_peaks, count, self.context)
+
+    @cached_property
+    def lags_by_treble(self) -> RankedLags:
+        """The lags at which the treble's bands do so, in tracks that have phases."""
+        config, (query, _) = self._config, self.swept_span
+        swept = self._swept(config.sweep_hours_budget)
+        profiles = {name: each for name, each in swept.items() if each.phases is not None}
+        count = self.affordable(config.sweep_lags_budget / query.duration_s)
+        if not (profiles and count):
+            return NO_LAGS
+
+        def treble(profile: Profile) -> Profile:
+            return profile.thinned(row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
+
+        features = query.band_features(1.0, "treble")
+        return ranked_lags(features, profiles, treble, count, self.context)
+
+    def _swept(self, hours_budget: float) -> dict[str, Profile]:
+        query, _ = self.swept_span
+        return self.cached_profiles(self.likeliest(self.effort / query.duration_s * hours_budget))
 
     def _by_votes(self, registers: Collection[Register]) -> list[int]:
         if not self.indexed:

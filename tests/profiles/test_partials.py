@@ -10,7 +10,7 @@ from rerank.profiles.profile import MAX_FRAME_WEIGHT
 
 def test_the_highest_partial_is_the_notes():
     note = hissing(0.01 * np.sin(2 * np.pi * 1234 * times_s(3)), 0.01)
-    heights = partials.as_peaks(profile_of(note).partials).dense(partials.BINS)
+    heights = partials.as_peaks(profile_of(note)).dense(partials.BINS)
     assert abs(partials.BIN_HZ[heights.sum(axis=0).argmax()] - 1234) < 6
     assert heights.sum(axis=1).max() <= MAX_FRAME_WEIGHT
 
