@@ -13,6 +13,7 @@ from scipy import fft, signal
 
 from rerank.audio import Samples, audio_files, read_audio
 from rerank.errors import RerankError
+from rerank.runtime.records import stamp
 
 # Queries are made at this rate, the highest that either fingerprinter listens at by default.
 RATE_HZ = 16_000
@@ -43,6 +44,10 @@ class Acoustics:
     def recordings(self) -> list[Path]:
         """Every file that the degradations may draw on."""
         return [file for folder in astuple(self) if folder for file in _files(folder)]
+
+    def stamps(self) -> list[tuple[str, list[int]]]:
+        """Return what changes when any of those files does, for the key of a task."""
+        return [(str(file), stamp(file)) for file in self.recordings()]
 
     def ambience(self, length: int, random: Generator) -> Samples:
         """A stretch of recorded noise, or pink noise that swells and fades like traffic."""

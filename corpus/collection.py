@@ -13,8 +13,6 @@ from rerank.errors import RerankError
 from rerank.runtime.lists import read_file_list
 from rerank.runtime.text import find_file
 
-__all__ = ["Track", "half_of", "load_corpus"]
-
 _log = logging.getLogger(__name__)
 
 

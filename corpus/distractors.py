@@ -33,7 +33,8 @@ def distractor(
     rows = _transposed(source.peaks.reshape(source.frames, -1)[frames], pitch)
     phases = None if source.phases is None else source.phases[frames]
     highest = None if source.partials is None else _moved(source.partials[frames], pitch)
-    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), phases, highest)
+    levels = None if source.levels is None else source.levels[frames]
+    profile = bands.from_rows(rows, np.ones(int(seconds), np.float32), phases, highest, levels)
     return profile, _hashes(hashes, frames, pitch, tempos[section])
 
 

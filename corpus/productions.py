@@ -174,14 +174,11 @@ def at_any_speed(
 ) -> tuple[Samples, list[Use]]:
     """Return eight passages of 25 s between talk, at speeds that no station would use."""
 
-    def sped(samples: Samples, random: Generator) -> Samples:
-        return degrade.resampled(samples, random.uniform(1.07, 1.4) ** random.choice([-1, 1]))
-
     def ramped(samples: Samples, random: Generator) -> Samples:
         return degrade.glided(samples, 1, 1 + random.uniform(0.03, 0.08) * random.choice([-1, 1]))
 
     changes = {
-        "speed, 0.71 to 1.4": sped,
+        "speed, 0.71 to 1.4": degrade.either_way(degrade.resampled, 1.07, 1.4),
         "pitch alone, to 4 semitones": degrade.pitch(0.5, 4),
         "tempo alone, to 30%": degrade.tempo(0.05, 0.3),
         "a ramp, to 8%": ramped,

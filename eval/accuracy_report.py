@@ -58,9 +58,10 @@ def write(
     )
     report.table(overview[0], overview[1:])
     single = [group for group, members in groups.items() if list(members) == [group]]
+    rows = [table[group] for group in single]  # those of `versions` lack some methods
     drawn = [f"{engine} stock", f"{engine} tuned", "rerank", "rerank landmarks"]
     shares = {
-        method: [table[group][method]["first"].share for group in single]
+        method: [row[method]["first"].share if method in row else None for row in rows]
         for method in drawn
         if method in methods
     }

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,6 @@ from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, shortlists
 from rerank.options import TOP
 from rerank.runtime.executor import Executor
-from rerank.runtime.records import stamp
 
 _DENSITY = 100
 # Each with the part that asks it with the true track, the part without, and what it changes.
@@ -39,10 +38,6 @@ class Plan:
     parts: tuple[str, ...]
     seed: int
 
-    def sounds(self) -> list[tuple[str, list[int]]]:
-        """For the key of a task, which must change when a recording does."""
-        return [(str(file), stamp(file)) for file in self.acoustics.recordings()]
-
 
 def run(
     plan: Plan,
@@ -53,16 +48,21 @@ def run(
     journal: Journal,
 ) -> list[Trial]:
     """`queries` queries a condition, spread evenly over the `asked` tracks of the database."""
-    sounds = plan.sounds()
+    sounds = plan.acoustics.stamps()
     tasks = {
         f"conditions {plan} {sounds} {track} {take}": (plan, track, take)
         for track, count in shares(asked, queries, plan.seed).items()
         for take in range(count)
     }
-    titles = {str(track.path): track.name for track in tracks}
-    rows = [row for some in journal.run(executor, _trials, tasks, "querying") for row in some]
-    trials = [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
+    trials = titled(journal.run(executor, _trials, tasks, "querying"), tracks)
     return sorted(trials, key=lambda trial: plan.conditions.index(trial.condition))
+
+
+def titled(outcomes: Iterable[Any], tracks: Sequence[Track]) -> list[Trial]:
+    """Return the trials of some tasks, with each match under its track's name and not its path."""
+    titles = {str(track.path): track.name for track in tracks}
+    rows = (row for some in outcomes for row in some)
+    return [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
 
 
 def shares(asked: Sequence[Track], queries: int, seed: int) -> Counter[Track]:

@@ -58,8 +58,7 @@ def paired(
         if row:
             rest.remove(row)
     for row in rest:
-        near = (a for a in truth if a.start_s < row.end_s and row.start_s < a.end_s)
-        under = next((airing for airing in near if airing.name == row.name), None)
+        under = next((airing for airing in truth if _is_under(airing, row)), None)
         pairs.append(("misplaced" if under else "false", under, row))
     return pairs
 
@@ -70,6 +69,15 @@ def score(truth: Sequence[Airing], logged: Sequence[Logged], heard_s: float) -> 
     shared_s = true_s + logged_s - _seconds([*truth, *logged])
     found, misplaced, false = map(outcomes.count, ("found", "misplaced", "false"))
     return Score(len(truth), found, misplaced, false, true_s, logged_s, shared_s, heard_s)
+
+
+def count_named(truth: Sequence[Airing], logged: Sequence[Logged]) -> int:
+    """Return how many true plays some row overlaps under the right name, whatever its ends."""
+    return sum(any(_is_under(airing, row) for row in logged) for airing in truth)
+
+
+def _is_under(airing: Airing, row: Logged) -> bool:
+    return airing.name == row.name and airing.start_s < row.end_s and row.start_s < airing.end_s
 
 
 def _is_right(airing: Airing, row: Logged) -> bool:

@@ -19,10 +19,10 @@ from rerank.eval.journal import Journal
 from rerank.eval.programmes import without
 from rerank.eval.testbed import Testbed, prepare
 from rerank.monitor.recording import Input
-from rerank.results import WHOLE_COVERAGE, Play, Segment
+from rerank.results import Play, Segment, is_partial
 from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
-from rerank.runtime.records import atomic_write, stamp
+from rerank.runtime.records import atomic_write
 
 STATIONS = {
     "adverts": "an advert, whole and altered",
@@ -56,13 +56,13 @@ def run(
     journal: Journal,
 ) -> list[Check]:
     """Monitor a production of each station for each seed, made of the tracks of these names."""
-    sounds = [(path, stamp(path)) for path in acoustics.recordings()]
+    sounds = acoustics.stamps()
     testbeds = dict.fromkeys(stations, testbed)
     if set(stations) & set(_ADVERTS):
         folder = testbed.database.parent / f"adverts-{digest([names, sounds, seeds])}"
         tracks = [_stored_advert(names, acoustics, seed, folder) for seed in seeds]
-        own = {k: v for k, v in testbed.keywords if k in ("engine", "panako", "strategy", "config")}
-        testbeds |= dict.fromkeys(_ADVERTS, prepare(tracks, folder, executor, **own)[0])
+        adverts, _ = prepare(tracks, folder, executor, **testbed.method)
+        testbeds |= dict.fromkeys(_ADVERTS, adverts)
     tasks = {
         f"production {testbeds[station]} {names} {sounds} {station} {seed}": (
             testbeds[station],
@@ -89,7 +89,7 @@ def table(checks: Iterable[Check]) -> list[tuple[str, ...]]:
 
 
 def produced(
-    station: str, names: Sequence[str], acoustics: Acoustics, seed: int, advert_name: str = ""
+    station: str, names: Sequence[str], acoustics: Acoustics, seed: int, advert_name: str
 ) -> tuple[Samples, list[Use]]:
     """Return a station's production for a seed, and its truth."""
     random = np.random.default_rng([seed, list(STATIONS).index(station)])
@@ -149,11 +149,12 @@ def _checked(task: tuple[Testbed, Sequence[str], Acoustics, str, int]) -> list[C
 
 
 def _of_advert(use: Use, plays: Sequence[Play]) -> Iterator[tuple[str, bool]]:
-    is_whole = any(not each.gaps and (each.coverage or 0) >= WHOLE_COVERAGE for each in plays)
+    is_whole = not all(is_partial(it.coverage or 0, has_gaps=bool(it.gaps)) for it in plays)
     if use.kind in productions.WHOLE:
         yield "logged as whole", is_whole and len(plays) == 1
         return
     yield "not logged as whole", not is_whole
+    yield "logged as partial", bool(plays) and not is_whole
     if use.missing:
         gaps = [(gap.query_start, gap.query_end) for each in plays for gap in each.gaps]
         if use.missing[1] >= use.end_s - _NEAR_S:  # it may as well end where its last line starts
@@ -166,7 +167,7 @@ def _of_edited(use: Use, plays: Sequence[Play]) -> Iterator[tuple[str, bool]]:
     times = [(each.query_start, each.query_end) for each in plays]
     is_one = len(plays) == 1 and _are_near(times[0], (use.start_s, use.end_s), use.slack_s)
     yield "one play, with its ends", is_one
-    yield "no gap", not any(each.gaps for each in plays)
+    yield "logged, with no gap", bool(plays) and not any(each.gaps for each in plays)
     segments = [segment for each in plays for segment in each.segments]
     for edit in use.edits:
         found = [it for it in segments if _are_near((it.query_start, it.query_end), edit[:2])]

@@ -78,7 +78,7 @@ def simulated(
     executor: Executor,
     journal: Journal,
 ) -> list[Outcome]:
-    sounds = [(path, stamp(path)) for path in acoustics.recordings()]
+    sounds = acoustics.stamps()
     wanted = list(itertools.product(stations, seeds))
     tasks = {
         f"programme {testbed} {names} {sounds} {each}": (testbed, names, acoustics, *each)
@@ -150,7 +150,7 @@ def without(pipeline: Pipeline, names: set[str]) -> Pipeline:
             for hits in pipeline.shortlists(queries)
         ]
 
-    library = pipeline.library.only(pipeline.library.signatures.keys() - names)
+    library = pipeline.library.only(it for it in pipeline.library.signatures if it not in names)
     return replace(pipeline, library=library, shortlists=others)
 
 

@@ -25,7 +25,8 @@ from rerank.profiles import bands, spectra
 from rerank.runtime.executor import Executor
 from rerank.scoring import paper
 
-LEVELS = tuple(round(0.15 + 0.05 * step, 2) for step in range(16))  # the paper does not list its
+# These are our choice, since the paper does not list its 16 levels.
+LEVELS = tuple(round(0.15 + 0.05 * step, 2) for step in range(16))
 HARD_COUNT = 10
 ENOUGH_HARD_CASES = 30
 PROTOCOL = "paper protocol, {} (uses the truth)"

@@ -33,6 +33,7 @@ from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import Format, read_record, stamp, write_record
 
+METHOD_KEYWORDS = ("engine", "panako", "strategy", "config")
 _HASHES, _CONTENTS = Format("track hashes", 1), Format("database contents", 1)
 
 _log = logging.getLogger(__name__)
@@ -54,6 +55,11 @@ class Testbed:
     @property
     def engine(self) -> str:
         return dict(self.keywords).get("engine", "audfprint")
+
+    @property
+    def method(self) -> dict[str, Any]:
+        """The keywords with which `prepare` makes another database in the same way."""
+        return {name: value for name, value in self.keywords if name in METHOD_KEYWORDS}
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Testbed":
         """Return the same database with some of the method's parameters changed."""

@@ -1,6 +1,5 @@
 """Accuracy among rearrangements, in a database of four versions of each track."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,11 +13,11 @@ from rerank.corpus import degrade, versions
 from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise
 from rerank.corpus.track import Track
 from rerank.eval.accuracy import Trial
-from rerank.eval.conditions import Plan, seeds, trials_of
+from rerank.eval.conditions import Plan, seeds, titled, trials_of
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import prepare
 from rerank.runtime.executor import Executor
-from rerank.runtime.records import stamp
+from rerank.runtime.records import atomic_write, stamp
 
 GROUP = "versions"
 DESCRIPTIONS = {
@@ -42,21 +41,14 @@ def run(
     if not families:
         return []
     tracks = [track for _, own in families for track in own.values()]
-    testbed, _ = prepare(tracks, folder, executor, **_keywords(plan))
+    testbed, _ = prepare(tracks, folder, executor, **plan.testbed.method)
     plan = replace(plan, testbed=testbed, parts=tuple(p for p in plan.parts if p in _PARTS))
+    sounds = plan.acoustics.stamps()
     tasks = {
-        f"versions {plan} {plan.sounds()} {take}": (plan, *families[take % len(families)], take)
+        f"versions {plan} {sounds} {take}": (plan, *families[take % len(families)], take)
         for take in range(queries)
     }
-    titles = {str(track.path): track.name for track in tracks}
-    rows = [row for some in journal.run(executor, _trials, tasks, "querying") for row in some]
-    return [Trial(**row | {"match": titles.get(row["match"], row["match"])}) for row in rows]
-
-
-def _keywords(plan: Plan) -> dict[str, Any]:
-    return {
-        k: v for k, v in plan.testbed.keywords if k in ("engine", "panako", "strategy", "config")
-    }
+    return titled(journal.run(executor, _trials, tasks, "querying"), tracks)
 
 
 def _arranged(track: Track, seed: int) -> tuple[Samples, dict[str, versions.Arrangement]]:
@@ -74,10 +66,9 @@ def write_family(task: tuple[Track, Path, int]) -> dict[str, Track]:
     for kind, arrangement in arranged.items():
         path = folder / "music" / f"{stem}-{kind}.flac"
         if not path.exists():
-            partial = path.with_suffix(f".{os.getpid()}")
             samples = versions.played(source, arrangement) / max(1, np.abs(source).max())
-            soundfile.write(partial, samples, RATE_HZ, format="FLAC")
-            partial.replace(path)
+            with atomic_write(path) as file:
+                soundfile.write(file, samples, RATE_HZ, format="FLAC")
         written[kind] = Track(f"{track.name} ({kind})", path)
     return written
 

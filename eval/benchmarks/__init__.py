@@ -1,1 +1,1 @@
-"""Time, memory and storage, always as ratios from one run."""
+"""Time, memory and storage: beside other fingerprinters, and as the database grows."""

@@ -15,7 +15,7 @@ from rerank.corpus.distractors import distractor
 from rerank.corpus.track import Track
 from rerank.duplicates.grouping import duplicates
 from rerank.eval.testbed import Testbed, stored_hashes
-from rerank.library.profile_store import Stored, track_key
+from rerank.library.profile_store import PROFILE_VERSION, Stored, track_key
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.digests import digest
@@ -38,17 +38,18 @@ class Crowd:
     def beside(
         cls, testbed: Testbed, tracks: Sequence[Track], asked: Sequence[Track], seconds: float
     ) -> Self:
-        """`rerank` would rightly find an asked track or its copy in another key, so those are
-        not used. If there is no other, they are all played backwards."""
+        """Return a crowd that is made from tracks which are neither asked nor copies of one.
+
+        `rerank` would rightly find those in another key. If none is left, all are used backwards.
+        """
         taken = with_copies(asked, copies_in(testbed))
         sources = tuple(track for track in tracks if str(track.path) not in taken)
         return cls(testbed, sources or tuple(tracks), seconds, not sources)
 
     @functools.cached_property
     def name(self) -> str:
-        return digest(
-            [self.testbed.contents, self.sources, self.seconds] + ["backwards"] * self.is_backwards
-        )[:8]
+        recipe = self.testbed.contents, self.sources, self.seconds, self.is_backwards
+        return digest([PROFILE_VERSION, *recipe])[:8]
 
     def around(self, tracks: Sequence[Track], count: int, executor: Executor) -> Testbed:
         """A database of these tracks and that many distractors. It is kept for the next run."""

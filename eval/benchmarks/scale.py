@@ -45,8 +45,7 @@ class Study:
     def of_size(self, crowd: Crowd, size: int) -> dict[str, Any]:
         testbed = crowd.around(self.tracks, max(0, size - len(self.tracks)), self.executor)
         testbed.fingerprinter()  # the compact copy is made here, and not charged to the index
-        # A second run would find the index built.
-        [first] = self.journal.run(Executor(1), _indexing, {f"index {testbed}": testbed}, "")
+        [first] = self.journal.run(Executor(1), _indexing_afresh, {f"index {testbed}": testbed}, "")
         row, indexing = self._accuracy(testbed), Cost(*first)
         where = _where(testbed)
         # The batch comes first, and fills the page cache.
@@ -122,6 +121,14 @@ class Study:
 
 def _where(testbed: Testbed) -> tuple[object, ...]:
     return "--db", testbed.database, "--cache-dir", dict(testbed.keywords)["cache_dir"]
+
+
+def _indexing_afresh(testbed: Testbed) -> tuple[float, ...]:
+    """Delete what an earlier run has built, or the cost would be that of finding it there."""
+    manifest = testbed.library().stored_index.path
+    for file in manifest.parent.glob(f"{manifest.stem}*"):
+        file.unlink()
+    return _indexing(testbed)
 
 
 def _indexing(testbed: Testbed) -> tuple[float, ...]:

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rerank.audio import Samples, read_audio
+from rerank.audio import read_audio
 from rerank.corpus.acoustics import RATE_HZ
-from rerank.errors import RerankError
 from rerank.eval import plays
 from rerank.eval.journal import Journal
+from rerank.eval.programmes import without
 from rerank.eval.quick.mix import LEFT_OUT, Item
 from rerank.eval.testbed import Testbed
-from rerank.pipeline import Shortlist
 from rerank.reranker import Reranker
 from rerank.runtime.executor import Executor
 
@@ -53,27 +52,12 @@ def _outcome(task: tuple[Testbed, Item]) -> dict[str, Any]:
     testbed, item = task
     reranker = _warm(testbed, item.part if item.part in ("no-audio", "no-index") else None)
     if item.part in LEFT_OUT.values():
-        reranker, item = _without(testbed, item.truths), replace(item, truths=())
+        reranker = Reranker(without(testbed.pipeline(), set(item.truths)))
+        item = replace(item, truths=())
     began = time.process_time()
     counts = (_monitored if item.part.startswith("radio") else _identified)(reranker, item)
     seconds = round(time.process_time() - began, 4)
     return asdict(Outcome(item.part, item.path, seconds=seconds, **counts))
-
-
-def _without(testbed: Testbed, names: Sequence[str]) -> Reranker:
-    """Return a reranker whose library and shortlists lack these tracks."""
-    whole = testbed.pipeline()
-
-    def shortlists(clips: list[Samples]) -> list[Shortlist]:
-        return [
-            hits
-            if isinstance(hits, RerankError)
-            else [hit for hit in hits if hit.name not in names]
-            for hits in whole.shortlists(clips)
-        ]
-
-    library = whole.library.only(name for name in whole.library.signatures if name not in names)
-    return Reranker(replace(whole, library=library, shortlists=shortlists))
 
 
 def _identified(reranker: Reranker, item: Item) -> dict[str, Any]:
@@ -98,7 +82,7 @@ def _monitored(reranker: Reranker, item: Item) -> dict[str, Any]:
     found = reranker.monitor(item.path)
     logged = [plays.Logged(play.name, play.query_start, play.query_end) for play in found]
     score = plays.score(item.airings, logged, 0)
-    named = min(score.plays, score.found + score.misplaced)
+    named = plays.count_named(item.airings, logged)
     return {"total": score.plays, "first": named, "right": score.found, "wrong": score.false}
 
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 def blocks(
     pieces: Iterable[NDArray[np.float32]], size: int, overlap: int = 0
 ) -> Iterator[NDArray[np.float32]]:
-    """Pieces of any length as blocks that start `size` apart. The last is never a mere sliver."""
+    """Yield blocks of `size + overlap` that start `size` apart. The last is never a mere sliver."""
     held: list[NDArray[np.float32]] = []
     length = 0
     for piece in pieces:
         held.append(piece)
         length += len(piece)
-        while length > size * 3 // 2:
+        while length > size + max(size // 2, overlap):
             samples = np.concatenate(held)
             yield samples[: size + overlap]
             held, length = [samples[size:]], length - size

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from rerank.corpus.collection import Track, load_corpus
+from rerank.corpus.collection import load_corpus
+from rerank.corpus.track import Track
 from rerank.errors import RerankError
 
 NAMES = ["a/one.ogg", "b/one.ogg", "two.WAV"]

@@ -43,8 +43,7 @@ def run(args: argparse.Namespace) -> int:
     if args.pex and args.pex.suffix.lower() != ".csv":
         raise RerankError(f"{args.pex}: not a CSV file's name; end it in .csv")
     for output in filter(None, (args.pex, args.out / "results.csv")):
-        if output.exists() and output.samefile(args.truth):
-            raise RerankError(f"{output}: is the truth file, and would be overwritten; rename it")
+        experiment.check_output(output, args.truth)
     with (
         open_journal(args.out) as journal,
         Executor(args.jobs, args.scheduler, progress=True) as executor,
@@ -71,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         write_csv(args.pex, truth.PEX_COLUMNS, matches, cell=str)
     if missed:
         rows = [(printable(t.query), printable(t.truth), str(t.rank or "-")) for t in missed]
-        title = f"Misses: {len(missed)}" + f", the first {_SHOWN}" * (len(missed) > _SHOWN)
+        title = f"Misses: {len(missed)}" + (f", the first {_SHOWN}" if missed[_SHOWN:] else "")
         tables[title] = [("query", "true track", "its rank"), *rows[:_SHOWN]]
     experiment.show(tables, args.out)
     return 2 if errors else 0

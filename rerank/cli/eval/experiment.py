@@ -83,12 +83,11 @@ def started(args: argparse.Namespace) -> Iterator[Experiment]:
     """Load the corpus, take the output folder, and build what is missing."""
     from rerank.corpus.collection import half_of, load_corpus
     from rerank.eval.journal import open_journal
-    from rerank.eval.testbed import prepare
+    from rerank.eval.testbed import METHOD_KEYWORDS, prepare
     from rerank.runtime.executor import Executor
 
     corpus = load_corpus(args.corpus, metadata=args.metadata, seed=args.seed)
-    names = "engine", "panako", "strategy", "config"
-    keywords = {name: getattr(args, name, None) for name in names}
+    keywords = {name: getattr(args, name, None) for name in METHOD_KEYWORDS}
     with (
         open_journal(args.out) as journal,
         Executor(args.jobs, args.scheduler, progress=True) as executor,
@@ -109,6 +108,12 @@ def started(args: argparse.Namespace) -> Iterator[Experiment]:
             "threshold": testbed.options().threshold,
         }
         yield Experiment(testbed, tracks, asked, executor, journal, facts)
+
+
+def check_output(output: Path, truth: Path) -> None:
+    """Raise a RerankError if writing this output would overwrite the truth file."""
+    if output.exists() and output.samefile(truth):
+        raise RerankError(f"{output}: is the truth file, and would be overwritten; rename it")
 
 
 def show(tables: Mapping[str, list[tuple[str, ...]]], folder: Path) -> None:

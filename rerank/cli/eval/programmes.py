@@ -71,11 +71,10 @@ def _annotated(args: argparse.Namespace) -> dict[str, list[tuple[str, ...]]]:
     from rerank.reranker import open_fingerprinter
     from rerank.runtime.executor import Executor
 
-    keywords, results = options.keywords(args), args.out / "results.csv"
+    keywords = options.keywords(args)
     names = open_fingerprinter(args.db, **keywords)[0].names()
     truths = read_airings(args.corpus, names, args.query_dir)
-    if results.exists() and results.samefile(args.corpus):
-        raise RerankError(f"{results}: is the truth file, and would be overwritten; rename it")
+    experiment.check_output(args.out / "results.csv", args.corpus)
     with (
         open_journal(args.out) as journal,
         Executor(args.jobs, args.scheduler, progress=True) as executor,

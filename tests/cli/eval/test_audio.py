@@ -167,9 +167,10 @@ def test_conditions_lists_losses_and_shows_reliability_among_made_up_tracks(corp
 
 
 def test_versions_have_a_database_of_their_own(corpus, run, tmp_path):
-    flags = ["--out", tmp_path, "--queries", 2, "--conditions", "passage", "--jobs", 1]
-    assert run("eval", "conditions", *corpus, *flags).status == 0
-    ours = [row for row in rows_of(tmp_path / "results.csv") if row["method"] == "rerank"]
+    flags = ["--out", tmp_path, "--queries", 2, "--conditions", "clean,passage", "--jobs", 1]
+    assert run("eval", "conditions", *corpus, *flags, "--parts", "rerank,landmarks").status == 0
+    rows = [row for row in rows_of(tmp_path / "results.csv") if row["condition"] == "passage"]
+    ours = [row for row in rows if row["method"] == "rerank"]
     assert [row["truth"].rpartition(" ")[2] for row in ours] == ["(original)", "(edit)"]
     assert [row["match"].partition(" ")[0] for row in ours] == [
         r["truth"].partition(" ")[0] for r in ours

@@ -44,3 +44,4 @@ def test_productions_are_checked_for_what_was_heard(run, tmp_path):
     rows = [" ".join(line.split()) for line in outcome.out.splitlines()]
     assert "adverts, whole: logged as whole 2 2 100.0%" in rows
     assert "adverts, dropout: not logged as whole 1 1 100.0%" in rows
+    assert "adverts, dropout: logged as partial 1 1 100.0%" in rows
