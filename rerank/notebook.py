@@ -24,7 +24,7 @@ def text(result: Result) -> str:
         return f"Result: {printable(result.error)}"
     shown, more = result.candidates[:_ROWS], len(result.candidates) - _ROWS
     lines = [*filter(None, display.headline(result)), *display.table(shown)]
-    return "\n".join([*lines, *[f"  and {more} more candidates"] * (more > 0)])
+    return "\n".join([*lines, f"  and {more} more candidates"] if more > 0 else lines)
 
 
 def html(result: Result) -> str:

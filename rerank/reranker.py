@@ -6,7 +6,6 @@ import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from pathlib import Path
 from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
@@ -19,6 +18,7 @@ from rerank.library.arrays import ArrayLibrary
 from rerank.library.indexing import IndexSummary, build_index
 from rerank.library.joined import JoinedLibrary
 from rerank.library.presentation import shown_play, shown_with_sound
+from rerank.library.sync import warn_of_left_out
 from rerank.monitor.recording import Input
 from rerank.opening import (
     of_arrays,
@@ -68,7 +68,7 @@ class Reranker:
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
         """Yield the results in order. A bad query gets an `error`, and the others go on."""
-        if isinstance(queries, str | Path):
+        if isinstance(queries, str | os.PathLike):
             raise RerankError(f"{queries}: queries are a list; put it in brackets, or use identify")
         library, stream = self._pipeline.library, self._pipeline.options.stream
         asked, again = itertools.tee(queries)
@@ -82,7 +82,7 @@ class Reranker:
 
         Arrays are `{name: (samples, sample_rate)}`, or such pairs in the list, as `track 0` and on.
         """
-        if isinstance(shortlist, str | Path):
+        if isinstance(shortlist, str | os.PathLike):
             raise RerankError(f"{shortlist}: a shortlist is a list of names; put it in brackets")
         library, options = self._pipeline.library, self._pipeline.options
         given, arrays = _named(shortlist)
@@ -123,12 +123,10 @@ class Reranker:
         if isinstance(library, ArrayLibrary):
             raise RerankError("duplicates are found among files; open a folder or a database")
         summary = self.build_index(progress=progress)
-        if problem := next(iter(summary.problems.values()), None):
+        if problems := list(summary.problems.values()):
             if not summary.tracks:
-                raise DatabaseError(f"no track can be compared; {problem}")
-            more = len(summary.problems) - 1
-            others = f" (and {more:,} more, which `rerank index` lists)" if more else ""
-            _log.warning("left out: %s%s", problem, others)
+                raise DatabaseError(f"no track can be compared; {problems[0]}")
+            warn_of_left_out(problems)
         return duplicates(
             library, options.config, options.jobs or available_cores(), progress=progress
         )
@@ -151,9 +149,11 @@ def _named(shortlist: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
         return list(shortlist), dict(shortlist)
     names, arrays = [], dict[str, Any]()
     for number, each in enumerate(shortlist):
-        is_name = isinstance(each, str | os.PathLike)
-        names.append(str(each) if is_name else f"track {number}")
-        arrays |= {} if is_name else {names[-1]: each}
+        if isinstance(each, str | os.PathLike):
+            names.append(os.fspath(each))
+        else:
+            names.append(name := f"track {number}")
+            arrays[name] = each
     return names, arrays
 
 

@@ -10,8 +10,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TAGS = ("artist", "title", "album", "isrc", "composer", "label", "publisher")
-WHOLE_COVERAGE = 0.95
-"""A play with less, or with a gap, is shown as partial. A station's fade may take the rest."""
+_WHOLE_COVERAGE = 0.95  # a station's fade may take the rest
+
+
+def is_partial(coverage: float | None, *, has_gaps: bool) -> bool:
+    """Return whether a play is known to be less than one whole airing of its track."""
+    return has_gaps or (coverage is not None and coverage < _WHOLE_COVERAGE)
 
 
 @dataclass(frozen=True)

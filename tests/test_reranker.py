@@ -1,3 +1,4 @@
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -90,6 +91,9 @@ def test_a_shortlist_from_anywhere_is_ranked_and_not_added_to(collection, track,
     assert [each.score is None for each in result.candidates] == [False, False, False, True]
     assert reranker.rerank((cut(piece(500), 3, 8), RATE), names).match == str(outside)
     assert reranker.rerank((cut(track, 3, 8), RATE), []).candidates == ()
+    with os.scandir(tmp_path) as entries:
+        files = [each for each in entries if each.name == outside.name]
+    assert reranker.rerank((cut(piece(500), 3, 8), RATE), files).match == str(outside)
 
 
 def test_the_threshold_moves_the_match_and_its_account_and_nothing_else(collection):

@@ -1,7 +1,8 @@
 """An account of what was heard: which seconds of a recording hold a known track, and how fully.
 
 A query, the monitor, `duplicates` and `sync` each find a track roughly, as a few `paths`: a stretch
-of the recording and a `time_map` to the reference. From there on they share these steps.
+of the recording and a `time_map` to the reference. From there on they share these steps, though
+only the monitor and `sync` search.
 
 | step | modules |
 |---|---|

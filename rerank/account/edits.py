@@ -13,7 +13,7 @@ from rerank.account.reading import Pairing
 from rerank.account.spans import Span
 from rerank.account.time_map import Anchor, TimeMap
 from rerank.config import Config
-from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, TYPICAL_NORM, Register
+from rerank.profiles.bands import REGISTERS, TYPICAL_NORM, Register, in_register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.runtime.arrays import distinct
@@ -123,7 +123,7 @@ def _best_lags(
     """Return the best lags by the profile, best first, and about the mean cosine at each."""
     half_hops = np.rint(np.arange(0, query.half_hops - 1, 1 / rate)).astype(int)
     correlator = CrossCorrelator.of(query.band_features(pitch, register)[half_hops])
-    stored = profile.thinned(row=FIRST_TREBLE_BAND) if register == "treble" else profile
+    stored = in_register(profile, register)
     totals = correlator.correlate(stored)
     peaks = highest_peaks(totals, count)
     peaks = peaks[np.argsort(-totals[peaks], kind="stable")]

@@ -27,7 +27,7 @@ class Path:
     is_filled: bool = False
 
     @classmethod
-    def of(cls, segment: Segment, pitch: float, limits: Span = ALWAYS) -> "Path":
+    def of(cls, segment: Segment, pitch: float, limits: Span) -> "Path":
         """Return a segment's path. The `pitch` counts unless the segment is verified."""
         anchor = Anchor(segment.query_start, segment.reference_start)
         return cls(

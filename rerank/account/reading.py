@@ -60,7 +60,7 @@ class Pairing:
         samples = self.samples(*(round(each * RATE_HZ) for each in span))
         if len(samples) < 2 * WINDOW or not np.ptp(samples):
             return None
-        return QueryFeatures(samples / np.abs(samples).max())
+        return QueryFeatures.levelled(samples)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,10 @@ class Span(NamedTuple):
         """Return the part that the other has too."""
         return Span(max(self.start_s, other.start_s), min(self.end_s, other.end_s))
 
+    def mostly_overlaps(self, other: "Span") -> bool:
+        """Return whether the two share more than half of the shorter."""
+        return 2 * self.within(other).length_s > min(self.length_s, other.length_s)
+
     def widened(self, by_s: float) -> "Span":
         """Return it with this much more at either end."""
         return Span(self.start_s - by_s, self.end_s + by_s)

@@ -8,7 +8,7 @@ from rerank.errors import AudioError
 
 
 class NoSuchStream(AudioError):
-    """The container is sound, but has fewer audio streams than the number that was asked for."""
+    """The container is valid, but has fewer audio streams than the number that was asked for."""
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def audio_files(
                 skipped["system file"] += 1
             elif suffix in AUDIO_SUFFIXES:
                 yield Path(parent, name)
-            else:
+            elif suffix or not name.startswith("."):  # a marker such as `.nomedia` is no news
                 skipped[f"{suffix or 'extensionless'} file"] += 1
     if skipped:
         notify(f"{folder}: skipped {_counted(skipped)}; if one holds a recording, name it itself")

@@ -41,7 +41,7 @@ def notice_of_gaps(name: str, gaps: Sequence[tuple[float, float]]) -> str | None
     total_s = sum(length_s for _, length_s in gaps)
     if total_s < _WORTH_A_NOTICE_S:
         return None
-    places = f" in {len(gaps):,} places" * (len(gaps) > 1)
+    places = f" in {len(gaps):,} places" if len(gaps) > 1 else ""
     return (
         f"{name}: has no sound for {total_s:.1f} s{places} from {gaps[0][0]:.1f} s; "
         "that was filled with silence, so that times are those that a player shows"

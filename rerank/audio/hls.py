@@ -143,8 +143,10 @@ class Follower:
 
     def _fetched(self, resource: _Resource | None) -> bytes:
         """Return a resource whole and without ID3 tags before it, or else nothing."""
-        for attempt in range(_TRIES) if resource else ():
-            if resource is None or self._client.stopped.wait(attempt * POLL_S / 2):
+        if resource is None:
+            return b""
+        for attempt in range(_TRIES):
+            if self._client.stopped.wait(attempt * POLL_S / 2):
                 break
             try:
                 response = self._client.get(*resource)

@@ -100,7 +100,7 @@ class _Backlog:
             self._changed.notify()
 
     def take(self) -> list[Samples]:
-        """Wait for sound. None is the end; a failure is raised after the sound before it."""
+        """Wait for sound. An empty list is the end. A failure comes after the sound before it."""
         halt = self._reception.halt
         with self._changed:
             while not (self._pieces or self._ended or halt.is_set()):

@@ -57,6 +57,20 @@ def resample(samples: Samples, from_hz: float, to_hz: float) -> Samples:
     return samples if from_hz == to_hz else soxr.resample(samples, from_hz, to_hz)
 
 
+def excerpt(source: Source, rate_hz: int, wanted: range, choice: Choice) -> tuple[Samples, int]:
+    """Return those of the wanted samples that a source has, and how many were decoded for that.
+
+    It is decoded from its start, as a seek may not keep the times of an answer.
+    """
+    position, kept = 0, [np.empty(0, np.float32)]
+    for piece in stream(source, rate_hz, choice):
+        if position + len(piece) > wanted.start:
+            kept.append(piece[max(0, wanted.start - position) : wanted.stop - position])
+        if (position := position + len(piece)) >= wanted.stop:
+            break
+    return np.concatenate(kept), position
+
+
 def duration_s(source: Source) -> float:
     """A source's length: what its header says, or else what decoding it finds."""
     seconds = 0.0

@@ -30,7 +30,7 @@ class Header:
 
 
 def peek_header(inflow: Inflow) -> Header | None:
-    """The header, which stays to be read, or None if this is not a sound WAV file."""
+    """The header, which stays to be read, or None if this is not a valid WAV file."""
     if (start := inflow.peek(12))[:4] != MAGIC or start[8:] != b"WAVE":
         return None
     place, layout = 12, b""

@@ -83,7 +83,8 @@ def _agreed(cache: "Cache") -> "Holdings":
     paths = [*pruning.absent_folders, *pruning.lost_audio]
     lines = [f"The cache holds {_last_copies(pruning)}:"]
     lines += [f"  {printable(path)}" for path in paths[:_FILES_SHOWN]]
-    lines += ["  ..."] * (len(paths) > _FILES_SHOWN)
+    if len(paths) > _FILES_SHOWN:
+        lines.append("  ...")
     lines += ["They cannot be searched again without their audio. Drop them? [y/N] "]
     print("\n".join(lines), end="", file=sys.stderr, flush=True)
     is_yes = sys.stdin.readline().strip().lower() in ("y", "yes")

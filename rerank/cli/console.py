@@ -38,11 +38,17 @@ def complain(message: str) -> None:
     """Write one line to standard error, clear of any progress bar."""
     from rerank.runtime.text import printable
 
-    clear = "\r\x1b[K" if sys.stderr.isatty() and sys.platform != "win32" else ""
     try:
-        print(f"{clear}rerank: {printable(message)}", file=sys.stderr, flush=True)
+        clear_progress()
+        print(f"rerank: {printable(message)}", file=sys.stderr, flush=True)
     except OSError:  # its reader has gone, or its disk is full, which must not cost the results
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+def clear_progress() -> None:
+    """Wipe the line of a progress bar, on a terminal that can."""
+    if sys.stderr.isatty() and sys.platform != "win32":
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def write_files_in_utf8() -> None:

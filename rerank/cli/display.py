@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Protocol
 
+from rerank.cli.console import clear_progress
 from rerank.results import Candidate, Gap, Play, Result
 from rerank.runtime.text import printable, spreadsheet_cell
 
@@ -46,11 +47,6 @@ def write(result: Result, form: str, queries: int, *, several: bool = False) -> 
         print("\n".join([*headline(result, several), *table(result.candidates[:shown], several)]))
         print(end="\n" if queries > 1 else "")
     sys.stdout.flush()
-
-
-def clear_progress() -> None:
-    if sys.stderr.isatty() and sys.platform != "win32":
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def write_csv_header() -> None:
@@ -112,7 +108,7 @@ def headline(result: Result, several: bool = False) -> list[str]:
         return [f"{query}: no match"]
     first = result.candidates[0]
     missing_s = sum(each.query_end - each.query_start for each in first.gaps)
-    missing = f"sound missing for {missing_s:.1f} s" * bool(first.gaps)
+    missing = f"sound missing for {missing_s:.1f} s" if first.gaps else ""
     details = ", ".join(filter(None, [f"confidence {percent(first)}", change(first), missing]))
     return [f"{query}: {described(first, several)}{_place(first)} ({details})"]
 

@@ -7,9 +7,8 @@ import json
 import sys
 from typing import TYPE_CHECKING
 
-from rerank.cli import options
+from rerank.cli import console, options
 from rerank.cli.display import aligned, counted, described
-from rerank.errors import RerankError
 from rerank.runtime.text import spreadsheet_cell
 
 if TYPE_CHECKING:
@@ -32,15 +31,13 @@ _PASSAGES_SHOWN = 6
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "exit status: 0 if there are duplicates, 1 if there are none, 2 on an error"
     options.add_database(parser)
-    group = parser.add_argument_group("output (default: a list)")
+    group = parser.add_argument_group("output (default: a list)").add_mutually_exclusive_group()
     group.add_argument("--json", action="store_true", help="one object a group")
     group.add_argument("--csv", action="store_true", help="one row a passage that two tracks share")
     options.add_workers(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.json and args.csv:
-        raise RerankError("--json and --csv exclude each other; choose one")
     from rerank.reranker import Reranker
     from rerank.runtime.threads import available_cores
 
@@ -49,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         sys.stdout.writelines(f"{json.dumps(group.to_dict())}\n" for group in groups)
     elif args.csv:
+        console.write_files_in_utf8()
         rows = [row for number, group in enumerate(groups, 1) for row in _rows(number, group)]
         csv.writer(sys.stdout, lineterminator="\n").writerows([_COLUMNS, *rows])
     else:
@@ -82,8 +80,9 @@ def _sentence(overlap: "Overlap") -> str:
         f"{_clock(each.first_start)}-{_clock(each.first_end)} at {_clock(each.second_start)}"
         for each in overlap.passages[:_PASSAGES_SHOWN]
     ]
-    more = len(overlap.passages) - len(places)
-    return f"{sentence}: {', '.join(places)}" + f", and {more} more" * bool(more)
+    if more := len(overlap.passages) - len(places):
+        places.append(f"and {more} more")
+    return f"{sentence}: {', '.join(places)}"
 
 
 def _rows(number: int, group: "Group") -> list[list[object]]:

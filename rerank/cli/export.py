@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
             f"{args.out}: has too many tracks for times beyond {written.wrap_s:.0f} s, which wrap; "
             "export the long tracks apart"
         )
-    dropped = f", of which full buckets dropped {written.dropped:,}" * bool(written.dropped)
+    dropped = f", of which full buckets dropped {written.dropped:,}" if written.dropped else ""
     tracks = counted(written.tracks, "track")
     print(f"{printable(args.out)}: {tracks}, {written.hashes:,} hashes{dropped}")
     return 0

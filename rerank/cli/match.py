@@ -107,7 +107,8 @@ def _match(args: argparse.Namespace, names: list[str], report: Callable[[str], N
                 _log.warning("%s", notice)
             if args.verbose:
                 size = f"of {answer.last_hash_s:.3f} s to {answer.hashes} hashes"
-                print(time.ctime(), "Analyzed", f"#{number}" * is_serial, query, size, flush=True)
+                counter = f"#{number}" if is_serial else ""
+                print(time.ctime(), "Analyzed", counter, query, size, flush=True)
             for line in _lines(answer, args):
                 report(line)
             if (args.illustrate or args.illustrate_hpf) and answer.places:

@@ -70,6 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     entries = _recordings(args)
+    if args.form:
+        console.write_files_in_utf8()
     with terminated_as_interrupted(), ExitStack() as stack:
         from rerank.station.listening import Listener
         from rerank.station.log import open_log
@@ -110,7 +112,7 @@ class _Output:
 
                 timeline.save(picture, drawn)
         if not has_played:
-            console.complain(f"{name}: no plays" + ", and so no picture" * bool(picture))
+            console.complain(f"{name}: no plays{', and so no picture' if picture else ''}")
         return has_played
 
 
@@ -146,7 +148,7 @@ def _recorded(
             source = sys.stdin.buffer if entry == "-" else entry
             if output.log:
                 output.log.begin(label(source), Origin.of_file(entry))
-            picture = plot and plot.with_stem(plot.stem + f"-{number}" * (len(entries) > 1))
+            picture = plot and query.picture_of(plot, number, len(entries))
             has_played |= output.write(entry, listener.recorded(source, start), picture)
             start = listener.ended_at
         except LogError:

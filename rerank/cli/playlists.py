@@ -9,8 +9,8 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import PurePath
 
-from rerank.cli import display
-from rerank.results import WHOLE_COVERAGE, Gap, Play, Segment, Unidentified
+from rerank.cli import console, display
+from rerank.results import Gap, Play, Segment, Unidentified, is_partial
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
@@ -50,7 +50,7 @@ class Playlist:
     def _print(self, lines: list[str]) -> None:
         """At once, so that a pipe sees them."""
         if lines:
-            display.clear_progress()
+            console.clear_progress()
             print(*lines, sep="\n", flush=True)
 
 
@@ -102,19 +102,23 @@ class _Table(Playlist):
             time = f"{datetime.fromisoformat(entry.started_at).astimezone():%H:%M:%S}"
             header = f"  {'aired':>8}{header}"
             rows = [f"  {'' if number else time:>8}{row}" for number, row in enumerate(rows)]
-        title = [f"{printable(entry.query)}:"] * (entry.query != self._last_query)
-        return [*title, *[header] * (self._last_query is None), *rows]
+        title = [f"{printable(entry.query)}:"] if entry.query != self._last_query else []
+        return [*title, header, *rows] if self._last_query is None else [*title, *rows]
 
 
 def _remarks(play: Play) -> list[str]:
     """Return what sets a play apart from one whole airing of its track."""
-    remarks = [f"{len(play.segments)} segments"] * (len(play.segments) > 1)
+    remarks = []
     if play.gaps:
         shown = [f"{clock(gap.query_start)}-{clock(gap.query_end)}" for gap in play.gaps]
-        shown[_GAPS_SHOWN:] = [f"{len(shown) - _GAPS_SHOWN} more"] * (len(shown) > _GAPS_SHOWN)
-        return [f"partial, with sound missing at {', '.join(shown)}", *remarks]
-    is_partial = play.coverage is not None and play.coverage < WHOLE_COVERAGE
-    return ["partial"] * is_partial + remarks
+        if len(shown) > _GAPS_SHOWN:
+            shown[_GAPS_SHOWN:] = [f"{len(shown) - _GAPS_SHOWN} more"]
+        remarks.append(f"partial, with sound missing at {', '.join(shown)}")
+    elif is_partial(play.coverage, has_gaps=False):
+        remarks.append("partial")
+    if len(play.segments) > 1:
+        remarks.append(f"{len(play.segments)} segments")
+    return remarks
 
 
 class _Json(Playlist):
@@ -183,7 +187,8 @@ class _Cue(Playlist):
         self._tracks = 0
 
     def _lines(self, play: Play) -> list[str]:
-        self._held += [play] * (play.state == "ended")
+        if play.state == "ended":
+            self._held.append(play)
         return []
 
     def finish(self) -> None:
@@ -204,7 +209,9 @@ class _Cue(Playlist):
                 f"  TRACK {self._tracks:02} AUDIO",
                 f"    TITLE {_quoted(play.tags.get('title', play.name))}",
                 *([f"    PERFORMER {_quoted(artist)}"] if artist else []),
-                *["    INDEX 00 00:00:00"] * (is_first and frame > 0),  # what comes before it
+                *(
+                    ["    INDEX 00 00:00:00"] if is_first and frame > 0 else []
+                ),  # what comes before it
                 f"    INDEX 01 {seconds // 60:02}:{seconds % 60:02}:{frames:02}",
             ]
         self._print(lines)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
-from rerank.audio import Choice, Source, holds_fingerprints, stream
+from rerank.audio import Choice, Source, excerpt, holds_fingerprints
 from rerank.cli import fonts
 from rerank.cli.display import change, percent
 from rerank.errors import RerankError
@@ -60,7 +60,8 @@ def drawn(figure: Figure, result: Result, sound: Sound) -> Figure:
     samples = _excerpt(sound.query, start_s, Choice(sound.stream))
     # A query of fingerprints has no sound to draw, and a track that has only hashes no profile.
     has_rows = profile is not None and profile.kind != "hashes"
-    panels = [*(["spectrogram", "query"] * bool(len(samples))), *["track"] * has_rows, "alignment"]
+    panels = ["spectrogram", "query"] if len(samples) else []
+    panels += ["track", "alignment"] if has_rows else ["alignment"]
     figure.set_size_inches(13, max(6.0, 2.3 * len(panels)))
     figure.set_layout_engine("constrained")
     axes = figure.subplot_mosaic([["ranks", panel] for panel in panels], width_ratios=[2, 3])
@@ -162,14 +163,8 @@ def _excerpt(query: Source | None, start_s: float, choice: Choice) -> Floats:
         return np.empty(0, np.float32)
     if isinstance(query, io.BytesIO):
         query.seek(0)
-    start, kept = round(start_s * RATE_HZ), []
-    stop = start + _SHOWN_S * RATE_HZ
-    for piece in stream(query, RATE_HZ, choice):
-        kept.append(piece[max(0, start) : stop].copy())
-        start, stop = start - len(piece), stop - len(piece)
-        if stop <= 0:
-            break
-    return np.concatenate(kept)
+    first = round(start_s * RATE_HZ)
+    return excerpt(query, RATE_HZ, range(first, first + _SHOWN_S * RATE_HZ), choice)[0]
 
 
 def _laid_on_query(profile: Profile, candidate: Candidate, start_s: float, frames: int) -> Floats:

@@ -27,8 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--version", action="store_true", help="show the version and exit")
     options.add_database(parser)
     group = parser.add_argument_group("output (default: a table)")
-    group.add_argument("--json", action="store_true", help="one object a query")
-    group.add_argument(
+    forms = group.add_mutually_exclusive_group()
+    forms.add_argument("--json", action="store_true", help="one object a query")
+    forms.add_argument(
         "--csv", action="store_true", help="one row a query, or a track that it holds"
     )
     group.add_argument(
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         display.write(shown, form, len(entries), several=len(args.db or ()) > 1)
         problem = result.error
         if args.plot and not problem:
-            picture = args.plot.with_stem(args.plot.stem + f"-{number}" * (len(entries) > 1))
+            picture = picture_of(args.plot, number, len(entries))
             query = standard_input if entry == "-" and standard_input else result.query
             problem = _plotted(picture, query, result, args)
         if problem:
@@ -98,9 +99,12 @@ def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespa
 def _check(args: argparse.Namespace) -> None:
     if not args.queries:
         raise RerankError("no query was named; see `rerank --help`, or try `rerank demo`")
-    if args.json and args.csv:
-        raise RerankError("--json and --csv exclude each other; choose one")
     check_inputs(args.queries, args.plot)
+
+
+def picture_of(plot: Path, number: int, inputs: int) -> Path:
+    """Return where the picture of one input goes. Those of several are numbered."""
+    return plot.with_stem(f"{plot.stem}-{number}") if inputs > 1 else plot
 
 
 def check_inputs(names: list[str], plot: Path | None) -> None:

@@ -77,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
     elif lines:
         print(*_table(lines, _SHOWN[args.by], zone_name), sep="\n")
     if not lines:
-        console.complain(f"{args.log}: no plays" + " in that selection" * bool(start or end))
+        where = " in that selection" if start or end or args.source else ""
+        console.complain(f"{args.log}: no plays{where}")
     return 0 if lines else 1
 
 
@@ -113,5 +114,5 @@ def _cell(column: str, line: Line) -> str:
     if value is None or (column == "heard_s" and line.get("name", "") is None):
         return "-"
     if column == "coverage":
-        return f"{'partial, ' * line['partial']}{value:.0%}"
+        return f"partial, {value:.0%}" if line["partial"] else f"{value:.0%}"
     return clock(value) if column.endswith("_s") else printable(str(value))

@@ -22,7 +22,8 @@ def save(path: Path, plays: Sequence[Play]) -> None:
     several = len({database for _, database in tracks}) > 1
     names = [plot.short(name) + f" in {plot.short(str(db))}" * several for name, db in tracks]
     del names[_MOST_ROWS:]
-    names += [f"{len(tracks) - _MOST_ROWS} other tracks"] * (len(tracks) > _MOST_ROWS)
+    if len(tracks) > _MOST_ROWS:
+        names.append(f"{len(tracks) - _MOST_ROWS} other tracks")
     figure = Figure(figsize=(13, 1.3 + _ROW_INCHES * len(names)), layout="constrained")
     axes = figure.subplots()
     # An edge keeps a sting visible, and two segments or plays in a row apart.

@@ -103,10 +103,10 @@ class AccountConfig:
     whole_coherences: tuple[float, ...] = (0.7, 0.85)
     """As a frame's coherence rises between these, a deficit is rather an equaliser's doing."""
     asymmetry: float = 0.6
-    """So does a z-score above this, for the recording's peaks agreeing better than the track's."""
+    """A z-score above this speaks for a gap: the recording's own peaks agree the better."""
     nats_per_asymmetry: float = 2.2
     least_correlations: tuple[float, ...] = (-0.4, 0.1)
-    """And so does a correlation under this, between the track's level and the coherence."""
+    """A correlation under this, of the track's level with the coherence, speaks for a gap too."""
     swings_db: tuple[float, ...] = (3.0, 5.0)
     """The limit rises as that level varies from this much, as music does, to this, as words do."""
     nats_per_correlation: float = 8.0

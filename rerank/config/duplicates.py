@@ -10,7 +10,10 @@ class DuplicatesConfig:
     """A track asks the index for its own shingles, and is aligned with the tracks that answer."""
 
     probe: Probe = field(default_factory=lambda: Probe(neighbours=48, budget=8000))
-    """A track's own loops take many of the neighbours. A copy lies so near that few codes do."""
+    """A track's own loops take many of the neighbours. A copy lies so near that few codes do.
+
+    Its number of `shingles` is not read: the next two fields take its place.
+    """
     shingle_stride_frames: int = 9
     """An odd number meets the index's shingles at every phase."""
     min_shingles: int = 24

@@ -110,7 +110,7 @@ class RetrievalConfig:
     """A track this short casts few votes and costs little, so it is tried whatever the votes."""
     max_short_tracks: int = 500
     max_unindexed_tracks: int = 20_000
-    """More of those are not scanned."""
+    """If the index lacks more tracks than this, none of them is scanned."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,7 @@ class SpeedConfig:
     margin: float = 2.0
     """None is added unless one beats the leader by this much in the prefilter."""
     max_unindexed_tracks: int = 1000
+    """If the index lacks more tracks than this, only the shortlisted are tried at other speeds."""
     max_tracks_at_every_pitch: int = 50
     band_excerpt_s: float = 5.9
     """As much of the query as a scan of band profiles needs."""

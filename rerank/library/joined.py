@@ -23,7 +23,7 @@ class _JoinedIndex(Index):
 class JoinedLibrary(Library):
     """It keeps nothing itself, and passes each question to the member that holds the track.
 
-    A track goes by its stored name. If an earlier member has that too, its database is added.
+    A track goes by its stored name. If an earlier member has that too, the database's is appended.
     """
 
     def __init__(self, members: Sequence[Library]) -> None:

@@ -176,7 +176,8 @@ class Library:
         if self.kind == "landmarks":
             return Reference(self.landmarks(name))
         found = self._resolved(name)
-        if found.stored and (found.audio or name in self.signatures):  # else any track's name
+        # A cached profile alone does not show that this database holds the name.
+        if found.stored and (found.audio or name in self.signatures):
             return Reference(found.stored.profile, found.complaints)
         is_stored = self.kind is None and name in self.signatures
         profile = (self.landmarks(name) or HASHES_ONLY) if is_stored else None

@@ -14,6 +14,7 @@ import numpy as np
 from rerank.audio import audio_files
 from rerank.library.catalog_rows import DatabaseRow
 from rerank.runtime.digests import order_key, tracks_key
+from rerank.runtime.records import stamp_of
 
 Stamp: TypeAlias = list[int]
 Identity: TypeAlias = list[int]  # of a folder: its device and its inode
@@ -95,5 +96,5 @@ def stamps_at(
             status = file.stat()
             if stat.S_ISREG(status.st_mode):
                 name = str(file)[prefix:].replace(os.sep, "/")
-                stamps[name] = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+                stamps[name] = stamp_of(status)
     return stamps

@@ -23,6 +23,7 @@ from rerank.errors import AudioError, RerankError
 from rerank.profiles import bands
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, RATE_HZ
+from rerank.runtime.digests import key_of
 from rerank.runtime.records import (
     Format,
     Record,
@@ -67,8 +68,7 @@ class Stored:
 
 
 def track_key(name: str, signature: object) -> str:
-    content = f"{signature} {name}".encode(errors="surrogatepass")
-    return hashlib.sha256(content).hexdigest()[:32]
+    return key_of(f"{signature} {name}".encode(errors="surrogatepass"))
 
 
 def unwritable(cache_dir: Path, error: OSError) -> RerankError:

@@ -31,7 +31,7 @@ from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.records import stamp
 
 PROFILES_IN_MEMORY = 1024  # about 300 MB of ordinary tracks
-MAX_DECODINGS = 40  # for one track: a file that is still being written is new every time
+MAX_DECODINGS = 40  # for one track; a file that is being written has a new stamp at each look
 _SHORTEST_SHARE = 0.9  # of a track: headers of compressed files only estimate a length
 _FITS = ""  # the finding that there is no flaw
 
@@ -88,7 +88,8 @@ class Resolver:
     def resolve(self, name: str, *, renews: bool = False) -> Resolution:
         """Go through the files that the name suggests, as far as that needs no decoding.
 
-        With `renews`, a profile of an older format is made again too. A query does not wait.
+        With `renews`, any profile of an older format is made again, and otherwise only one whose
+        times may be wrong.
         """
         stored, complaints = self.stored(name), []
         if stored and (flaw := self._flaw_of_stored(name, stored)):

@@ -1,6 +1,5 @@
 """Where a database's index lies in the cache."""
 
-import hashlib
 import os
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from rerank.index.build import Entry
 from rerank.index.manifest import Index, IndexReader
 from rerank.library.catalog import Catalog
 from rerank.library.profile_store import ProfileStore
+from rerank.runtime.digests import key_of
 from rerank.runtime.executor import Executor
 
 
@@ -20,8 +20,7 @@ class StoredIndex:
 
     def __init__(self, catalog: Catalog, place: str | None, tracks_key: str) -> None:
         self._catalog, self._tracks_key, self._reader = catalog, tracks_key, IndexReader()
-        nowhere = hashlib.sha256(tracks_key.encode()).hexdigest()[:32]
-        self.path = self._manifest(place or nowhere)
+        self.path = self._manifest(place or key_of(tracks_key.encode()))
         """Where this database's manifest is written."""
 
     def find(self) -> Path | None:

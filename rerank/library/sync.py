@@ -5,6 +5,7 @@ Nothing is deleted here: what a removed file leaves behind stays until the cache
 
 import logging
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -116,10 +117,7 @@ def _next(
         decoded=frozenset(name for name, each in ingested.items() if each.is_decoded),
     )
     if new.tracks and (refused := sorted(new.problems.items() - old.problems.items())):
-        others = (
-            f" (and {len(refused) - 1:,} more, which `rerank index` lists)" if refused[1:] else ""
-        )
-        _log.warning("left out: %s%s", refused[0][1], others)
+        warn_of_left_out([problem for _, problem in refused])
     return new
 
 
@@ -145,3 +143,9 @@ def _executor(options: Options) -> Executor:
 
 def _index_of(listing: Listing, catalog: Catalog) -> StoredIndex:
     return StoredIndex(catalog, place_key(listing.location), tracks_key(listing.signatures))
+
+
+def warn_of_left_out(problems: Sequence[str]) -> None:
+    """Log the first of the reasons why tracks are left out, and how many more there are."""
+    more = f" (and {len(problems) - 1:,} more, which `rerank index` lists)" if problems[1:] else ""
+    _log.warning("left out: %s%s", problems[0], more)

@@ -48,8 +48,8 @@ def _stamp_of(audio: Path) -> str:
 def read_tags(audio: Path) -> dict[str, str]:
     """Return those that the file has. Raises OSError if it cannot be opened.
 
-    A container's own tags come first, then ID3v2, APE, and ID3v1, which cuts them short. FFmpeg
-    reads ID3 too, but does not say which kind it found, or in which encoding.
+    ID3v2 wins over APE, and APE over ID3v1, which cuts them short. FFmpeg's tags win over all, but
+    come last in the formats that carry ID3: it reads those too, and hides their kind and encoding.
     """
     with audio.open("rb") as file:
         form, own = _of_container(file)

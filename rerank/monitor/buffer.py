@@ -151,8 +151,7 @@ class Buffer:
 
 def query_of(samples: Floats, speed: float = 1.0) -> QueryFeatures:
     """Return samples as a query, resampled to what they were before they were played so fast."""
-    levelled = samples / max(float(np.abs(samples).max()), 1e-20)
-    return QueryFeatures(levelled).resampled(speed)
+    return QueryFeatures.levelled(samples).resampled(speed)
 
 
 def _samples(half_hops: int, rate_hz: int) -> int:

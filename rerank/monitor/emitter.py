@@ -39,12 +39,10 @@ class _Announced:
     def is_of(self, name: str, span: Span) -> bool:
         """Return whether this track at this time is that play."""
         told = Span(self.play.query_start, self.play.query_end)
-        shorter_s = min(told.length_s, span.length_s)
-        return self.play.name == name and 2 * told.within(span).length_s > shorter_s
+        return self.play.name == name and told.mostly_overlaps(span)
 
     def may_end_by(self, tracklet: Tracklet) -> bool:
-        span = Span(tracklet.start_s, tracklet.end_s)
-        return tracklet in self.tracklets or self.is_of(tracklet.name, span)
+        return tracklet in self.tracklets or self.is_of(tracklet.name, tracklet.span)
 
 
 class Emitter:

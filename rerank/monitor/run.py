@@ -7,7 +7,6 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple, TypeAlias
 
-from rerank.account.spans import Span
 from rerank.audio import resample
 from rerank.errors import RerankError
 from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker
@@ -58,7 +57,7 @@ def rows(
         coming, settled_s = [] if is_last else [*tracker.tracklets, *accountant.waiting], math.inf
         if unidentified:
             remainder.take_out(plays)
-            spans = [Span(each.start_s, each.end_s) for each in coming]
+            spans = [each.span for each in coming]
             outages = recording.reception.outages
             yield from emitter.note(remainder.stretches(outages, spans, is_last=is_last))
             settled_s = math.inf if is_last else remainder.settled_s

@@ -59,7 +59,11 @@ def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | Non
 
 
 def best_of(tracklets: Sequence[Tracklet]) -> Tracklet:
-    """Return the best fit. Of equals, it aired most nearly whole: an advert, not its song."""
+    """Return the best fit.
+
+    Among equals, that is the one of which the greatest share aired, such as an advert and not its
+    song, and then the one with most evidence.
+    """
 
     def better(first: Tracklet, second: Tracklet) -> Tracklet:
         ahead = lead_s(first, second) or round(first.share - second.share, 1)

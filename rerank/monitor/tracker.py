@@ -31,7 +31,7 @@ class Aired(NamedTuple):
 class Tracker:
     """Give it each chunk in turn with `update`, and take the winners from `close`.
 
-    `station_speed` is the likeliest speed after 1: that of the last long play at another.
+    `station_speed` is tried beside 1 in each window. It takes the rate of any long resampled play.
     """
 
     def __init__(self, context: Context, station_speed: float) -> None:
@@ -54,7 +54,7 @@ class Tracker:
     def taken(self, name: str) -> list[Span]:
         """Return when tracks other than this one are heard, of late."""
         others = (each for each in (*self._aired, *self.leaders()) if each.name != name)
-        return [Span(each.start_s, each.end_s) for each in others]
+        return [each.span for each in others]
 
     def leaders(self) -> list[Tracklet]:
         """Return the open tracklets that no rival beats so far."""

@@ -73,9 +73,13 @@ class Tracklet:
         return self.time_map.time_s(self.frames.stop - 0.5)
 
     @property
+    def span(self) -> Span:
+        return Span(self.start_s, self.end_s)
+
+    @property
     def path(self) -> Path:
         """What aired. The map is a line, and the rate is the pitch, if the anchors allow that."""
-        span, time_map = Span(self.start_s, self.end_s), self.time_map
+        span, time_map = self.span, self.time_map
         slack_s, is_resampled = self.config.tracker.straight_s, self.is_resampled
         if time_map.bend_s <= slack_s:
             usual = sorted([1.0, self.pitch], key=lambda rate: abs(rate - time_map.rate))

@@ -82,7 +82,9 @@ class Accountant:
             return
         account = self._account(name, last.profile, coming, now_s)
         for play in _plays(account, last.profile, config):
-            own = [each for each in pending.aired if _overlaps(each.winner.path, play)]
+            own = [
+                each for each in pending.aired if each.winner.path.span.mostly_overlaps(play.span)
+            ]
             if not own:
                 continue
             if not is_last and _may_go_on(play, now_s, config):
@@ -159,8 +161,3 @@ def _may_go_on(play: Account, now_s: float, config: Config) -> bool:
 def _is_hollow(play: Account, config: Config) -> bool:
     """Return whether gaps leave next to nothing of it, as when an advert's stock music airs."""
     return bool(play.gaps) and sum(it.length_s for it in play.intact) < config.tracker.min_play_s
-
-
-def _overlaps(path: Path, play: Account) -> bool:
-    shorter_s = min(path.span.length_s, play.span.length_s)
-    return 2 * path.span.within(play.span).length_s > shorter_s

@@ -98,6 +98,11 @@ def from_rows(
     return Profile("bands", peaks.ravel(), starts, loudness, signs, highest, coarse)
 
 
+def in_register(profile: Profile, register: Register) -> Profile:
+    """Return the peaks of a band profile that a query's features in this register can meet."""
+    return profile.thinned(row=FIRST_TREBLE_BAND) if register == "treble" else profile
+
+
 def query_heights(power: Floats, pitch: float = 1.0) -> Floats:
     """Return the (spectra, BANDS) height of each band over its neighbours, with a `pitch` undone.
 

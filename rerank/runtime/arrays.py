@@ -1,4 +1,4 @@
-"""Small numerical tools. Two are NumPy's own, by plain sorting, in a fraction of their time."""
+"""Small numerical tools, among them a faster `np.unique` and `np.median` for short arrays."""
 
 from typing import Any
 

@@ -101,8 +101,9 @@ def is_in_task() -> bool:
 
 
 def shared_out(work: Callable[[Sequence[Any]], Any], items: Sequence[Any]) -> list[Any]:
-    """In a task: each worker's outcome for its share of the items, which stays while they all live.
+    """From inside a task, run `work` on each worker's share of the items, and return the outcomes.
 
+    A worker keeps its share for as long as all of them live.
     This goes past the workers' queues, where it would wait behind tasks that are waiting for it.
     """
     from distributed import get_client

@@ -8,7 +8,7 @@ from pathlib import Path
 
 def place_key(location: Path) -> str:
     """Return the name of a database's file or folder, whatever link leads to it."""
-    return _key(os.fsencode(os.path.realpath(location)))
+    return key_of(os.fsencode(os.path.realpath(location)))
 
 
 def tracks_key(signatures: Mapping[str, int]) -> str:
@@ -19,13 +19,14 @@ def tracks_key(signatures: Mapping[str, int]) -> str:
 def order_key(signatures: Mapping[str, int]) -> str:
     """Return the name of those tracks in their order, in a tenth of the time of `tracks_key`."""
     content = "\0".join(signatures) + str([*signatures.values()])
-    return _key(content.encode(errors="surrogatepass"))
+    return key_of(content.encode(errors="surrogatepass"))
 
 
 def digest(value: object) -> str:
     """Return the name of any value that its `repr` spells out in full."""
-    return _key(ascii(value).encode())
+    return key_of(ascii(value).encode())
 
 
-def _key(content: bytes) -> str:
+def key_of(content: bytes) -> str:
+    """Return the name of these very bytes."""
     return hashlib.sha256(content).hexdigest()[:32]

@@ -61,7 +61,11 @@ class Format:
 
 def stamp(path: Path | str) -> list[int]:
     """What changes when a file's content does, even if its size and date are then restored."""
-    status = os.stat(path)  # noqa: PTH116
+    return stamp_of(os.stat(path))  # noqa: PTH116
+
+
+def stamp_of(status: os.stat_result) -> list[int]:
+    """Return the same from a file's status."""
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 

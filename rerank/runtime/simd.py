@@ -34,6 +34,7 @@ class _Type(numba.types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
         self.is_float = isinstance(dtype, numba.types.Float)
+        self.suffix = f"v{count}{'f' if self.is_float else 'i'}{dtype.bitwidth}"  # in LLVM's names
         super().__init__(f"{count} lanes of {dtype}")
 
 
@@ -92,9 +93,7 @@ def sqrt(_: Any, lanes: Any) -> Any:
     """Each lane's square root."""
 
     def generate(_context: Any, build: Any, _: Any, values: Any) -> Any:
-        name, vector = f"llvm.sqrt.v{lanes.count}f{lanes.dtype.bitwidth}", values[0].type
-        function = build.module.declare_intrinsic(name, fnty=ir.FunctionType(vector, [vector]))
-        return build.call(function, values)
+        return _call(build, f"llvm.sqrt.{lanes.suffix}", values[0].type, values[0])
 
     return lanes(lanes), generate
 
@@ -104,9 +103,7 @@ def hamming(_: Any, first: Any, second: Any) -> Any:
     """The number of bits in which each two lanes differ."""
 
     def generate(_context: Any, build: Any, _: Any, values: Any) -> Any:
-        name, vector = f"llvm.ctpop.v{first.count}i{first.dtype.bitwidth}", values[0].type
-        function = build.module.declare_intrinsic(name, fnty=ir.FunctionType(vector, [vector]))
-        return build.call(function, [build.xor(*values)])
+        return _call(build, f"llvm.ctpop.{first.suffix}", values[0].type, build.xor(*values))
 
     return (first(first, second), generate) if first == second else None
 
@@ -116,14 +113,16 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum of all lanes of integers."""
 
     def generate(_context: Any, build: Any, _: Any, values: Any) -> Any:
-        name, vector = (
-            f"llvm.vector.reduce.add.v{lanes.count}i{lanes.dtype.bitwidth}",
-            values[0].type,
-        )
-        kind = ir.FunctionType(vector.element, [vector])
-        return build.call(build.module.declare_intrinsic(name, fnty=kind), values)
+        name = f"llvm.vector.reduce.add.{lanes.suffix}"
+        return _call(build, name, values[0].type.element, values[0])
 
     return lanes.dtype(lanes), generate
+
+
+def _call(build: Any, name: str, result: Any, vector: Any) -> Any:
+    """Call one of LLVM's own functions on a vector."""
+    function = build.module.declare_intrinsic(name, fnty=ir.FunctionType(result, [vector.type]))
+    return build.call(function, [vector])
 
 
 def _address(context: Any, build: Any, array: Any, kind: _Type, value: Any, at: Any) -> Any:
@@ -154,12 +153,9 @@ def _lane_by_lane(operation: Callable[[Any, bool, Any, Any], Any]) -> Any:
     return _intrinsic(apply)
 
 
-def _choice(sign: str) -> Any:
-    def choose(build: Any, is_float: bool, first: Any, second: Any) -> Any:
-        compare = build.fcmp_ordered if is_float else build.icmp_signed
-        return build.select(compare(sign, first, second), first, second)
-
-    return _lane_by_lane(choose)
+def _greater(build: Any, is_float: bool, first: Any, second: Any) -> Any:
+    compare = build.fcmp_ordered if is_float else build.icmp_signed
+    return build.select(compare(">", first, second), first, second)
 
 
 def _define(name: str, of_floats: str, of_integers: str) -> None:
@@ -180,7 +176,7 @@ def _define(name: str, of_floats: str, of_integers: str) -> None:
         overload(getattr(operator, each))(typed)
 
 
-maximum, minimum = _choice(">"), _choice("<")
+maximum = _lane_by_lane(_greater)
 _define("add", "fadd", "add")
 _define("sub", "fsub", "sub")
 _define("mul", "fmul", "mul")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rerank.config import Config
-from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, Register
+from rerank.profiles.bands import REGISTERS, Register, in_register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.scoring.alignment import Alignment, positions_at
@@ -144,7 +144,7 @@ class Aligner:
         if known := self._matrices.get(key):
             return known
         query = self._normalized(profile, pitch, register, spread)
-        reference = profile.thinned(row=FIRST_TREBLE_BAND) if register == "treble" else profile
+        reference = in_register(profile, register)
         matrix = SimilarityMatrix(query, reference, self.config.normalization)
         with self._lock:
             if self._matrices.setdefault(key, matrix) is matrix:

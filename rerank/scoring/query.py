@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import soxr
@@ -44,6 +44,11 @@ class QueryFeatures:
     samples: Floats
     _memo: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
     _middles: dict[int, "QueryFeatures"] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def levelled(cls, samples: Floats) -> Self:
+        """Return the features of these samples at a peak of 1."""
+        return cls(samples / max(float(np.abs(samples).max()), 1e-20))
 
     @property
     def duration_s(self) -> float:

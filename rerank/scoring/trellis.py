@@ -34,8 +34,8 @@ from rerank.scoring.similarity import BLOCK_STRIDE
 class Trellis:
     """`values` is (blocks, columns), and `positions` holds each column's place in the reference.
 
-    `score_offset` is added to the best path's score: the first run's start is free, and another
-    pitch or register has a cost.
+    `score_offset` is added to the best path's score: the first run's start pays only for a track's
+    extra length, and another pitch or register has a cost.
     """
 
     values: Floats

@@ -63,7 +63,10 @@ class Verifier:
         part: range | None = None,
         max_drift: float | None = None,
     ) -> Verification:
-        """Return the best of these lags, which may each be out by one, less what is steady."""
+        """Return the best of these lags or of their neighbours.
+
+        Its nats are reduced by what also fits at other lags: see `steadiness`.
+        """
         assert profile.phases is not None
         config, phases, lags = self._config, profile.phases, distinct(lags)
         part = range(self.query.half_hops)[slice(part.start, part.stop) if part else slice(None)]
@@ -73,19 +76,13 @@ class Verifier:
         nats = self._correlator.nats(phases, lags, config.usual_drift, part)
         if nats.max() >= config.saturated_nats:  # only energy tells such lags apart
             strong = distinct(lags[nats >= config.saturated_nats][:, None] + NEARBY)
-            found = self._by_phases(phases, strong, part, config.usual_drift)
-            if found.nats < config.locked_nats and max_drift > config.usual_drift:
-                drifting = self._by_phases(phases, strong, part, max_drift)
-                found = max(found, drifting, key=lambda each: each.nats)
+            found = self._at_best_drift(phases, strong, part, max_drift, config.locked_nats)
             if found.nats >= config.saturated_nats:
                 return found
         if profile.partials is not None:
             nats = nats + self.coherence_nats(profile.partials, lags, max_drift, part).clip(min=0)
         nearby = lags[nats.argmax()] + NEARBY
-        found = self._by_phases(phases, nearby, part, config.usual_drift)
-        if max_drift > config.usual_drift:
-            drifting = self._by_phases(phases, nearby, part, max_drift)
-            found = max(found, drifting, key=lambda each: each.nats)
+        found = self._at_best_drift(phases, nearby, part, max_drift, math.inf)
         if profile.partials is None:
             return found
         lag, partials = self._by_partials(profile.partials, nearby, part, max_drift)
@@ -128,6 +125,16 @@ class Verifier:
             ]
             nats += found.partials.nats * _shares(np.sum(by_span, axis=0), blocks)
         return nats
+
+    def _at_best_drift(
+        self, phases: Phases, lags: NDArray[np.int64], part: range, max_drift: float, enough: float
+    ) -> Verification:
+        """Search the usual drifts, and then up to `max_drift` unless those give `enough` nats."""
+        found = self._by_phases(phases, lags, part, self._config.usual_drift)
+        if found.nats >= enough or max_drift <= self._config.usual_drift:
+            return found
+        drifting = self._by_phases(phases, lags, part, max_drift)
+        return max(found, drifting, key=lambda each: each.nats)
 
     def _by_phases(
         self, phases: Phases, lags: NDArray[np.int64], part: range, max_drift: float

@@ -97,7 +97,7 @@ def search_window(
     samples: Floats, start_s: float, hits: Mapping[str, Hit], context: Context
 ) -> SearchedWindow:
     """Search and rank samples that start at this time of the hits. They must not be silent."""
-    query = QueryFeatures(samples / np.abs(samples).max())
+    query = QueryFeatures.levelled(samples)
     own = {name: hit.within(start_s, start_s + query.duration_s) for name, hit in hits.items()}
     candidates = search(query, own, context)
     solver = solver_of(context.options)

@@ -17,9 +17,9 @@ def pruned(
     aligner: Aligner,
     profiles: Mapping[str, Profile],
     to_beat: float,
-    mapper: Mapper = map,
+    mapper: Mapper,
     *,
-    effort: float = 1.0,
+    effort: float,
 ) -> dict[str, Alignment]:
     """Return a partial alignment for each of these band profiles that needs no full one.
 

@@ -124,7 +124,7 @@ class Listener:
                     failures.append(error)
                     return
                 is_final = isinstance(error, BrokenFile)
-                _log.warning("%s%s", described(error), " (it is tried again)" * (not is_final))
+                _log.warning("%s%s", described(error), "" if is_final else " (it is tried again)")
                 if is_final:
                     return
             if reception.halt.wait(LAST_RETRY_S):

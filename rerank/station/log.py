@@ -18,9 +18,8 @@ from urllib.parse import urlsplit
 from rerank.account.spans import Span
 from rerank.results import TAGS, Play, Unidentified
 from rerank.runtime.digests import digest
-from rerank.runtime.text import as_text
 from rerank.runtime.times import iso, posix
-from rerank.station.schema import connected, explained
+from rerank.station.schema import connected, explained, storable
 
 _IN_LINE_S = 5.0  # each run's time of day is good to 2 s, and a stream's delay may change
 _SAME_S = 0.2
@@ -42,15 +41,15 @@ class Origin(NamedTuple):
         content = None
         with suppress(OSError, ValueError):  # whoever reads it will say what is wrong
             content = _sampled(Path(name)) if Path(name).is_file() else None
-        return cls(_text(os.path.realpath(name)), content)
+        return cls(storable(os.path.realpath(name)), content)
 
     @classmethod
     def of_stream(cls, name: str, url: str) -> "Origin":
         """What follows a `?` may tell two streams apart, and may be a secret."""
         with suppress(ValueError):
             if query := urlsplit(url).query:
-                return cls(_text(f"{name}?{digest(query)[:8]}"))
-        return cls(_text(name))
+                return cls(storable(f"{name}?{digest(query)[:8]}"))
+        return cls(storable(name))
 
 
 @contextmanager
@@ -132,12 +131,7 @@ def _columns(entry: Play | Unidentified) -> dict[str, Any]:
     fields |= {name: tags.get(name) for name in TAGS}
     fields |= {name: json.dumps(fields[name]) for name in ("segments", "gaps")}
     fields["database"] = fields["database"] and os.path.realpath(fields["database"])
-    return {name: _text(it) if isinstance(it, str) else it for name, it in fields.items()}
-
-
-def _text(name: str) -> str:
-    """Return a name as SQLite can hold it: with escapes for bytes that are not UTF-8."""
-    return as_text(name).encode(errors="backslashreplace").decode()
+    return {name: storable(it) if isinstance(it, str) else it for name, it in fields.items()}
 
 
 def _span(part: dict[str, Any], clock: str) -> Span:

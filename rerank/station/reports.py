@@ -8,10 +8,9 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from rerank.results import TAGS, WHOLE_COVERAGE
-from rerank.runtime.text import printable
+from rerank.results import TAGS, is_partial
 from rerank.runtime.times import iso
-from rerank.station.schema import connected, explained
+from rerank.station.schema import connected, explained, storable
 
 Line: TypeAlias = dict[str, Any]
 
@@ -39,8 +38,10 @@ def listed(path: Path, selection: Selection, zone: tzinfo | None) -> list[Line]:
     start, end = (each and iso(each.timestamp()) for each in (selection.start, selection.end))
     chosen = """instr(query, :query) AND (:start IS NULL OR started_at >= :start)
         AND (:end IS NULL OR started_at < :end)"""
-    tables = ["plays WHERE", *["parts WHERE name IS NULL AND"] * selection.unidentified]
-    values = {"query": printable(selection.query), "start": start, "end": end}
+    tables = ["plays WHERE"]
+    if selection.unidentified:
+        tables.append("parts WHERE name IS NULL AND")
+    values = {"query": storable(selection.query), "start": start, "end": end}
     with explained(path), closing(connected(path, writes=False)) as connection:
         rows = [
             dict(row)
@@ -93,6 +94,5 @@ def _line(row: Line, zone: tzinfo | None) -> Line:
             time = datetime.fromisoformat(row[name]).astimezone(zone)
             row[name] = time.isoformat(timespec="milliseconds")
     if row["name"] is not None:
-        is_short = row["coverage"] is not None and row["coverage"] < WHOLE_COVERAGE
-        row["partial"] = bool(row["has_gaps"] or is_short)
+        row["partial"] = is_partial(row["coverage"], has_gaps=bool(row["has_gaps"]))
     return {name: row.get(name) for name in PLAY_COLUMNS}

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rerank.errors import RerankError
+from rerank.runtime.text import as_text
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"rrnk")
@@ -117,3 +118,8 @@ def _check(path: Path, connection: sqlite3.Connection) -> None:
         raise LogError(
             f"{path}: written by a newer rerank (log, version {version}); upgrade rerank"
         )
+
+
+def storable(name: str) -> str:
+    """Return a name as SQLite can hold it: with escapes for bytes that are not UTF-8."""
+    return as_text(name).encode(errors="backslashreplace").decode()

@@ -17,6 +17,7 @@ from rerank.audio.mixing import mono
 from rerank.audio.sources import native_blocks
 from rerank.config import Config
 from rerank.errors import AudioError, RerankError
+from rerank.options import AnyPath
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Synced
@@ -24,8 +25,6 @@ from rerank.runtime.spool import Spool, open_spool
 from rerank.syncing.refining import refined
 from rerank.syncing.takes import extent_of, takes_of
 from rerank.syncing.writing import write_aligned
-
-AnyPath = str | os.PathLike[str]
 
 
 def sync(

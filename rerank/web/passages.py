@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from rerank.audio import Choice, stream
+from rerank.audio import Choice, excerpt
 from rerank.web.access import Refusal
 
 _RATE_HZ = 44_100
@@ -36,17 +36,12 @@ class Span:
 
 
 def passage(file: Path, span: Span, audio_stream: int | None = None) -> bytes:
-    """In mono. It is decoded from the file's start, as a seek may not keep the answer's times."""
+    """Return a passage in mono. Raises a Refusal if the audio ends before it."""
     first = round(span.start_s * _RATE_HZ)
-    end, position, kept = first + math.ceil(span.seconds * _RATE_HZ), 0, []
-    for piece in stream(file, _RATE_HZ, Choice(audio_stream)):
-        if position + len(piece) > first:
-            kept.append(piece[max(0, first - position) : end - position])
-        if (position := position + len(piece)) >= end:
-            break
-    if not kept:
-        raise Refusal(400, f"the audio ends at {position / _RATE_HZ:.1f} s; give an earlier start")
-    samples = np.concatenate(kept)
+    wanted = range(first, first + math.ceil(span.seconds * _RATE_HZ))
+    samples, decoded = excerpt(file, _RATE_HZ, wanted, Choice(audio_stream))
+    if not len(samples):
+        raise Refusal(400, f"the audio ends at {decoded / _RATE_HZ:.1f} s; give an earlier start")
     content = io.BytesIO()
     with wave.open(content, "wb") as sound:
         sound.setparams((1, 2, _RATE_HZ, len(samples), "NONE", ""))

@@ -32,7 +32,7 @@ class Queue:
             self.held -= 1
 
     async def run(self, request: Request, work: Callable[[], _Outcome]) -> _Outcome:
-        """If the client leaves first, the work is not waited for, and not begun if it was not."""
+        """If the client disconnects, queued work is cancelled and running work is abandoned."""
         outcome = asyncio.wrap_future(self._pool.submit(work))
         departure = asyncio.ensure_future(_departure(request))
         try:

@@ -16,7 +16,7 @@ def test_audio_is_listed_in_order_without_hidden_files_or_going_in_circles(tmp_p
 
 def test_no_recording_is_skipped_and_all_else_is_counted(tmp_path):
     taken = ["...Baby.flac", ".5.mp3", "a.MXF", "a.m4v", "a.mts", "...And/a.ogv", ".38 S/a.ts"]
-    others = ["a.jpg", "b.JPG", "._a.m4v", "raw", ".git/a.wav", "$RECYCLE.BIN/a.wav"]
+    others = ["a.jpg", "b.JPG", "._a.m4v", "raw", ".nomedia", ".git/a.wav", "$RECYCLE.BIN/a.wav"]
     for name in taken + others:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()

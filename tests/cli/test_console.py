@@ -23,8 +23,8 @@ def shell(tmp_path):
     collection = Collection.build(tmp_path, {NAME: piece(1, 20)})
     save(tmp_path / "é.wav", cut(collection.tracks[NAME], 5, 8))
 
-    def run(words, **environment):
-        script = f'"$0" -m rerank --db fp.pklz --cache-dir cache {words}'
+    def run(words, command="", **environment):
+        script = f'"$0" -m rerank {command} --db fp.pklz --cache-dir cache {words}'
         return subprocess.run(
             ["sh", "-c", script, sys.executable],
             cwd=tmp_path,
@@ -42,6 +42,13 @@ def test_an_ascii_locale_finds_and_names_every_file(shell, tmp_path):
     rows = [(row["query"], row["match"]) for row in csv.DictReader(io.StringIO(done.stdout))]
     assert rows == [("é.wav", NAME), ("ö.wav", "")]
     assert "\\xf6.wav: no such file" in done.stderr and "not found" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "words"), [("monitor", "é.wav --csv"), ("duplicates", "--db é.wav --csv")]
+)
+def test_every_csv_is_in_utf8_whatever_the_locale(shell, command, words):
+    assert NAME in shell(words, command, **ASCII).stdout
 
 
 def test_an_ascii_locale_finds_audio_that_has_moved(shell, tmp_path):

@@ -13,7 +13,7 @@ def results(values, at, number):
     total = simd.broadcast(values[0], 8)
     total += x
     for row, each in enumerate(
-        (total, number - x, x * y, simd.maximum(x, y), simd.minimum(x, number), x * number)
+        (total, number - x, x * y, simd.maximum(x, y), simd.maximum(x, number), x * number)
     ):
         simd.store(out, 8 * row, each)
     return out
@@ -31,7 +31,7 @@ def roots(values):
 def test_vectors_compute_what_arrays_do(dtype, seed, at, number):
     values = np.random.default_rng(seed).integers(-999, 999, 17).astype(dtype)
     x, y = values[at : at + 8], values[:8]
-    expected = (y[0] + x, number - x, x * y, np.maximum(x, y), np.minimum(x, number), x * number)
+    expected = (y[0] + x, number - x, x * y, np.maximum(x, y), np.maximum(x, number), x * number)
     assert np.array_equal(results(values, at, number), expected)
 
 

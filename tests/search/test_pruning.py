@@ -14,7 +14,7 @@ def profiles():
 
 def spared(query, profiles, to_beat=0, effort=1.0, **pruning):
     aligner = aligner_of(query, list(profiles.values()), pruning=pruning)
-    return set(profiles) - set(pruned(aligner, profiles, to_beat, effort=effort))
+    return set(profiles) - set(pruned(aligner, profiles, to_beat, map, effort=effort))
 
 
 def test_a_clear_leader_spares_its_version_and_at_most_one_other(profiles):

@@ -148,7 +148,8 @@ def test_totals_by_track_and_by_day_in_a_zone(path, run):
     table = run("report", path, "--time-zone", "Asia/Tokyo", "--unidentified").out.splitlines()
     assert ("Asia/Tokyo" in table[0], table[1][:19]) == (True, "2026-03-01 17:00:00")
     assert "(outage for 1:00.0)" in table[3]
-    assert run("report", path, "--source", "television").status == 1
+    outcome = run("report", path, "--source", "television")
+    assert (outcome.status, "in that selection" in outcome.err) == (1, True)
 
 
 def test_a_full_disk_is_one_line_and_loses_no_earlier_play(path, run):

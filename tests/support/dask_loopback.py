@@ -6,15 +6,15 @@ import sys
 from pathlib import Path
 
 _LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-_PATIENCE_S = 120
+_PATIENCE_S, _WORKERS = 120, 2
 
 
 class Cluster:
     """Workers can import the modules of tests/support, but not the tests themselves."""
 
-    def __init__(self, folder, workers=2):
+    def __init__(self, folder):
         self.address = None
-        self._folder, self._size = folder, workers
+        self._folder = folder
         self._scheduler, self._workers = None, []
 
     def __enter__(self):
@@ -32,13 +32,13 @@ class Cluster:
             card.unlink(missing_ok=True)
             self._scheduler = self._start("dask_scheduler", "--port", "0", "--scheduler-file", card)
         self._workers = [worker for worker in self._workers if worker.poll() is None]
-        if len(self._workers) == self._size:
+        if len(self._workers) == _WORKERS:
             return
         options = ["--no-nanny", "--nthreads", "1", "--memory-limit", "0", "--scheduler-file", card]
-        for _ in range(self._size - len(self._workers)):
+        for _ in range(_WORKERS - len(self._workers)):
             self._workers.append(self._start("dask_worker", *options))
         with Client(scheduler_file=str(card), timeout=_PATIENCE_S, set_as_default=False) as client:
-            client.wait_for_workers(self._size, timeout=_PATIENCE_S)
+            client.wait_for_workers(_WORKERS, timeout=_PATIENCE_S)
             self.address = client.scheduler.address
 
     def kill_worker(self):

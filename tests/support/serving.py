@@ -3,10 +3,11 @@
 import http.client
 import json
 import threading
-import time
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from urllib.parse import urlencode
+
+from processes import wait_until
 
 from rerank.resident import Resident
 from rerank.web.access import Access
@@ -60,10 +61,7 @@ def answer_on(connection):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+    wait_until(condition, PATIENCE_S)
 
 
 @contextmanager
