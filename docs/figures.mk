@@ -8,7 +8,7 @@ DATA ?= data
 OUT ?= $(DATA)/figures
 AUDFPRINT ?= $(VENV)/bin/audfprint
 FIGURES ?= speed kernels quick phone strangers conditions landmarks shortlist versions sweep radio heard \
-	streams sync duplicates panako-olaf panako-panako ablation solvers scale
+	streams-20 streams-40 sync duplicates panako-olaf panako-panako ablation solvers unrelated scale
 
 EVAL = $(VENV)/bin/rerank eval
 RUN = $(VENV)/bin/python
@@ -21,6 +21,8 @@ PROGRAMMES = $(EVAL) programmes $(CORPUS) --speech $(DATA)/held-out/speech --que
 BESIDE_PANAKO = $(EVAL) conditions $(DATA)/music/emotify/rock --half held-out --out $(OUT)/$* \
 	--work $(WORK)/rock --engine panako $(if $(PANAKO),--panako "$(PANAKO)") \
 	--seed 1 --queries 20 --conditions core --parts rerank,shortlist
+STREAMS = $(RUN) tests/support/streams.py $(firstword $(wildcard $(WORK)/mix-*/long-0-show.wav)) \
+	$(1) -- --db $(DATA)/music --cache-dir $(WORK)/cache
 
 figure-speed = $(EVAL) speed $(CORPUS) --audfprint "$(AUDFPRINT)" $(if $(OLAF),--olaf "$(OLAF)")
 figure-kernels = $(RUN) tests/support/kernels.py $(DATA)/music/debian/wesnoth/knolls.ogg
@@ -35,12 +37,12 @@ figure-conditions = $(CONDITIONS) --queries 40 --parts rerank,unknown \
 figure-landmarks = $(CONDITIONS) --queries 40 --conditions clean,core \
 	--parts landmarks,landmarks-unknown
 figure-shortlist = $(CONDITIONS) --queries 20 --conditions core --parts unindexed,shortlist,alone,ablation
-figure-versions = $(CONDITIONS) --queries 40 --conditions versions --parts rerank,shortlist,ablation
+figure-versions = $(CONDITIONS) --queries 40 --conditions versions --parts rerank,ablation
 figure-sweep = $(EVAL) sweep $(CORPUS)
 figure-radio = $(PROGRAMMES) --seed 1 --stations plain,fast,no-audio,unknown
 figure-heard = $(PROGRAMMES) --seed 201 --stations adverts,processed,cues,mixes,speeds
-figure-streams = $(RUN) tests/support/streams.py $(firstword $(wildcard $(WORK)/mix-*/long-0-show.wav)) \
-	40 -- --db $(DATA)/music --cache-dir $(WORK)/cache
+figure-streams-20 = $(call STREAMS,20)
+figure-streams-40 = $(call STREAMS,40)
 figure-sync = $(RUN) tests/support/takes.py $(DATA)/music/debian \
 	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms
 figure-duplicates = RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/planted.py $(WORK)/copies \
@@ -49,6 +51,7 @@ figure-panako-olaf = $(BESIDE_PANAKO) --strategy olaf
 figure-panako-panako = $(BESIDE_PANAKO) --strategy panako
 figure-solvers = $(EVAL) solvers $(addprefix $(DATA)/lfcsp/,large songs small) --out $(OUT)/$* \
 	--time-limit 3 --jobs 1
+figure-unrelated = $(RUN) tests/support/unrelated.py
 figure-scale = $(EVAL) scale $(CORPUS) $(SOUNDS) --seed 1 --queries 24 --seconds 240 \
 	--tracks 1000 100000
 
@@ -57,7 +60,8 @@ figure-scale = $(EVAL) scale $(CORPUS) $(SOUNDS) --seed 1 --queries 24 --seconds
 figures: $(VENV)/.tests
 	$(MAKE) --jobs 1 $(FIGURES:%=$(OUT)/%.txt)
 
-$(OUT)/%.txt: $(shell find rerank adapters corpus eval -name '*.py' -o -name '*.json')
+SOURCE = $(shell find rerank adapters corpus eval tests/support -name '*.py' -o -name '*.json')
+$(OUT)/%.txt: $(SOURCE) docs/figures.mk
 	$(if $(figure-$*),,$(error $*: no such figure; docs/figures.mk lists them))
 	mkdir -p $(OUT)
 	$(figure-$*) > $@.part
