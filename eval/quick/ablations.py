@@ -61,6 +61,5 @@ ABLATIONS = {
     "screening": Ablation({"screening.talk_share": 0.0}, (*_RADIO, "radio-unknown")),
     "trial-speeds": Ablation({"detector.trial_speeds": ()}, ("radio-slow",)),
     "station-speed": Ablation({"detector.usual_speed": 1.0}, ("radio-fast",)),
-    "tracing-back": Ablation({"tracker.history_s": 0.0}, _RADIO),
     "long-query-speeds": Ablation({"detector.query_windows_per_speed_search": 0}, ("long",)),
 }
