@@ -30,7 +30,7 @@ from rerank.profiles.peaks import Marks
 from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.records import stamp
 
-PROFILES_IN_MEMORY = 1024  # about 300 MB of ordinary tracks
+PROFILES_IN_MEMORY = 1024  # about 600 MB of four-minute tracks
 MAX_DECODINGS = 40  # for one track; a file that is being written has a new stamp at each look
 _SHORTEST_SHARE = 0.9  # of a track: headers of compressed files only estimate a length
 _FITS = ""  # the finding that there is no flaw
