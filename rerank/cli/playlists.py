@@ -209,9 +209,8 @@ class _Cue(Playlist):
                 f"  TRACK {self._tracks:02} AUDIO",
                 f"    TITLE {_quoted(play.tags.get('title', play.name))}",
                 *([f"    PERFORMER {_quoted(artist)}"] if artist else []),
-                *(
-                    ["    INDEX 00 00:00:00"] if is_first and frame > 0 else []
-                ),  # what comes before it
+                # Index 0 stands for what comes before the first play.
+                *(["    INDEX 00 00:00:00"] if is_first and frame > 0 else []),
                 f"    INDEX 01 {seconds // 60:02}:{seconds % 60:02}:{frames:02}",
             ]
         self._print(lines)

@@ -51,7 +51,7 @@ _SCHEMA = (
         PRIMARY KEY (track, kind, subject))""",
     f"PRAGMA user_version = {VERSION}",
 )
-_FACTS_OF_A_KIND = 64  # a track; a file that is being written has a new stamp at each look
+_FACTS_OF_A_KIND = 64  # for one track; a file that is being written has a new stamp at each look
 _PATIENCE_S = 60  # for another process's transaction
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 

@@ -5,17 +5,16 @@ among the best few thousand.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.index.shard import Integers
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.scoring.diagonals import CrossCorrelator, highest_peaks
 from rerank.search.context import Context
-
-Integers: TypeAlias = NDArray[np.int64]
 
 
 class RankedLags(NamedTuple):

@@ -157,7 +157,7 @@ class Retriever:
         features = query.partial_features()
         return ranked_lags(features, profiles, partials.as_peaks, count, self.context)
 
-    @cached_property
+    @property
     def lags_by_treble(self) -> RankedLags:
         """The lags at which the treble's bands do so, in tracks that have phases."""
         config, (query, _) = self._config, self.swept_span

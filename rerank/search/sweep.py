@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rerank.index.shard import Integers
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.scoring.verification import Verifier
 from rerank.search.candidates import CandidateSet, Hypothesis
-from rerank.search.lag_ranking import Integers, RankedLags
+from rerank.search.lag_ranking import RankedLags
 
 
 def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
