@@ -60,7 +60,8 @@ def _best(
         lags = ranking.lags[tracks[name]]
         # The prior is that a lag is as likely as 1 over its rank.
         log_odds = nats_of(verifier, ranking.profiles[name], lags) - np.log1p(tracks[name])
-        return log_odds.max(), Hypothesis(name, lags=(int(lags[log_odds.argmax()]) - start,))
+        best = log_odds.argmax()
+        return float(log_odds[best]), Hypothesis(name, lags=(int(lags[best]) - start,))
 
     found = sorted(context.map(tested, tracks), key=lambda each: -each[0])
     count = retriever.affordable(context.config.retrieval.sweep_tracks)
