@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike, NDArray
 
-from rerank.runtime.jit import intrinsic, numba, overload
+from rerank.runtime.jit import intrinsic, kernel, numba, overload
 
 Vector: TypeAlias = Any
 
@@ -28,6 +28,13 @@ def aligned(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     copy = buffer[-buffer.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(array.shape)
     copy[...] = array
     return copy
+
+
+@kernel
+def aligned_zeros(size: int) -> NDArray[np.float32]:
+    """Zeros that start on a cache line, for a kernel's own sums."""
+    zeros = np.zeros(size + _CACHE_LINE // 4, np.float32)
+    return zeros[-np.int64(zeros.ctypes.data) % _CACHE_LINE // 4 :][:size]
 
 
 class _Type(numba.types.Type):

@@ -46,3 +46,10 @@ def test_an_aligned_copy_starts_on_a_cache_line():
     ]
     assert {each.ctypes.data % 64 for each in copies} == {0}
     assert copies[1].ravel().tolist() == [0, 2, 4, 1, 3, 5]
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 1000])
+def test_a_kernels_zeros_start_on_a_cache_line(size):
+    arrays = [simd.aligned_zeros(size) for _ in range(8)]
+    assert {each.ctypes.data % 64 for each in arrays} == {0}
+    assert [each.tolist() for each in arrays] == [[0] * size] * 8

@@ -38,7 +38,7 @@ def slow_z(heard, stored, lag, span, drift):
     st.integers(1, 30),
     st.integers(-65, 65),
     st.integers(0, 5),
-    st.sampled_from([0, 3e-4, 1.5e-3]),
+    st.sampled_from([0, 3e-4, 1.5e-3, 5e-3]),
 )
 def test_the_kernel_follows_the_formula(half_hops, frames, lag, first, max_drift):
     heard, stored = heard_and_stored(half_hops, first + half_hops, frames)
@@ -49,6 +49,24 @@ def test_the_kernel_follows_the_formula(half_hops, frames, lag, first, max_drift
     np.testing.assert_allclose(found, expected, atol=0.3)  # the kernel's ramps come from a table
     middle = len(drifts) // 2
     np.testing.assert_allclose(found[:, middle], np.array(expected)[:, middle], atol=0.01)
+
+
+@pytest.mark.parametrize("steps", [-17, -16, -1, 0, 15, 16, 17])
+def test_a_drift_is_found_on_its_own_side_and_in_any_batch(steps):
+    heard, stored = heard_and_stored(0, 200, 100)
+    span = range(200)
+    drifts = coherence.drifts_of(span, 7e-4)
+    column = len(drifts) // 2 + steps
+    for half_hop in span[::2]:
+        bins, values = np.divmod(stored[half_hop // 2], len(VALUES))
+        cycles = drifts[column] * half_hop * HALF_HOP_S * BIN_HZ[bins]
+        heard[half_hop, bins] += 0.1 * VALUES[values] * np.exp(-2j * np.pi * cycles)
+    assert coherence.z_scores(heard, stored, np.array([0]), span, 7e-4).argmax() == column
+
+
+def test_silence_coheres_with_nothing():
+    heard, stored = heard_and_stored(0, 40, 30)
+    assert not coherence.z_scores(0 * heard, stored, np.array([0, 99]), range(40), 3e-4).any()
 
 
 def test_by_chance_it_is_a_standard_score():
