@@ -60,7 +60,8 @@ def spectra_of(frames: Floats) -> Iterator[Spectra]:
 
 
 def power_of(spectra: Spectra) -> Floats:
-    return np.square(spectra.real) + np.square(spectra.imag)
+    """Return the squared magnitudes."""
+    return _power(np.ascontiguousarray(spectra, np.complex64).ravel()).reshape(spectra.shape)
 
 
 def power_spectra(samples: Floats, window: int, hop: int) -> Floats:
@@ -98,17 +99,16 @@ def transposed(values: Floats, pitch: float) -> Floats:
     """
     if pitch == 1:
         return values
-    neighbours, weights = _interpolation(pitch)
-    return values.take(neighbours[0], 1) * weights[0] + values.take(neighbours[1], 1) * weights[1]
+    return _interpolated(values, *_interpolation(pitch))
 
 
 @functools.lru_cache(maxsize=256)
-def _interpolation(pitch: float) -> tuple[NDArray[np.int64], Floats]:
+def _interpolation(pitch: float) -> tuple[NDArray[np.uint32], Floats]:
     """Return (2, BANDS): the bands to either side of each one's place, and their shares."""
     places = np.interp(BAND_HZ * pitch, BAND_HZ, np.arange(BANDS), left=-2, right=BANDS + 1)
     neighbours = np.floor(places).astype(np.int64) + np.array([[0], [1]])
     weights = (1 - np.abs(neighbours - places)) * (neighbours >= 0) * (neighbours < BANDS)
-    return neighbours.clip(0, BANDS - 1), weights.astype(np.float32)
+    return neighbours.clip(0, BANDS - 1).astype(np.uint32), weights.astype(np.float32)
 
 
 def mean_over_time(values: Floats, width: int) -> Floats:
@@ -121,6 +121,24 @@ def mean_over_time(values: Floats, width: int) -> Floats:
 def mean_over_bands(values: Floats, width: int) -> Floats:
     """Return the moving mean along each row."""
     return mean_over_time(values.T, width).T
+
+
+@kernel
+def _power(spectrum: Spectra) -> Floats:
+    power = np.empty(len(spectrum), np.float32)
+    for at in range(len(spectrum)):
+        power[at] = spectrum[at].real * spectrum[at].real + spectrum[at].imag * spectrum[at].imag
+    return power
+
+
+@kernel
+def _interpolated(values: Floats, neighbours: NDArray[np.uint32], weights: Floats) -> Floats:
+    found = np.empty((len(values), BANDS), np.float32)
+    for frame in range(len(values)):
+        for band in range(BANDS):
+            lower, upper = values[frame, neighbours[0, band]], values[frame, neighbours[1, band]]
+            found[frame, band] = lower * weights[0, band] + upper * weights[1, band]
+    return found
 
 
 @kernel

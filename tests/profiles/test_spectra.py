@@ -14,6 +14,12 @@ def test_the_moving_mean_equals_the_obvious_one(rows, width, seed):
     assert np.allclose(spectra.mean_over_time(values, width), expected, atol=1e-5)
 
 
+@given(st.integers(0, 70), st.sampled_from([np.s_[:], np.s_[:, ::2], np.s_[::-1], np.s_[:, 1]]))
+def test_power_is_the_squared_magnitude_in_any_layout(rows, part):
+    values = np.random.default_rng(rows).standard_normal((rows, 10), np.float32).view(np.complex64)
+    np.testing.assert_allclose(spectra.power_of(values[part]), abs(values[part]) ** 2, rtol=1e-5)
+
+
 @pytest.mark.parametrize("pitch", [0.88, 1.0, 1.13])
 @pytest.mark.parametrize("band", [5, 100, spectra.BANDS - 1])
 def test_a_tone_lands_in_its_band_once_its_pitch_is_undone(band, pitch):
