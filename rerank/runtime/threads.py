@@ -1,16 +1,21 @@
 """Cores are shared out by `--jobs` alone, so numerical libraries get one thread each."""
 
 import functools
+import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
+
+_BATCHES_PER_CORE = 4  # so that none waits long for the last
 _THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -69,6 +74,17 @@ def within_cores(count: int) -> AbstractContextManager[None]:
 def _one_blas_thread() -> AbstractContextManager[None]:
     is_held = all(os.environ.get(name) == "1" for name in _THREAD_SETTINGS)
     return nullcontext() if is_held else _ONE_BLAS_THREAD
+
+
+def in_batches(
+    mapper: Mapper, function: Callable[[_Item], _Outcome], items: Sequence[_Item]
+) -> list[_Outcome]:
+    """Map a function that takes less time than handing one item to a thread would."""
+    size = max(1, math.ceil(len(items) / (_BATCHES_PER_CORE * available_cores())))
+    batches = [items[first : first + size] for first in range(0, len(items), size)]
+    return [
+        each for some in mapper(lambda batch: [*map(function, batch)], batches) for each in some
+    ]
 
 
 @contextmanager

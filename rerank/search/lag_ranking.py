@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rerank.index.shard import Integers
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
+from rerank.runtime.threads import in_batches
 from rerank.scoring.diagonals import CrossCorrelator, highest_peaks
 from rerank.search.context import Context
 
@@ -45,7 +46,7 @@ class _Peaks(NamedTuple):
 
 
 def ranked_lags(
-    features: Floats,
+    features: Callable[[], Floats],
     profiles: Mapping[str, Profile],
     rows_of: Callable[[Profile], Profile],
     count: int,
@@ -54,11 +55,15 @@ def ranked_lags(
     """Return the `count` lags at which a query fits any of these tracks best.
 
     `rows_of` gives the peaks of a profile that meet the query's (half hops, rows) `features`.
+    Those are computed only if there is a lag to rank.
     """
-    config, correlator = context.config.retrieval, CrossCorrelator.of(features)
-    found = context.map(
+    if not (profiles and count):
+        return NO_LAGS
+    config, correlator = context.config.retrieval, CrossCorrelator.of(features())
+    found = in_batches(
+        context.map,
         lambda each: _peaks(correlator, rows_of(each), config.sweep_frames_per_lag),
-        profiles.values(),
+        list(profiles.values()),
     )
     lags, heights, moments = zip(*found, strict=True)
     usual, weight = np.median(moments, axis=0), config.sweep_own_weight

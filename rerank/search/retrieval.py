@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from rerank.scoring.hits import Hit
 from rerank.scoring.phase_correlation import SPAN_HALF_HOPS
 from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
 from rerank.search.context import Context
-from rerank.search.lag_ranking import NO_LAGS, RankedLags, ranked_lags
+from rerank.search.lag_ranking import RankedLags, ranked_lags
 
 
 class Retriever:
@@ -36,6 +36,7 @@ class Retriever:
         self._library, self._config = context.library, context.config.retrieval
         self._references: dict[str, Reference] = {}
         self._votes: dict[Register, TrackScores] = {}
+        self._swept_tracks: dict[float, dict[str, Profile]] = {}
 
     @cached_property
     def sure_hits(self) -> list[str]:
@@ -152,10 +153,7 @@ class Retriever:
         swept = self._swept(config.partial_sweep_hours_budget)
         profiles = {name: each for name, each in swept.items() if each.partials is not None}
         count = self.affordable(config.partial_sweep_lags)
-        if not (profiles and count):
-            return NO_LAGS
-        features = query.partial_features()
-        return ranked_lags(features, profiles, partials.as_peaks, count, self.context)
+        return ranked_lags(query.partial_features, profiles, partials.as_peaks, count, self.context)
 
     @property
     def lags_by_treble(self) -> RankedLags:
@@ -164,18 +162,16 @@ class Retriever:
         swept = self._swept(config.sweep_hours_budget)
         profiles = {name: each for name, each in swept.items() if each.phases is not None}
         count = self.affordable(config.sweep_lags_budget / query.duration_s)
-        if not (profiles and count):
-            return NO_LAGS
-
-        def treble(profile: Profile) -> Profile:
-            return profile.thinned(row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
-
-        features = query.band_features(1.0, "treble")
+        features = partial(query.band_features, 1.0, "treble")
+        treble = partial(Profile.thinned, row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
         return ranked_lags(features, profiles, treble, count, self.context)
 
     def _swept(self, hours_budget: float) -> dict[str, Profile]:
-        query, _ = self.swept_span
-        return self.cached_profiles(self.likeliest(self.effort / query.duration_s * hours_budget))
+        """Return the likeliest tracks that a budget pays for. Sweeps with equal ones share them."""
+        if hours_budget not in self._swept_tracks:
+            hours = self.effort / self.swept_span[0].duration_s * hours_budget
+            self._swept_tracks[hours_budget] = self.cached_profiles(self.likeliest(hours))
+        return self._swept_tracks[hours_budget]
 
     def _by_votes(self, registers: Collection[Register]) -> list[int]:
         if not self.indexed:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BAND_STEP
-from rerank.runtime.threads import Mapper
+from rerank.runtime.threads import Mapper, in_batches
 from rerank.scoring.aligner import Aligner
 from rerank.search.candidates import CandidateSet, Hypothesis
 
@@ -98,7 +98,7 @@ def _best_first(
     mapper: Mapper,
     least: float,
 ) -> list[Hypothesis]:
-    scores = np.fromiter(mapper(score, hypotheses), float, len(hypotheses))
+    scores = np.array(in_batches(mapper, score, hypotheses), float)
     if scores.max(initial=-math.inf) < least:
         return []
     return [hypotheses[number] for number in np.argsort(-scores, kind="stable")]

@@ -12,6 +12,7 @@ import numpy as np
 from rerank.index.shard import Integers
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
+from rerank.runtime.threads import in_batches
 from rerank.scoring.verification import Verifier
 from rerank.search.candidates import CandidateSet, Hypothesis
 from rerank.search.lag_ranking import RankedLags
@@ -63,6 +64,6 @@ def _best(
         best = log_odds.argmax()
         return float(log_odds[best]), Hypothesis(name, lags=(int(lags[best]) - start,))
 
-    found = sorted(context.map(tested, tracks), key=lambda each: -each[0])
+    found = sorted(in_batches(context.map, tested, list(tracks)), key=lambda each: -each[0])
     count = retriever.affordable(context.config.retrieval.sweep_tracks)
     return [hypothesis for _, hypothesis in found[:count]]
