@@ -18,7 +18,7 @@ def accuracy_bars(groups: Sequence[str], shares: Mapping[str, Sequence[float | N
         places = np.arange(len(groups)) + (number + 0.5) * width - 0.4
         heights = [100 * (value or 0) for value in values]
         axes.bar(places, heights, width, label=method, color=_COLOURS[number % len(_COLOURS)])
-    axes.set_xticks(range(len(groups)), groups, fontsize=9, rotation=45 * (len(groups) > 12))
+    axes.set_xticks(range(len(groups)), groups, fontsize=9, rotation=45 if len(groups) > 12 else 0)
     axes.set(ylabel="true track first (%)", ylim=(0, 102))
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=min(4, len(shares)), frameon=False)

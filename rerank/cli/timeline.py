@@ -20,7 +20,10 @@ def save(path: Path, plays: Sequence[Play]) -> None:
     tracks = list(dict.fromkeys((play.name, play.database) for play in in_order))
     rows = {track: min(row, _MOST_ROWS) for row, track in enumerate(tracks)}
     several = len({database for _, database in tracks}) > 1
-    names = [plot.short(name) + f" in {plot.short(str(db))}" * several for name, db in tracks]
+    names = [
+        f"{plot.short(name)} in {plot.short(str(database))}" if several else plot.short(name)
+        for name, database in tracks
+    ]
     del names[_MOST_ROWS:]
     if len(tracks) > _MOST_ROWS:
         names.append(f"{len(tracks) - _MOST_ROWS} other tracks")

@@ -78,6 +78,7 @@ def _source(file: str | None) -> bytes:
     """Return a file's content, marked if an upgrade may have replaced it since it was imported."""
     try:
         path = Path(file or "")
-        return path.read_bytes() + b"replaced" * (path.stat().st_ctime > _LOADED.timestamp())
+        content = path.read_bytes()
+        return content + b"replaced" if path.stat().st_ctime > _LOADED.timestamp() else content
     except OSError:  # code that was typed in, or that lies in an archive
         return b""

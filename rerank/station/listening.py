@@ -38,7 +38,7 @@ def names_of(urls: Sequence[str]) -> list[str]:
     seen, names = Counter[str](), []
     for label in map(label_of, urls):
         seen[label] += 1
-        names.append(label + f" ({seen[label]})" * (seen[label] > 1))
+        names.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
     return names
 
 
