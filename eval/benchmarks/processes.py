@@ -95,17 +95,24 @@ def core_queries(
     tracks: Sequence[Track], count: int, folder: Path, executor: Executor
 ) -> list[Path]:
     """WAV files that go through the core conditions, track after track."""
+    return written_queries(tracks, CORE, count, folder, executor)
+
+
+def written_queries(
+    tracks: Sequence[Track], names: Sequence[str], count: int, folder: Path, executor: Executor
+) -> list[Path]:
+    """WAV files that go through the conditions of these names, track after track."""
     folder.mkdir(parents=True, exist_ok=True)
-    rounds = range(-(-count // len(CORE)))
-    tasks = [(tracks[number % len(tracks)], number, folder) for number in rounds]
+    rounds = range(-(-count // len(names)))
+    tasks = [(tracks[number % len(tracks)], names, number, folder) for number in rounds]
     written: Iterable[list[Path]] = executor.map(_write_queries, tasks, "degrading")
     return [path for paths in written for path in paths][:count]
 
 
-def _write_queries(task: tuple[Track, int, Path]) -> list[Path]:
-    track, number, folder = task
+def _write_queries(task: tuple[Track, Sequence[str], int, Path]) -> list[Path]:
+    track, names, number, folder = task
     samples, named = read_audio(track.path, RATE_HZ), conditions()
-    paths = [folder.absolute() / f"{number:03}-{name}.wav" for name in CORE]
-    for name, path in zip(CORE, paths, strict=True):
+    paths = [folder.absolute() / f"{number:03}-{name}.wav" for name in names]
+    for name, path in zip(names, paths, strict=True):
         soundfile.write(path, named[name].query(samples, *seeds(track, number)), RATE_HZ)
     return paths

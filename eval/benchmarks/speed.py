@@ -21,6 +21,7 @@ from rerank.eval.benchmarks.processes import (
     measure,
     measure_rerank,
     median,
+    written_queries,
 )
 from rerank.eval.testbed import Testbed, stored_hashes
 from rerank.library.profile_store import ProfileStore
@@ -50,15 +51,10 @@ def run(
 
     _log.info("timing single queries")
     measure_rerank(*queries, *ours)  # warms every cache, and compiles every kernel
-    pairs = [
-        (measure_rerank(query, *ours), measure(*theirs, "match", query))
-        for query in ten_seconds[:_SINGLE_QUERIES]
-    ]
-    mine, other = (median(costs) for costs in zip(*pairs, strict=True))
-    yield Figure("one query against audfprint match: time", "s", mine.seconds, other.seconds)
-    yield Figure(
-        "one query against audfprint match: memory", "MiB", mine.mebibytes, other.mebibytes
-    )
+    yield from _singly("one query", ten_seconds[:_SINGLE_QUERIES], ours, theirs)
+    count = min(_SINGLE_QUERIES, len(ten_seconds))
+    clean = written_queries(queried, ["clean"], count, queries[0].parent, executor)
+    yield from _singly("one clean query", clean, ours, theirs)
 
     _log.info("timing the hook")
     yield from _hook(testbed.database, cache, ten_seconds[:_HOOK_QUERIES])
@@ -97,6 +93,17 @@ def run(
     yield Figure(f"index of {len(files)} tracks against audfprint new", "s", index.seconds, rival)
 
     yield _storage(testbed, tracks)
+
+
+def _singly(
+    title: str, queries: Sequence[Path], ours: Sequence[object], theirs: Sequence[object]
+) -> Iterator[Figure]:
+    """Yield the median time and memory of a process for each query."""
+    pairs = [(measure_rerank(query, *ours), measure(*theirs, "match", query)) for query in queries]
+    mine, other = (median(costs) for costs in zip(*pairs, strict=True))
+    title = f"{title} against audfprint match"
+    yield Figure(f"{title}: time", "s", mine.seconds, other.seconds)
+    yield Figure(f"{title}: memory", "MiB", mine.mebibytes, other.mebibytes)
 
 
 def _storage(testbed: Testbed, tracks: Sequence[Track]) -> Figure:

@@ -135,7 +135,7 @@ def test_speed_runs_both_programs_and_reports_their_ratios(corpus, run, tmp_path
     outcome = run("eval", "speed", *corpus, "--out", tmp_path, "--queries", 1, "--jobs", 1)
     assert outcome.status == 0, outcome.err
     *paired, stored = figures = summary_of(tmp_path)["figures"]
-    assert [each["unit"] for each in figures] == ["s", "MiB", "ms", "ms", *"sssss", "MB"]
+    assert [each["unit"] for each in figures] == [*["s", "MiB"] * 2, "ms", "ms", *"sssss", "MB"]
     assert all(each["ratio"] == each["ours"] / each["baseline"] for each in paired)
     assert (stored["baseline"], 1 < stored["ours"] < 1000) == (None, True)
     measures = [row["measure"] for row in rows_of(tmp_path / "results.csv")]
