@@ -3,7 +3,7 @@
     python tests/support/streams.py RECORDING STREAMS -- [the flags of `rerank monitor`]
 
 Each station airs stereo MP3 at 128 kb/s in real time, from its own place in the recording, and
-starts again at its end. The run needs `ffmpeg`.
+starts again at its end. It must hold stored tracks, and the run needs `ffmpeg`.
 """
 
 import argparse
@@ -40,11 +40,14 @@ def main():
     args = parser.parse_args()
     encoder = ["ffmpeg", "-v", "error", "-i", args.recording, "-ac", "2", "-ar", "44100"]
     mp3 = subprocess.check_output([*encoder, "-b:a", "128k", "-f", "mp3", "-"])
+    monitor = [sys.executable, "-m", "rerank", "monitor", "--json", *args.flags]
+    # The first run on a folder profiles it, and would spend all of the time on that.
+    subprocess.run([*monitor, args.recording], stdout=subprocess.DEVNULL, check=True)
     with ExitStack() as stack:
         firsts = range(0, len(mp3), -(-len(mp3) // args.streams))
         stations = [stack.enter_context(closing(Station([HEAD, airing(mp3, n)]))) for n in firsts]
         urls = [word for station in stations for word in ("--url", station.address)]
-        command = [sys.executable, "-m", "rerank", "monitor", "--json", *urls, *args.flags]
+        command = [*monitor, *urls]
         process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
         try:
             process.communicate(timeout=args.seconds)
@@ -53,6 +56,8 @@ def main():
             cores, memory = sum(process.cpu_times()[:2]) / args.seconds, process.memory_info().rss
             process.terminate()
             rows, said = process.communicate()
+    if not rows:
+        sys.exit("the monitor logged no play, so nothing was measured; give more --seconds")
     print(f"{len(stations)} streams for {args.seconds:g} s: {cores:.2f} cores, {memory >> 20} MiB")
     print(f"{len(rows.splitlines())} rows; {said.count('behind')} streams were said to be behind")
 
