@@ -91,13 +91,6 @@ def bytes_below(folder: Path) -> int:
     )
 
 
-def core_queries(
-    tracks: Sequence[Track], count: int, folder: Path, executor: Executor
-) -> list[Path]:
-    """WAV files that go through the core conditions, track after track."""
-    return written_queries(tracks, CORE, count, folder, executor)
-
-
 def written_queries(
     tracks: Sequence[Track], names: Sequence[str], count: int, folder: Path, executor: Executor
 ) -> list[Path]:

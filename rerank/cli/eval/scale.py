@@ -62,7 +62,9 @@ def run(args: argparse.Namespace) -> int:
     acoustics = experiment.acoustics_of(args)
     with experiment.started(args) as setup:
         timed = min(_TIMED_QUERIES, args.queries)
-        files = processes.core_queries(setup.asked, timed, args.out / "queries", setup.executor)
+        files = processes.written_queries(
+            setup.asked, processes.CORE, timed, args.out / "queries", setup.executor
+        )
         crowd = Crowd.beside(setup.testbed, setup.tracks, setup.asked, args.seconds)
         music = setup.tracks, setup.asked, copies_in(setup.testbed), acoustics
         study = scale.Study(*music, args.queries, args.seed, files, setup.executor, setup.journal)

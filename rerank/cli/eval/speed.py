@@ -47,8 +47,8 @@ def run(args: argparse.Namespace) -> int:
     from rerank.eval.report import Report, write_outputs
 
     with experiment.started(args) as setup:
-        queries = processes.core_queries(
-            setup.asked, args.queries, args.out / "queries", setup.executor
+        queries = processes.written_queries(
+            setup.asked, processes.CORE, args.queries, args.out / "queries", setup.executor
         )
         cores = setup.executor.workers
         queried = setup.asked[: -(-len(queries) // len(processes.CORE))]
