@@ -18,7 +18,7 @@ test-quick: TESTS = -m 'not slow'
 test-quick: test
 
 # Those that depend on PyAV's version, which pip chooses by Python's.
-test-audio: TESTS = tests/audio tests/library/test_tags.py tests/library/test_times.py
+test-audio: TESTS = tests/audio tests/streams tests/library/test_tags.py tests/library/test_times.py
 test-audio: test
 
 # All tests, with every `name>=version` of pyproject.toml held at that version. Use Python 3.11.

@@ -6,13 +6,14 @@ their sizes, so an interrupted or damaged folder is made again and a finished on
 
 import io
 import shutil
+import tarfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from rerank.audio import duration_s
 from rerank.audio.folders import AUDIO_SUFFIXES
-from rerank.corpus.debs import DAMAGE, download, find_package, package_files
+from rerank.corpus.debs import download, find_package, package_files
 from rerank.errors import AudioError, RerankError
 from rerank.runtime.records import Format, atomic_write, read_record, remove_abandoned, write_record
 
@@ -39,7 +40,7 @@ def prepare_package(short_name: str, corpus: Path, *, debs: Path | None = None) 
             raise RerankError(f"{debs}: holds no {package}_*.deb; put it there, or omit --debs")
         try:
             sizes = _extract(deb, folder)
-        except (*DAMAGE, zipfile.BadZipFile):
+        except (tarfile.TarError, zipfile.BadZipFile):
             raise RerankError(f"{deb}: damaged, or not a Debian package; fetch it again") from None
         write_record(folder / ".complete", _RECORD, sizes, {})
     shutil.rmtree(downloads, ignore_errors=True)

@@ -1,23 +1,13 @@
 """Download a Debian package and read its files, without root and without installing it."""
 
-import gzip
-import io
-import lzma
 import shutil
 import subprocess
 import tarfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from rerank.errors import RerankError
-
-_MAGIC = b"!<arch>\n"
-_MEMBER_HEADER_BYTES = 60
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"data.tar.gz": gzip.open, b"data.tar.xz": lzma.open}
-DAMAGE = (tarfile.TarError, gzip.BadGzipFile, lzma.LZMAError, zlib.error, EOFError, ValueError)
 
 
 def find_package(package: str, folder: Path) -> Path | None:
@@ -44,39 +34,18 @@ def download(package: str, folder: Path) -> Path:
 
 
 def package_files(deb: Path) -> Iterator[tuple[PurePosixPath, IO[bytes]]]:
-    """Each regular file, to be read before the next. Raises one of `DAMAGE` for a bad package.
+    """Each regular file, to be read before the next. Raises a TarError for a bad package.
 
     Links are passed over: they lead to a file that is listed anyway, or into another package.
     """
-    with _data_archive(deb) as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
-        for member in archive:
-            if member.isreg() and (content := archive.extractfile(member)):
-                yield PurePosixPath(member.name), content
-        stream.read()  # the checksum comes last
-
-
-@contextmanager
-def _data_archive(deb: Path) -> Iterator[Any]:
-    """The tar archive inside a package, uncompressed."""
-    with deb.open("rb") as file:
-        if file.read(len(_MAGIC)) != _MAGIC:
-            raise ValueError
-        while True:
-            header = file.read(_MEMBER_HEADER_BYTES)
-            name, size = header[:16].rstrip(b" /"), int(header[48:58])
-            if not 0 <= size <= deb.stat().st_size - file.tell():
-                raise EOFError
-            if name.startswith(b"data.tar"):
-                break
-            file.seek(size + size % 2, 1)
-        if name in _OPENERS:
-            yield _OPENERS[name](io.BytesIO(file.read(size)))
-            return
-    # Ubuntu compresses with Zstandard, which Python reads only from 3.14 on.
     if not shutil.which("dpkg-deb"):
-        raise RerankError(f"{deb}: needs dpkg-deb to unpack; install dpkg, or use Debian's package")
+        raise RerankError(f"{deb}: needs dpkg-deb to unpack; install dpkg")
     command = ["dpkg-deb", "--fsys-tarfile", str(deb.absolute())]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        yield process.stdout
+        with tarfile.open(fileobj=process.stdout, mode="r|") as archive:
+            for member in archive:
+                if member.isreg() and (content := archive.extractfile(member)):
+                    yield PurePosixPath(member.name), content
+        process.communicate()  # the checksum comes last
     if process.returncode:
-        raise ValueError
+        raise tarfile.ReadError

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source, duration_s, read_audio, stream
 from rerank.corpus import programmes
 from rerank.corpus.acoustics import RATE_HZ, Acoustics
@@ -23,7 +24,6 @@ from rerank.pipeline import Pipeline
 from rerank.runtime.blocks import blocks
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import stamp
-from rerank.scoring.hits import Hit
 
 STATIONS = {
     "plain": "with the index",

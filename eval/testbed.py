@@ -23,11 +23,11 @@ from rerank.eval.journal import do_not_keep
 from rerank.library.indexing import build_index
 from rerank.library.library import Library
 from rerank.library.profile_store import origin_of
-from rerank.opening import joined, open_fingerprinters
+from rerank.opening import joined, open_fingerprinter, open_fingerprinters, pipeline_of
 from rerank.options import Databases, Options
 from rerank.pipeline import Pipeline
 from rerank.profiles.spectra import FRAME_S
-from rerank.reranker import open_fingerprinter, pipeline_of, portable
+from rerank.reranker import portable
 from rerank.results import Result
 from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor

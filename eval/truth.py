@@ -40,14 +40,7 @@ def read_truth(path: Path, names: Sequence[str], query_dir: Path | None = None) 
     for name in names:
         by_stem[stem_of(name)].append(name)
 
-    def recognised(text: str) -> int:
-        try:
-            pairs = _pairs(text, str(path))[0]
-        except RerankError:
-            return -1
-        return sum(bool(find_file(q, folders)) + (stem_of(t) in by_stem) for _, q, t in pairs)
-
-    pairs, is_pex = _pairs(read_text(path, recognised), str(path))
+    pairs, is_pex = _pairs(read_text(path), str(path))
     truths: dict[str, dict[str, str]] = {}
     for line, query, truth in pairs:
         namesakes = by_stem.get(stem_of(truth), [])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint import Audfprint
 from rerank.adapters.audfprint.matching import Counts
 from rerank.adapters.audfprint.precomputed import read_fingerprints
-from rerank.audio import Source, read_audio, resample
+from rerank.audio import Source, label, read_audio, resample
 from rerank.batch import Batch, relabelled
 from rerank.errors import AudioError, RerankError
 from rerank.opening import open_fingerprinter, pipeline_of
@@ -77,7 +77,7 @@ def _answer(task: tuple[Batch, str]) -> Answer:
     try:
         query, hashes, duration_s = _read(name, engine)
     except AudioError as error:
-        return Answer(Result(name, error=str(error)))
+        return Answer(Result(label(name), error=str(error)))
     last_hash_s = float(hashes[:, 0].max(initial=0)) * engine.frame_s
     is_long_enough = query == name or duration_s >= _SHORTEST_S
     result = relabelled(reranker.identify(query), name) if is_long_enough else Result(name)

@@ -20,8 +20,9 @@ from rerank.library.catalog import Catalog
 from rerank.library.joined import JoinedLibrary
 from rerank.library.library import Library
 from rerank.library.sync import stored_listing
-from rerank.options import AnyPath, Databases, Options, cache_folder, databases_of
+from rerank.options import AnyPath, Databases, Options, databases_of
 from rerank.pipeline import Pipeline
+from rerank.storage import cache_folder
 
 # How the files of Audfprint start: gzip, a bare pickle, HDF5, Matlab, and one track's hashes.
 _AUDFPRINT_MAGIC = (b"\x1f\x8b", b"\x80", b"\x89HDF", b"MATLAB", b"audfprint")

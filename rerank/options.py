@@ -87,13 +87,3 @@ def databases_of(db: Databases) -> list[str]:
 def absolute(path: AnyPath) -> Path:
     """With `~` expanded. Unlike Path's own method, this lets a folder be called `~old music`."""
     return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
-
-
-def cache_folder(chosen: AnyPath | None = None) -> Path:
-    """The chosen folder, else `RERANK_CACHE_DIR`, else the user's cache folder."""
-    chosen = chosen or os.environ.get("RERANK_CACHE_DIR")
-    if chosen:
-        return absolute(chosen)
-    import platformdirs
-
-    return platformdirs.user_cache_path("audio-rerank")

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.audio import Choice, Samples, Source, label, resample, stream
 from rerank.errors import RerankError, described
 from rerank.library.library import Library
@@ -22,7 +23,6 @@ from rerank.options import Options
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Play, Result, Row
 from rerank.runtime.threads import available_cores, threaded_map
-from rerank.scoring.hits import Hit
 from rerank.search.context import Context
 from rerank.search.identification import identify, identify_hashes
 

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
 from rerank.audio import Source
-from rerank.audio.reception import Reception
 from rerank.audio.sources import Recording
 from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
@@ -22,19 +21,18 @@ from rerank.library.sync import warn_of_left_out
 from rerank.monitor.recording import Input
 from rerank.opening import (
     of_arrays,
-    open_fingerprinter,
     open_fingerprinters,
     pipeline_of,
     pipeline_of_arrays,
 )
-from rerank.options import AnyPath, Databases, Options, cache_folder
+from rerank.options import AnyPath, Databases, Options
 from rerank.pipeline import Pipeline
 from rerank.profiles.profile import Profile
 from rerank.results import Play, Result
 from rerank.runtime.executor import Executor
 from rerank.runtime.threads import available_cores
-
-__all__ = ["Reranker", "open_fingerprinter", "pipeline_of", "portable", "profile_named"]
+from rerank.storage import cache_folder
+from rerank.streams.reception import Reception
 
 _log = logging.getLogger(__name__)
 
@@ -103,13 +101,15 @@ class Reranker:
         url: str | None = None,
         progress: bool = False,
         start: datetime | None = None,
+        name: str | None = None,
     ) -> Iterator[Play]:
         """Yield each play once it has ended; from a pipe or a `url`, also as soon as it is sure.
 
         `start` is when a recording began, which gives each play its time of day.
+        `name` is each play's `query`, in place of the path or the address.
         On Ctrl-C it ends and yields the open plays, and then lets the KeyboardInterrupt through.
         """
-        given = Input(source, url, Reception(start.timestamp() if start else None))
+        given = Input(source, url, Reception(start.timestamp() if start else None), name)
         found = self._pipeline.plays(given, progress=progress)
         return (shown_play(play, self._pipeline.library) for play in found)
 

@@ -17,8 +17,9 @@ from rerank.adapters.audfprint.table import LANDMARK_BITS, PackedTable, Verbatim
 from rerank.library.ingest import Ingester
 from rerank.library.listing import Listing
 from rerank.library.sync import sync
-from rerank.options import Options, cache_folder
+from rerank.options import Options
 from rerank.profiles.spectra import RATE_HZ
+from rerank.storage import cache_folder
 
 # Time runs this far beyond the longest track, so that a query which starts before a track is not
 # taken for one near its end. It is longer than any block of a query.

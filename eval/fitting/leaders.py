@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, read_audio, resample
 from rerank.config import Config
 from rerank.corpus import degrade
@@ -21,7 +22,6 @@ from rerank.profiles import spectra
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.fusion import from_hashes, fuse
-from rerank.scoring.hits import Hit
 from rerank.scoring.near_duplicates import are_copies
 from rerank.scoring.normalization import cohort_of
 from rerank.scoring.predictors import predictors

@@ -27,7 +27,8 @@ class Choice:
         streams = container.streams.audio
         if self.number and streams:
             if self.number > len(streams):
-                raise self.refusal(len(streams), name)
+                fix = f"give --stream 1 to {len(streams)}" if streams[1:] else "leave out --stream"
+                raise NoSuchStream(f"{name}: has no audio stream {self.number}; {fix}")
             return streams[self.number - 1]
         # FFmpeg passes over a stream of which it has not yet met a packet, as one that starts late.
         chosen = container.streams.best("audio") or next(iter(streams), None)
@@ -38,15 +39,6 @@ class Choice:
                 f"{listed[chosen.index]} was heard; choose another with --stream"
             )
         return chosen
-
-    def expect_one_stream(self, name: str) -> None:
-        """For a format that cannot hold more."""
-        if self.number not in (None, 1):
-            raise self.refusal(1, name)
-
-    def refusal(self, count: int, name: str) -> NoSuchStream:
-        wanted = "leave out --stream" if count == 1 else f"give --stream 1 to {count}"
-        return NoSuchStream(f"{name}: has no audio stream {self.number}; {wanted}")
 
 
 MAIN_STREAM = Choice()

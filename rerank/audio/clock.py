@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 # FFmpeg makes up the stamps of other formats from their sizes, and those drift.
 _STAMPED_FORMATS = frozenset(
-    "asf avi dv flac flv gxf lxf matroska mov mpeg mpegts mxf nut ogg rm wtv".split()  # noqa: SIM905
+    "asf avi dv flac flv gxf hls lxf matroska mov mpeg mpegts mxf nut ogg rm wtv".split()  # noqa: SIM905
 )
 _JITTER_S = 0.1  # recorders and coarse time bases put a stamp this far out
 _OVERLAP_S = 1.0  # a smaller fall of the lead is taken off the next gap

@@ -1,6 +1,6 @@
 """Open a container with FFmpeg, in the same way under PyAV 18 and 19, and let it open no other."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
 from rerank.audio.inflow import Inflow
@@ -8,9 +8,12 @@ from rerank.audio.inflow import Inflow
 # Containers that hold their own sound. Playlists (hls, concat, sdp) would make FFmpeg open others.
 _SELF_CONTAINED = (
     "wav,w64,aiff,au,caf,flac,ogg,mp3,aac,loas,ac3,eac3,dts,mov,matroska,avi,asf,flv,mpeg,mpegts,"
-    "ape,wv,tta,tak,shn,mpc,mpc8,amr,dsf,iff,rm,nut,truehd,mlp,dtshd,mxf,gxf,lxf,wtv,dv"
+    "ape,wv,tta,tak,shn,mpc,mpc8,amr,dsf,iff,rm,nut,truehd,mlp,dtshd,mxf,gxf,lxf,wtv,dv,"
+    "voc,nistsphere,ircam,pvf"
 )
+_PATIENCE_S = 120  # for a playlist that claims to have segments of any length
 _OPTIONS = {
+    "format_whitelist": _SELF_CONTAINED,
     "protocol_whitelist": "none",
     "merge_pmt_versions": "1",  # a broadcaster may move the sound to another PID between shows
 }
@@ -21,30 +24,30 @@ _LIVE_OPTIONS = {
 }
 
 
-def open_container(
-    file: BinaryIO | Inflow, form: str | None = None, options: Mapping[str, str] | None = None
-) -> Any:
+def open_container(file: BinaryIO | Inflow) -> Any:
     """Return PyAV's container for a file, or for bytes that are still arriving.
 
-    `form` is FFmpeg's name for a format that has no header to tell it by. Bytes of the metadata
-    that are not UTF-8 come back as surrogate escapes.
+    Bytes of the metadata that are not UTF-8 come back as surrogate escapes.
     """
+    if isinstance(file, Inflow):
+        return _opened(file, _LIVE_OPTIONS)
+    return _opened(_Nameless(file), {})
+
+
+def open_playlist(file: BinaryIO, fetch: Callable[..., Any], options: Mapping[str, str]) -> Any:
+    """Return the container of an HLS playlist. All that it names is opened by `fetch` alone."""
+    formats = {"format_whitelist": f"hls,webvtt,{_SELF_CONTAINED}", "analyzeduration": "500000"}
+    return _opened(file, {**formats, **options}, format="hls", io_open=fetch, timeout=_PATIENCE_S)
+
+
+def _opened(source: Any, options: Mapping[str, str], **keywords: Any) -> Any:
     import av
 
-    is_live = isinstance(file, Inflow)
-    settings = {
-        "format_whitelist": form or _SELF_CONTAINED,
-        **_OPTIONS,
-        **(_LIVE_OPTIONS if is_live else {}),
-        **(options or {}),
-    }
-    source: Any = file if isinstance(file, Inflow) else _Nameless(file)
-    # PyAV 19 always escapes, and has dropped the keyword.
-    escaping: dict[str, Any] = {"metadata_errors": "surrogateescape"}
-    keywords = escaping if av.__version__.startswith("18.") else {}
+    if av.__version__.startswith("18."):  # PyAV 19 always escapes, and has dropped the keyword
+        keywords["metadata_errors"] = "surrogateescape"
     # Each demuxer knows only some of the settings. As `container_options`, PyAV 19 would warn of
     # the others.
-    return av.open(source, "r", form, options=settings, **keywords)
+    return av.open(source, "r", options={**_OPTIONS, **options}, **keywords)
 
 
 class _Nameless:

@@ -1,13 +1,13 @@
-"""libsndfile and FFmpeg behind one generator. Each opens files that the other refuses.
+"""Decode a file with FFmpeg, or with libsndfile if it is plain PCM.
 
+libsndfile reads PCM faster, and loads in a third of the time, which is much of a short query's.
 Both are handed an open file and never a name, so no name can act as a URL or a protocol.
 """
 
-import functools
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, cast
@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.audio import flac, ogg, wav
+from rerank.audio import ogg, wav
 from rerank.audio.choice import Choice
 from rerank.audio.clock import frames_and_gaps
 from rerank.audio.containers import open_container
@@ -47,7 +47,7 @@ class Block:
 def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
     """Decode an unbuffered file to its end. `name` is for messages."""
     if not ogg.is_chain(file):
-        yield from _either_decoder(file, name, choice)
+        yield from _decoded(file, name, choice)
         return
     file.seek(0)
     is_heard = False
@@ -56,7 +56,7 @@ def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
             shutil.copyfileobj(cast(BinaryIO, link), copy)
             copy.flush()
             try:
-                for block in _either_decoder(cast(BinaryIO, copy.raw), name, choice):
+                for block in _decoded(cast(BinaryIO, copy.raw), name, choice):
                     is_heard = True
                     yield replace(block, claimed_s=None)
             except Undecodable:
@@ -65,45 +65,38 @@ def decode(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
         raise Undecodable
 
 
-def _either_decoder(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
-    """Where one decoder gives up, the other goes on from there."""
-    delivered, seconds, is_complete = 0, 0.0, False
+def _decoded(file: BinaryIO, name: str, choice: Choice) -> Iterator[Block]:
+    """Yield all that can be decoded of one recording. Raises Undecodable if that is nothing."""
+    seconds = 0.0
     for decoder in _decoders_for(file, name, choice):
         file.seek(0)
-        position, before = 0, delivered
-        with suppress(Undecodable):
-            for block in decoder(file):
-                fresh = block.samples[max(0, delivered - position) :]
-                position += len(block.samples)
-                if len(fresh):
-                    gap_s = block.gap_s if len(fresh) == len(block.samples) else 0.0
-                    delivered, seconds = position, seconds + gap_s + len(fresh) / block.rate_hz
-                    yield Block(fresh, block.rate_hz, block.claimed_s, gap_s)
-            is_complete = delivered > before
-        if is_complete:
+        try:
+            for block in decoder:
+                seconds += block.gap_s + len(block.samples) / block.rate_hz
+                yield block
+        except Undecodable:
+            if seconds:
+                fix = "repair it, or cut it there"
+                choice.notify(f"{name}: cannot be decoded beyond {seconds:.1f} s; {fix}")
+        if seconds:
             return
-    if not delivered:
-        raise Undecodable
-    choice.notify(f"{name}: cannot be decoded beyond {seconds:.1f} s; repair it, or cut it there")
+    raise Undecodable
 
 
-def _decoders_for(
-    file: BinaryIO, name: str, choice: Choice
-) -> list[Callable[[BinaryIO], Iterator[Block]]]:
-    """libsndfile is the faster on uncompressed audio, and FFmpeg on all else."""
-    ffmpeg = functools.partial(_ffmpeg, name=name, choice=choice)
+def _decoders_for(file: BinaryIO, name: str, choice: Choice) -> list[Iterator[Block]]:
+    """Return the decoders to try in turn. None has read anything yet."""
     if length_s := wav.outgrown_length_s(file):
-
-        def past_the_claim(file: BinaryIO) -> Iterator[Block]:
-            # If FFmpeg could seek, it would search all the rest for chunks.
-            blocks = ffmpeg(Inflow.of(file), least=_FILE_BLOCK_FRAMES)
-            return (replace(block, claimed_s=length_s) for block in blocks)
-
-        return [past_the_claim, _libsndfile]
-    if choice.number not in (None, 1):  # libsndfile knows only the first
-        return [ffmpeg]
+        # If FFmpeg could seek, it would search all the rest for chunks.
+        blocks = _ffmpeg(Inflow.of(file), name, choice, _FILE_BLOCK_FRAMES)
+        return [(replace(block, claimed_s=length_s) for block in blocks), _libsndfile(file)]
     file.seek(0)
-    return [_libsndfile, ffmpeg] if file.read(4) in _PCM_MAGIC else [ffmpeg, _libsndfile]
+    magic, ffmpeg = file.read(4), _ffmpeg(file, name, choice, _FILE_BLOCK_FRAMES)
+    if choice.number in (None, 1):  # libsndfile knows only the first
+        if magic in _PCM_MAGIC:
+            return [_libsndfile(file), ffmpeg]
+        if magic == ogg.MAGIC:  # FFmpeg refuses some Vorbis files that players take
+            return [ffmpeg, _libsndfile(file)]
+    return [ffmpeg]
 
 
 def _libsndfile(file: BinaryIO) -> Iterator[Block]:
@@ -130,21 +123,13 @@ def decode_arriving(inflow: Inflow, name: str, choice: Choice) -> Iterator[Block
         for link in ogg.links(inflow):
             with suppress(Undecodable):
                 yield from _ffmpeg(link, name, choice)
-    elif inflow.peek(4) == flac.MAGIC:
-        choice.expect_one_stream(name)
-        with _ffmpeg_failures():
-            for frame in flac.frames(inflow):
-                yield Block(_samples_of(frame), frame.sample_rate, None)
-    elif (header := wav.peek_header(inflow)) and header.raw_format:
-        inflow.take(header.size)  # FFmpeg would wait for 64 kB, to look for S/PDIF in them
-        layout = {"sample_rate": str(header.rate_hz), "ch_layout": f"{header.channels}c"}
-        yield from _ffmpeg(inflow, name, choice, header.raw_format, options=layout)
     else:
         yield from _ffmpeg(inflow, name, choice)
 
 
 @contextmanager
-def _ffmpeg_failures() -> Iterator[None]:
+def ffmpeg_failures() -> Iterator[None]:
+    """Raise Undecodable in place of whatever PyAV raises for bad bytes."""
     import av
 
     try:
@@ -154,24 +139,21 @@ def _ffmpeg_failures() -> Iterator[None]:
 
 
 def _ffmpeg(
-    file: BinaryIO | Inflow,
-    name: str,
-    choice: Choice,
-    form: str | None = None,
-    *,
-    least: int = 0,
-    options: dict[str, str] | None = None,
+    file: BinaryIO | Inflow, name: str, choice: Choice, least: int = _LIVE_BLOCK_FRAMES
 ) -> Iterator[Block]:
+    with ffmpeg_failures(), open_container(file) as container:
+        yield from blocks_of(container, choice.stream_of(container, name), least)
+
+
+def blocks_of(container: Any, sound: Any, least: int = _LIVE_BLOCK_FRAMES) -> Iterator[Block]:
+    """Decode one of PyAV's streams, in blocks of at least this many frames."""
     import av
 
-    least = least or (_LIVE_BLOCK_FRAMES if isinstance(file, Inflow) else _FILE_BLOCK_FRAMES)
-    with _ffmpeg_failures(), open_container(file, form, options) as container:
-        sound = choice.stream_of(container, name)
-        if sound is None or sound.codec_context is None:
-            raise Undecodable
-        claimed_s = container.duration / av.time_base if container.duration else None
-        for frame, gap_s in _joined_frames(frames_and_gaps(container, sound), least):
-            yield Block(_samples_of(frame), frame.sample_rate, claimed_s, gap_s)
+    if sound is None or sound.codec_context is None:
+        raise Undecodable
+    claimed_s = container.duration / av.time_base if container.duration else None
+    for frame, gap_s in _joined_frames(frames_and_gaps(container, sound), least):
+        yield Block(_samples_of(frame), frame.sample_rate, claimed_s, gap_s)
 
 
 def _joined_frames(frames: Iterator[tuple[Any, float]], least: int) -> Iterator[tuple[Any, float]]:

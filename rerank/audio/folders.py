@@ -56,6 +56,12 @@ def audio_files(
         notify(f"{folder}: skipped {_counted(skipped)}; if one holds a recording, name it itself")
 
 
+def natural_key(path: str) -> list[list[str | int]]:
+    """Return a key that sorts paths as a file manager does: `part2` before `Part10`."""
+    names = (re.split(r"(\d+)", name.casefold()) for name in Path(path).parts)
+    return [[int(it) if n % 2 else it for n, it in enumerate(pieces)] for pieces in names]
+
+
 def _counted(skipped: Counter[str]) -> str:
     shown = skipped.most_common(_KINDS_SHOWN)
     if rest := skipped.total() - sum(count for _, count in shown):

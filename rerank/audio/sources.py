@@ -18,6 +18,7 @@ from rerank.audio.decoders import Block, Undecodable, decode
 from rerank.audio.gaps import filled
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
+from rerank.runtime import addresses
 from rerank.runtime.text import on_disk
 
 Recording: TypeAlias = tuple[ArrayLike, float]
@@ -25,14 +26,16 @@ Source: TypeAlias = str | os.PathLike[str] | BinaryIO | Recording
 
 MAX_HOURS = 48
 MAX_GIGABYTES = 64
+NOT_A_FILE = "an address is not a file; download it, or use `rerank monitor --url`"
 _ARRAY_BLOCK_FRAMES = 1 << 18
 _FINGERPRINTS = b"audfprint"
 
 
 def label(source: Source) -> str:
-    """What to call a source in results and messages."""
+    """Return what to call a source in results and messages. An address loses its secrets."""
     if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
+        name = os.fspath(source)
+        return addresses.shown(name) if addresses.is_address(name) else name
     return "-" if hasattr(source, "read") else "<samples>"
 
 
@@ -154,10 +157,6 @@ def _file_blocks(
             "give a WAV, FLAC, MP3, Ogg, Opus, M4A, AIFF or video file"
         ) from None
     except (FileNotFoundError, UnicodeEncodeError):
-        if name.lower().startswith(("http://", "https://")):
-            raise AudioError(
-                f"{name}: an address is not a file; download it, or use `rerank monitor --url`"
-            ) from None
         raise AudioError(f"{name}: no such file; check the path") from None
     except OSError as error:
         raise AudioError(f"{name}: cannot be read ({error.strerror}); check the path") from None
@@ -167,6 +166,8 @@ def _file_blocks(
 def _seekable(source: str | os.PathLike[str] | BinaryIO, name: str) -> Iterator[BinaryIO]:
     """The source as a regular file. A pipe is copied first, since containers need to seek."""
     if isinstance(source, str | os.PathLike):
+        if addresses.is_address(os.fspath(source)):
+            raise AudioError(f"{name}: {NOT_A_FILE}")
         if "\0" in name:
             raise FileNotFoundError
         with Path(on_disk(name)).open("rb", buffering=0) as file:

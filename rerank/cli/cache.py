@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from rerank.cli import options
 from rerank.cli.display import aligned, counted
 from rerank.errors import RerankError
-from rerank.options import cache_folder
 from rerank.runtime.text import printable
+from rerank.storage import cache_folder
 
 if TYPE_CHECKING:
     from rerank.cache import Cache, Holdings, Pruning

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rerank.errors import RerankError, described
+from rerank.runtime.addresses import scrubbed
 
 
 def exit_status(command: Callable[[], int]) -> int:
@@ -35,12 +36,12 @@ def exit_status(command: Callable[[], int]) -> int:
 
 
 def complain(message: str) -> None:
-    """Write one line to standard error, clear of any progress bar."""
+    """Write one line to standard error, clear of any progress bar, and with no secret."""
     from rerank.runtime.text import printable
 
     try:
         clear_progress()
-        print(f"rerank: {printable(message)}", file=sys.stderr, flush=True)
+        print(f"rerank: {printable(scrubbed(message))}", file=sys.stderr, flush=True)
     except OSError:  # its reader has gone, or its disk is full, which must not cost the results
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
@@ -88,6 +89,7 @@ def attached() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("urllib3").propagate = False  # its warnings quote whole addresses
     logger, handler = logging.getLogger("rerank"), _EachMessageOnce()
     propagate, logger.propagate = logger.propagate, False
     level = logger.level

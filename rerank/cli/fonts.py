@@ -2,57 +2,44 @@
 
 import functools
 import logging
-from contextlib import suppress
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
-from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+
+FAMILIES = (
+    "DejaVu Sans",
+    *("Noto Sans CJK JP", "Noto Sans Thai", "Noto Sans Devanagari", "Droid Sans Fallback"),
+    *("WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Arial Unicode MS", "Hiragino Sans"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Leelawadee UI", "Nirmala UI"),
+)
 
 _log = logging.getLogger(__name__)
 
 
 def drawable(text: str) -> str:
-    """With an escape for each letter that no installed font has. Boxes would all look alike."""
-    missing = {letter for letter in text if _is_foreign(letter) and not _family_for(letter)}
-    if missing:
+    """Return a text with an escape for each letter that no font has. Boxes would look alike."""
+    if missing := {letter for letter in text if ord(letter) not in _letters()}:
         _log.warning(
             "no installed font has all the letters of the names, so the picture shows escapes; "
-            "install one, such as Noto Sans CJK"
+            "install Noto Sans CJK, and delete the list of fonts in Matplotlib's cache"
         )
     return "".join(ascii(letter)[1:-1] if letter in missing else letter for letter in text)
 
 
 def add_fallbacks(figure: Figure) -> None:
-    """Give each text the fonts that its letters need."""
+    """Give the fonts to each text that is not plain ASCII."""
     for text in figure.findobj(Text):
-        foreign = filter(_is_foreign, text.get_text())
-        if families := dict.fromkeys(filter(None, map(_family_for, foreign))):
-            text.set_fontfamily([*text.get_fontfamily(), *families])
-            text.set_fontweight("normal")  # few of them have a bold
+        if not text.get_text().isascii():
+            text.set(fontfamily=_installed(), fontweight="normal")  # few of them have a bold
 
 
-def _is_foreign(letter: str) -> bool:
-    if letter.isascii():
-        return False
-    usual = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    return not usual.get_char_index(ord(letter))
-
-
-@functools.cache
-def _family_for(letter: str) -> str | None:
-    for path in _installed():
-        with suppress(OSError, RuntimeError, ValueError):  # damaged, or only of bitmaps
-            font = FT2Font(path)
-            # macOS's LastResort has a box for every letter.
-            if font.get_char_index(ord(letter)) and "LastResort" not in font.postscript_name:
-                font_manager.fontManager.addfont(path)
-                return font.family_name
-    return None
-
-
-@functools.cache
 def _installed() -> list[str]:
-    """The likeliest first. Matplotlib's own list lacks what was installed after its first run."""
-    paths = sorted(font_manager.findSystemFonts())
-    return sorted(paths, key=lambda path: ("Regular" not in path, "Sans" not in path))
+    names = set(font_manager.get_font_names())
+    return [family for family in FAMILIES if family in names]
+
+
+@functools.cache
+def _letters() -> set[int]:
+    files = (font_manager.findfont(font_manager.FontProperties(family=[it])) for it in _installed())
+    return {code for file in files for code in font_manager.get_font(file).get_charmap()}

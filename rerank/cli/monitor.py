@@ -1,6 +1,8 @@
 """`rerank monitor RECORDING... --db PATH`: list every play, with its times."""
 
 import argparse
+import itertools
+import re
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING
 from rerank.cli import console, options, playlists, query
 from rerank.errors import RerankError
 from rerank.results import Play, Result, Row
+from rerank.runtime import addresses
 from rerank.runtime.interrupts import terminated_as_interrupted
 
 if TYPE_CHECKING:
@@ -38,6 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ADDRESS",
         help="listen to this Icecast, SHOUTcast or HLS stream; may be repeated",
+    )
+    parser.add_argument(
+        "--name",
+        action="append",
+        default=[],
+        type=str.strip,
+        help="the station's name in the output and the log: one for each --url, or one for the run",
     )
     parser.add_argument(
         "--start",
@@ -70,6 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     entries = _recordings(args)
+    _check_names(args)
+    start = options.in_zone(args.start).timestamp() if args.start else None
     if args.form:
         console.write_files_in_utf8()
     with terminated_as_interrupted(), ExitStack() as stack:
@@ -80,10 +92,9 @@ def run(args: argparse.Namespace) -> int:
         listener = Listener(args.db, options.keywords(args), unidentified=args.unidentified)
         several = len(args.db or ()) > 1
         output = _Output(playlists.of(args.form, several=several, by_segment=args.segments), log)
-        start = args.start.timestamp() if args.start else None
         if args.url:
             return _on_air(args, start, listener, output)
-        return _recorded(entries, args.plot, start, listener, output)
+        return _recorded(entries, args, start, listener, output)
 
 
 class _Output:
@@ -106,7 +117,7 @@ class _Output:
                         has_played = True
                         drawn += [entry] if picture else []
         finally:
-            self.playlist.finish()
+            self.playlist.finish(name)
             if picture and drawn:
                 from rerank.cli import timeline
 
@@ -119,37 +130,46 @@ class _Output:
 def _on_air(
     args: argparse.Namespace, start: float | None, listener: "Listener", output: _Output
 ) -> int:
-    from rerank.station.listening import names_of
-    from rerank.station.log import Origin
+    from rerank.station.origins import Origin
 
-    urls = list(dict.fromkeys(args.url))
-    for name, url in zip(names := names_of(urls), urls, strict=True):
+    urls: dict[str, str] = {}
+    distinct = args.url if args.name else dict.fromkeys(args.url)
+    for url, given in itertools.zip_longest(distinct, args.name):
+        origin, label = Origin.of_stream(url), addresses.shown(url)
+        numbered = (f"{label} ({n})" if n > 1 else label for n in itertools.count(1))
+        free = (name for name in numbered if name not in urls)
+        name = given or next(it for it in free if not output.log or output.log.claim(it, origin))
+        urls[name] = url
         if output.log:
-            output.log.begin(name, Origin.of_stream(name, url))
-    return 0 if output.write(", ".join(names), listener.on_air(urls, start), args.plot) else 1
+            output.log.begin(name, origin)
+    return 0 if output.write(", ".join(urls), listener.on_air(urls, start), args.plot) else 1
 
 
 def _recorded(
     entries: list[str | Result],
-    plot: Path | None,
+    args: argparse.Namespace,
     start: float | None,
     listener: "Listener",
     output: _Output,
 ) -> int:
     from rerank.audio import label
-    from rerank.station.log import Origin
+    from rerank.station.origins import Origin
     from rerank.station.schema import LogError
 
     has_played = has_failed = False
+    [station] = args.name or [None]
     for number, entry in enumerate(entries, 1):
         try:
             if isinstance(entry, Result):
                 raise RerankError(entry.error)
             source = sys.stdin.buffer if entry == "-" else entry
             if output.log:
-                output.log.begin(label(source), Origin.of_file(entry))
-            picture = plot and query.picture_of(plot, number, len(entries))
-            has_played |= output.write(entry, listener.recorded(source, start), picture)
+                origin = Origin.of_file(entry, args.stream, has_start=start is not None)
+                output.log.begin(
+                    station or label(source), origin._replace(is_station=bool(station))
+                )
+            picture = args.plot and query.picture_of(args.plot, number, len(entries))
+            has_played |= output.write(entry, listener.recorded(source, start, station), picture)
             start = listener.ended_at
         except LogError:
             raise
@@ -165,7 +185,7 @@ def _recordings(args: argparse.Namespace) -> list[str | Result]:
     if bool(args.recordings) == bool(args.url):
         raise RerankError("name recordings, or a stream with --url; see `rerank monitor --help`")
     for name in args.recordings:
-        if name.lower().startswith(("http://", "https://")):
+        if addresses.is_address(name):
             raise RerankError("a stream's address is not a file; write --url before it")
     if args.segments and args.form == "cue":
         raise RerankError("--segments: a cue sheet has one entry a track; use --csv or --labels")
@@ -175,4 +195,22 @@ def _recordings(args: argparse.Namespace) -> list[str | Result]:
         raise RerankError("--labels: a label track is of one recording; name one, or use --csv")
     if len(args.url) > 1 and (args.form == "cue" or args.plot or args.start):
         raise RerankError("--cue, --plot and --start are for one stream; name one, or use --log")
+    if args.start and _is_sorted_as_text(args.recordings):
+        raise RerankError("the recordings are in the order 1, 10, 2; give their folder instead")
     return entries
+
+
+def _is_sorted_as_text(names: list[str]) -> bool:
+    """Return whether numbered files are out of order in the way that a shell's `*` lists them."""
+    from rerank.audio.folders import natural_key
+
+    orders = sorted(names), sorted(names, key=lambda name: [*filter(str.isalnum, name.casefold())])
+    is_series = len({re.sub(r"\d+", "", name) for name in names}) == 1
+    return is_series and names in orders and names != sorted(names, key=natural_key)
+
+
+def _check_names(args: argparse.Namespace) -> None:
+    if args.name and len(args.name) != max(1, len(args.url)):
+        raise RerankError("--name: give one for each --url, or one for all the recordings")
+    if not all(args.name) or len(set(args.name)) < len(args.name):
+        raise RerankError("--name: one name is one station; give each stream a name of its own")

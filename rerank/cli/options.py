@@ -4,15 +4,19 @@ import argparse
 import ast
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
 from rerank.config import Config
 from rerank.errors import RerankError
 from rerank.options import SCORERS, SOLVERS, THRESHOLD, TIME_LIMIT_S, TOP, Options
+
+# Python would take any character after the date, such as an offset's sign, for the `T`.
+_TIME = re.compile(r"(\d{4}-?(?:\d\d-?\d\d|W\d\d-?\d))(?:[T _](\d[\d:.,]*))? ?(Z|[+-][\d:]+)?")
 
 
 def _checked(
@@ -40,9 +44,24 @@ decibels = _checked(float, lambda value: abs(value) <= 200, "a number from -200 
 def time_of_day(text: str) -> datetime:
     """The type of a flag that takes a time in ISO 8601. Without an offset, it has no zone."""
     with suppress(ValueError):
-        if 1900 < (time := datetime.fromisoformat(text.strip())).year < 9000:
-            return time
+        if parts := _TIME.fullmatch(text.strip().upper()):
+            time = datetime.fromisoformat(f"{parts[1]}T{parts[2] or '00:00'}{parts[3] or ''}")
+            if 1900 < time.year < 9000:
+                return time
     raise argparse.ArgumentTypeError(f"{text!r} is not a time like 2026-03-01T08:00:00Z")
+
+
+def in_zone(time: datetime, zone: tzinfo | None = None) -> datetime:
+    """Return a time with an offset: its own, or that of a zone, by default the machine's."""
+    if time.tzinfo:
+        return time
+    first, second = (time.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    if first != second and time.time() != datetime.min.time():
+        raise RerankError(
+            f"{time.isoformat()}: the clocks change then, so it comes twice or never; "
+            f"add its offset, as in {first.astimezone(zone).isoformat()}"
+        )
+    return first
 
 
 _ANALYSIS = {

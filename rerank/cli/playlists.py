@@ -38,7 +38,7 @@ class Playlist:
         self._print(self._lines(entry) if isinstance(entry, Play) else self._stretch(entry))
         self._last_query = entry.query
 
-    def finish(self) -> None:
+    def finish(self, recording: str) -> None:
         self._last_query = None
 
     def _lines(self, play: Play) -> list[str]:
@@ -191,11 +191,11 @@ class _Cue(Playlist):
             self._held.append(play)
         return []
 
-    def finish(self) -> None:
+    def finish(self, recording: str) -> None:
         plays, self._held = sorted(self._held, key=lambda play: play.query_start), []
         if not plays:
             return
-        file = PurePath(plays[0].query)  # a player looks for it beside the sheet
+        file = PurePath(recording)  # a player looks for it beside the sheet
         kind = _CUE_TYPES.get(file.suffix.lower(), "WAVE")
         lines, frame = [f"FILE {_quoted(file.name)} {kind}"], -1
         resumed = [pair[1] for pair in itertools.pairwise(plays) if _resumes(*pair)]

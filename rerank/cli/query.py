@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rerank.cli import console, display, options
 from rerank.errors import RerankError
 from rerank.results import Result
+from rerank.runtime.addresses import is_address, scrubbed, shown
 
 if TYPE_CHECKING:
     from rerank.audio import Source
@@ -63,8 +64,8 @@ def run(args: argparse.Namespace) -> int:
         result = next(results) if isinstance(entry, str) else entry
         for notice in result.notices:
             _log.warning("%s", notice)
-        shown = relabelled(result, as_text(result.query))
-        display.write(shown, form, len(entries), several=len(args.db or ()) > 1)
+        readable = relabelled(result, as_text(result.query))
+        display.write(readable, form, len(entries), several=len(args.db or ()) > 1)
         problem = result.error
         if args.plot and not problem:
             picture = picture_of(args.plot, number, len(entries))
@@ -128,17 +129,22 @@ def expanded(arguments: list[str]) -> list[str | Result]:
                 raise RerankError(f"{argument}: names no files; list them, one a line")
             entries += [entry for name in names for entry in _files_of(name)]
         except RerankError as error:
-            entries.append(Result(argument, error=str(error)))
+            entries.append(Result(scrubbed(argument), error=scrubbed(str(error))))
     return entries
 
 
 def _files_of(name: str) -> list[str | Result]:
-    from rerank.audio import audio_files
+    from rerank.audio.folders import audio_files, natural_key
+    from rerank.audio.sources import NOT_A_FILE
     from rerank.runtime.lists import is_file_list
 
+    if is_address(name):
+        return [Result(shown(name), error=f"{shown(name)}: {NOT_A_FILE}")]
     if is_file_list(name):
         return [Result(name, error=f"{name}: is a list, not audio; write @{name} for its files")]
     if name == "-" or not os.path.isdir(name):  # noqa: PTH112
         return [name]
-    found: list[str | Result] = [str(file) for file in audio_files(Path(name), _log.warning)]
-    return found or [Result(name, error=f"{name}: holds no audio files; name the files themselves")]
+    found = sorted(map(str, audio_files(Path(name), _log.warning)), key=natural_key)
+    return [*found] or [
+        Result(name, error=f"{name}: holds no audio files; name the files themselves")
+    ]

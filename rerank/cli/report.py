@@ -5,16 +5,15 @@ import csv
 import json
 import sys
 import time
-from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from rerank.cli import console, display, options
+from rerank.cli import console, options
 from rerank.cli.playlists import clock
 from rerank.errors import RerankError
 from rerank.runtime.text import printable, spreadsheet_cell
-from rerank.station import reports
+from rerank.station import reports, schema
 from rerank.station.reports import Line
 
 _SHOWN = {
@@ -47,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--source",
         default="",
         metavar="TEXT",
-        help="only streams or recordings with this in their name",
+        help="only the source of this name, or else those with this in their names",
     )
     parser.add_argument(
         "--unidentified", action="store_true", help="also list unknown sound, silence and outages"
@@ -55,31 +54,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     forms = parser.add_argument_group("output (default: a table)").add_mutually_exclusive_group()
     forms.add_argument("--csv", action="store_true", help="with all columns")
     forms.add_argument("--json", action="store_true", help="one object a row")
+    forms.add_argument(
+        "--backup", type=Path, metavar="FILE", help="copy the whole log, safely, to a new file"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     zone = args.time_zone
-    start, end = (each and _in_zone(each, zone) for each in (args.start, args.end))
+    start, end = (each and options.in_zone(each, zone) for each in (args.start, args.end))
     if start and end and start >= end:
         raise RerankError("--to is not after --from; for one day, give the next as --to")
+    if args.backup:
+        if start or end or args.source or args.by:
+            raise RerankError("--backup copies the whole log; leave out the other flags")
+        schema.back_up(args.log, args.backup)
+        return 0
     selection = reports.Selection(start, end, args.source, args.unidentified or args.by == "day")
-    lines = reports.listed(args.log, selection, zone)
     zone_name = str(zone or "/".join(dict.fromkeys(time.tzname)))
-    if args.by:
-        is_by_day = args.by == "day"
-        lines = list(reports.by_day(lines, zone_name) if is_by_day else reports.by_track(lines))
-    if args.json:
-        sys.stdout.writelines(f"{json.dumps(each)}\n" for each in lines)
-    elif args.csv:
-        console.write_files_in_utf8()
-        cells = [list(map(spreadsheet_cell, each.values())) for each in lines]
-        csv.writer(sys.stdout, lineterminator="\n").writerows([_COLUMNS[args.by], *cells])
-    elif lines:
-        print(*_table(lines, _SHOWN[args.by], zone_name), sep="\n")
-    if not lines:
+    with schema.snapshot(args.log) as log:
+
+        def lines() -> Iterable[Line]:
+            listed = reports.listed(log, selection, zone)
+            if args.by == "day":
+                return reports.by_day(listed, zone_name)
+            return reports.by_track(listed) if args.by else listed
+
+        if args.json or args.csv:
+            count = _write(lines(), _COLUMNS[args.by] if args.csv else None)
+        else:
+            count = _print_table(lines, _SHOWN[args.by], zone_name)
+    if not count:
         where = " in that selection" if start or end or args.source else ""
         console.complain(f"{args.log}: no plays{where}")
-    return 0 if lines else 1
+    return 0 if count else 1
+
+
+def _write(lines: Iterable[Line], columns: Sequence[str] | None) -> int:
+    """Print the lines as CSV with these columns, or else as JSON, and return their number."""
+    count, writer = 0, csv.writer(sys.stdout, lineterminator="\n")
+    if columns:
+        console.write_files_in_utf8()
+        writer.writerow(columns)
+    for line in lines:
+        count += 1
+        if columns:
+            writer.writerow(map(spreadsheet_cell, line.values()))
+        else:
+            print(json.dumps(line))
+    return count
 
 
 def _zone(name: str) -> ZoneInfo:
@@ -89,26 +111,39 @@ def _zone(name: str) -> ZoneInfo:
         raise argparse.ArgumentTypeError(f"{name!r} is no time zone, as Europe/Berlin is") from None
 
 
-def _in_zone(time: datetime, zone: tzinfo | None) -> datetime:
-    return time if time.tzinfo else time.replace(tzinfo=zone).astimezone()
+def _print_table(
+    lines: Callable[[], Iterable[Line]], columns: Sequence[str], zone_name: str
+) -> int:
+    """Print the columns that are not empty, and return the number of lines.
 
-
-def _table(lines: Sequence[Line], columns: Sequence[str], zone_name: str) -> list[str]:
-    """Return it without the columns that are empty."""
-    columns = [
-        name for name in columns if name == columns[0] or any(it[name] is not None for it in lines)
-    ]
+    The lines are read twice, first for the widths, since a year of them would fill the memory.
+    """
     titles = {"started_at": f"start ({zone_name})", "query": "source"}
-    header = [titles.get(name, name.removesuffix("_s").replace("_", " ")) for name in columns]
-    rows = [[_cell(name, line) for name in columns] for line in lines]
-    is_number = [name.endswith(("_s", "plays", "coverage")) for name in columns]
-    return display.aligned([header, *rows], [n for n, it in enumerate(is_number) if not it])
+    header = {name: titles.get(name, name.removesuffix("_s").replace("_", " ")) for name in columns}
+    widths, filled, count = {name: len(header[name]) for name in columns}, {columns[0]}, 0
+    for line in lines():
+        count += 1
+        for name in columns:
+            widths[name] = max(widths[name], len(_cell(name, line)))
+        filled.update(name for name in columns if line[name] is not None)
+    shown = [name for name in columns if name in filled]
+    row = "  ".join(
+        f"{{:{'>' if name.endswith(('_s', 'plays', 'coverage')) else '<'}{widths[name]}}}"
+        for name in shown
+    )
+    if count:
+        print(row.format(*map(header.get, shown)).rstrip())
+    for line in lines():
+        print(row.format(*(_cell(name, line) for name in shown)).rstrip())
+    return count
 
 
 def _cell(column: str, line: Line) -> str:
     value = line[column]
-    if column == "started_at":
-        return value[:19].replace("T", " ") if value else f"at {clock(line['query_start'] or 0)}"
+    if column == "started_at":  # with its offset, as an hour comes twice when summer time ends
+        if value:
+            return f"{value[:10]} {value[11:19]}{value[23:]}"
+        return f"at {clock(line['query_start'] or 0)}"
     if column == "name" and value is None:
         return f"({line['state']} for {clock(line['query_end'] - line['query_start'])})"
     if value is None or (column == "heard_s" and line.get("name", "") is None):

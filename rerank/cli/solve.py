@@ -65,15 +65,8 @@ def read_instances(names: Sequence[str]) -> Iterator[tuple[str, "Instance | Rera
 def _read(path: Path) -> "Instance":
     from rerank.lfcsp import LfcspError, parse_instance
 
-    def parses(text: str) -> bool:
-        try:
-            parse_instance(text)
-        except LfcspError:
-            return False
-        return True
-
     try:
-        return parse_instance(read_text(path, parses))
+        return parse_instance(read_text(path))
     except LfcspError as error:
         raise RerankError(f"{path}: {error}") from None
 

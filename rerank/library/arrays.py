@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from rerank.adapters.protocol import Database
 from rerank.audio import Samples, read_audio
 from rerank.errors import AudioError, RerankError
 from rerank.index.build import Entry
 from rerank.index.manifest import Index, in_memory
-from rerank.library.library import Database, Library, Reference, Track
+from rerank.library.library import Library, Reference, Track
 from rerank.options import Options
 from rerank.profiles import bands
 from rerank.profiles.profile import Profile

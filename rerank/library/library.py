@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.adapters.protocol import Database
 from rerank.errors import DatabaseError
 from rerank.index.build import Entry
 from rerank.index.manifest import Index, in_memory
@@ -27,12 +28,13 @@ from rerank.library.profile_store import ProfileStore, profile_of, track_key
 from rerank.library.resolver import MAX_DECODINGS, PROFILES_IN_MEMORY, Resolution, Resolver
 from rerank.library.stored_index import StoredIndex
 from rerank.library.tags import tags_of
-from rerank.options import Options, cache_folder
+from rerank.options import Options
 from rerank.profiles import landmarks
-from rerank.profiles.peaks import Marks, PeakTable
+from rerank.profiles.peaks import PeakTable
 from rerank.profiles.profile import Kind, Profile
 from rerank.runtime.digests import order_key, place_key, tracks_key
 from rerank.runtime.executor import Executor
+from rerank.storage import cache_folder
 
 _KINDS: dict[str | None, Kind] = {"bands": "bands", "paper": "bands", "landmarks": "landmarks"}
 _NO_AUDIO = "some tracks' audio was not found, so they are {}; name its folder with --audio-root"
@@ -56,23 +58,6 @@ class Track:
     name: str
     database: str | None
     tags: dict[str, str]
-
-
-class Database(Protocol):
-    """What a library needs to know of a database. One made of a folder also has a `listing`."""
-
-    @property
-    def location(self) -> Path | None:
-        """The database's file or folder; None for a table that is only in memory."""
-
-    def signatures(self) -> dict[str, int]:
-        """Return for each name a number that changes when other audio is stored under it."""
-
-    def peaks(self, name: str | None = None) -> PeakTable | None:
-        """Return the tracks' peaks, or at least this one's, if the database can be inverted."""
-
-    def marks(self, name: str) -> Marks | None:
-        """Return one track's peaks, to check its audio against; None if the database cannot say."""
 
 
 class Library:

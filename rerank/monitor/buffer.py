@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rerank.account.spans import Span
+from rerank.adapters.protocol import Hit
 from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import RATE_HZ, Floats
-from rerank.scoring.hits import Hit
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S
 

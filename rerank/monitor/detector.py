@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.monitor.buffer import Chunk, query_of
 from rerank.monitor.landmark_scan import LandmarkScan
 from rerank.monitor.screening import Plan, Screen
@@ -20,7 +21,6 @@ from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
 from rerank.scoring import overlap
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, centre_s
-from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.normalization import cohort_of
 from rerank.scoring.query import UNCHANGED

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rerank.account.accounts import Account
+from rerank.adapters.protocol import Hit
 from rerank.monitor.buffer import CHUNK_S, Chunk
 from rerank.monitor.detector import Detector
 from rerank.monitor.recording import Recording, Shortlister
@@ -22,7 +23,6 @@ from rerank.profiles import bands
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.results import Bounds, Candidate, Result
-from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
 from rerank.search.context import Context

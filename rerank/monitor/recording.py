@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from os import PathLike
 
 from rerank import audio
+from rerank.adapters.protocol import Hit
 from rerank.audio import Samples, Source
-from rerank.audio.reception import Reception
 from rerank.errors import RerankError
-from rerank.scoring.hits import Hit
+from rerank.runtime import addresses
+from rerank.streams.reception import Reception
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +42,8 @@ class Shortlister:
 class Input:
     """A file, a pipe or a radio's `url`, of which exactly one is given.
 
-    A station goes by its `name`, or else by its address without any secret. Its sound is worked on
-    only within `turns`, which stations may share.
+    It goes by its `name`, or else by its path or what is shown of its address. Its sound is worked
+    on only within `turns`, which stations may share.
     """
 
     source: Source | None = None
@@ -53,20 +54,23 @@ class Input:
 
     def opened(self, rate_hz: int, stream: int | None, *, progress: bool) -> Recording:
         """Return its recording. Nothing of a stream is read until that is."""
-        from rerank.audio import live, radio
+        from rerank.streams import pipes
 
         source, choice = self.source, audio.Choice(stream, _log.warning)
         if self.url is not None and source is None:
-            name = self.name or radio.label_of(self.url)
+            from rerank.streams import radio
+
+            name = self.name or addresses.shown(self.url)
             pieces = radio.tune_in(self.url, rate_hz, choice, self.reception, name)
             return Recording(name, self._in_turns(pieces), rate_hz, True, None, self.reception)
         if source is None or self.url is not None:
             raise RerankError("monitor takes a recording or a url; give one of the two")
-        is_live, duration_s = live.is_live(source), None
+        is_live, duration_s = pipes.is_live(source), None
         if progress and not is_live and isinstance(source, str | PathLike):
             duration_s = audio.duration_s(source)
-        pieces = live.listen(source, rate_hz, choice, self.reception)
-        return Recording(audio.label(source), pieces, rate_hz, is_live, duration_s, self.reception)
+        pieces = pipes.listen(source, rate_hz, choice, self.reception)
+        name = self.name or audio.label(source)
+        return Recording(name, pieces, rate_hz, is_live, duration_s, self.reception)
 
     def _in_turns(self, pieces: Generator[Samples, None, None]) -> Iterator[Samples]:
         with closing(pieces):

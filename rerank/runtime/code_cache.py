@@ -6,15 +6,16 @@ imported and when a cache is attached, so that `jit` can fall back on the public
 
 import functools
 import inspect
+import os
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from llvmlite import binding
-from numba.core.caching import FunctionCache
+from numba.core import caching
 from numba.core.codegen import CPUCodeLibrary
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
@@ -23,7 +24,7 @@ _checked: set[tuple[object, int]] = set()
 
 
 def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Raises if numba has changed, or if there is nowhere to write."""
+    """Raises if numba has changed, or if the function has no file."""
     cache = _CheckedCache(function)
     calls: list[tuple[Any, int]] = [
         (dispatcher._cache.load_overload, 2),
@@ -46,30 +47,59 @@ def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
     dispatcher._cache = cache
 
 
-class _CheckedCache(FunctionCache):
+class _Unwritable:
+    """The locator of last resort. numba's own pass over each folder that they cannot write."""
+
+    @staticmethod
+    def from_function(function: Callable[..., Any], file: str) -> Any:
+        return caching.InTreeCacheLocator(function, file) if Path(file).is_file() else None
+
+
+class _Files(caching.CompileResultCacheImpl):
+    _locator_classes = [*caching.CacheImpl._locator_classes, _Unwritable]  # noqa: RUF012
+
+
+class _CheckedCache(caching.FunctionCache):
     """numba runs whatever machine code a file holds, so each entry gets a checksum.
 
     It also gets its own key, since two processes can give one file name to different signatures.
     """
+
+    _impl_class = _Files
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             # numba would first load its whole compiler and SciPy's BLAS. This code needs neither.
             rtsys.initialize(context)
             key = self._index_key(signature, context.codegen())
-            if entry := self._cache_file.load(key):
+            for entry in filter(None, (file.load(key) for file in self._index_files())):
                 stored_key, checksum, content = entry
                 if stored_key == key and zlib.crc32(content) == checksum:
                     reduced, bitcode = pickle.loads(content)
                     compiled = self._impl.rebuild(context, reduced)
                     if bitcode:
-                        parsed = functools.cache(lambda: binding.parse_bitcode(bitcode))
-                        compiled.library._get_module_for_linking = parsed
+                        parsed = functools.partial(binding.parse_bitcode, bitcode)
+                        compiled.library._get_module_for_linking = functools.cache(parsed)
                     return compiled
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
         return None
+
+    def _index_files(self) -> Iterator[Any]:
+        """Yield the kernel's index in the folder that is written, then in the read-only ones.
+
+        A container's image is warmed as it is built, by another user than the one that runs it.
+        """
+        yield self._cache_file
+        kinds: list[Any] = [caching.InTreeCacheLocator, caching.UserWideCacheLocator]
+        if os.environ.get("NUMBA_CACHE_DIR"):
+            kinds.insert(0, caching.UserProvidedCacheLocator)
+        for kind in kinds:
+            other = kind(self._py_func, inspect.getfile(self._py_func))
+            folder, stamp = other.get_cache_path(), other.get_source_stamp()
+            if not os.access(folder, os.W_OK):
+                yield caching.IndexDataCacheFile(folder, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced

@@ -13,7 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
 from rerank.errors import RerankError
@@ -33,7 +33,6 @@ _Submit = Callable[[_Call], _Call]  # starts a call, and returns one that waits 
 # Tasks under way for each worker: enough to ride out a slow one, few enough to bound memory.
 _LOOKAHEAD = 8
 _MOST_WORKERS_ON_WINDOWS = 61  # it cannot wait for more processes at once
-_COMPILER_LOG = "rerank.runtime.jit"
 
 
 class Executor:
@@ -122,10 +121,7 @@ class Executor:
     def _start_pool(self) -> _Submit:
         # Not fork: a child would inherit the locks of BLAS and OpenMP threads that it lacks.
         context = multiprocessing.get_context("spawn")
-        heard, told = context.Pipe(duplex=False)
-        self._cleanup.callback(told.close)
-        threading.Thread(target=_relay_notices, args=[heard], daemon=True).start()
-        pool = concurrent.futures.ProcessPoolExecutor(self.workers, context, _start_worker, (told,))
+        pool = concurrent.futures.ProcessPoolExecutor(self.workers, context, _start_worker)
 
         def stop(failure: type[BaseException] | None, *_: object) -> None:
             if failure:
@@ -164,20 +160,7 @@ def _submit_locally(pool: concurrent.futures.Executor, call: _Call) -> _Call:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _relay_notices(heard: Any) -> None:
-    """A task's log comes with its outcome, which is too late to explain a wait for the compiler."""
-    with heard, suppress(EOFError, OSError):
-        while True:
-            logging.getLogger(_COMPILER_LOG).debug("%s", heard.recv_bytes().decode())
-
-
-def _start_worker(told: Any) -> None:
-    def tell_at_once(record: logging.LogRecord) -> bool:
-        with suppress(OSError):
-            told.send_bytes(record.getMessage().encode())
-        return False
-
-    logging.getLogger(_COMPILER_LOG).addFilter(tell_at_once)
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
     single_threaded_libraries()
     if "numpy" in sys.modules:  # the user's script has loaded it already

@@ -1,6 +1,5 @@
 """Lists of files: one name a line, or a playlist as a player saves it."""
 
-import html
 import logging
 import os
 import re
@@ -8,25 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
+from rerank.errors import RerankError
+from rerank.runtime.playlists import PLAYLIST_SUFFIXES, entries_of
 from rerank.runtime.text import find_file, read_text
 
-_PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls", ".xspf", ".wpl", ".zpl", ".asx", ".cue")
 _SNIFFED_BYTES = 1024
-# How a format starts, its entries, and whether they have XML's escapes.
-_FORMATS = (
-    (r"\[playlist\]", r"^[ \t]*File\d+\s*=(.*)", False),
-    (r"<(\?xml|playlist)(?s:.*)<trackList", r"<location>([^<]*)</location>", True),
-    (r"<(\?xml|\?[wz]pl|smil|asx)", r"<(?:media\s+src|ref\s+href)\s*=\s*\"([^\"]*)", True),
-    (r"(?s:.*)^[ \t]*TRACK \d+ AUDIO", r"^[ \t]*FILE\s+\"?(.*?)\"?\s\w+\s*$", False),
-)
-_FLAGS = re.IGNORECASE | re.MULTILINE
 
 _log = logging.getLogger(__name__)
 
 
 def is_file_list(name: str) -> bool:
     """Whether a file has both a list's suffix and text in it."""
-    if not (name.lower().endswith((*_PLAYLIST_SUFFIXES, ".txt", ".lst")) and os.path.isfile(name)):  # noqa: PTH113
+    if not (name.lower().endswith((*PLAYLIST_SUFFIXES, ".txt", ".lst")) and os.path.isfile(name)):  # noqa: PTH113
         return False
     try:
         with Path(name).open("rb") as file:
@@ -42,12 +34,11 @@ def read_file_list(path: Path) -> list[str]:
     A name that is not found is returned as it is, so that whoever opens it can report it.
     """
     folders = [path.parent, Path()]
-
-    def found(text: str) -> int:
-        return sum(_find(name, folders) is not None for name in _entries(text))
-
-    is_plain = path.suffix.lower() not in _PLAYLIST_SUFFIXES
-    names = _entries(read_text(path, found))
+    is_plain = path.suffix.lower() not in PLAYLIST_SUFFIXES
+    try:
+        names = entries_of(read_text(path), path.suffix)
+    except ValueError as error:
+        raise RerankError(f"{path}: a malformed playlist ({error}); save it again") from None
     files, ambiguous = [], []
     for number, name in enumerate(names):
         if file := _find(name, folders):
@@ -69,14 +60,6 @@ def read_file_list(path: Path) -> list[str]:
             *(path, ambiguous[0]),
         )
     return files
-
-
-def _entries(text: str) -> list[str]:
-    for start, entry, is_xml in _FORMATS:
-        if re.match(start, text.lstrip(), _FLAGS):
-            names = [name.strip() for name in re.findall(entry, text, _FLAGS)]
-            return [html.unescape(name) if is_xml else name for name in names if name]
-    return [name for line in text.split("\n") if (name := line.strip().rstrip(";,").strip())]
 
 
 def _find(name: str, folders: Sequence[Path]) -> Path | None:

@@ -1,35 +1,21 @@
 """Text files as people really save them, and names that stay text wherever they are shown."""
 
-import codecs
 import csv
 import io
 import logging
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.errors import RerankError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = (
-    *("cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp866", "latin-1"),
-)
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 20
 _MAX_BYTES = 1 << 30
-
-Plausibility = Callable[[str], int]
 
 _log = logging.getLogger(__name__)
 
@@ -43,13 +29,10 @@ class Row:
     extra: tuple[str, ...]
 
 
-def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
-    """A file's text, with `\\n` line ends.
+def read_text(path: Path) -> str:
+    """Return a file's text, with `\\n` line ends. A legacy code page is guessed, with a warning."""
+    import chardet
 
-    Bytes that are not Unicode do not say which code page they are in. `plausibility` scores each
-    reading, for example by the number of files that it names; where that does not decide, the
-    reading is Windows-1252, with a warning.
-    """
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise RerankError(f"{path}: too large for a text file; check the path")
@@ -58,40 +41,16 @@ def read_text(path: Path, plausibility: Plausibility | None = None) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise RerankError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    readings = (re.sub("\r\n?", "\n", text).rstrip("\0\x1a") for text in _readings(content))
-    texts = [text for text in readings if "\0" not in text]
-    if not texts:
+    content = content.removesuffix(b"\x1a")  # DOS ends a file with it
+    era, size = chardet.EncodingEra.MODERN_WEB, max(1, len(content))
+    found = chardet.detect(content, encoding_era=era, max_bytes=size, compat_names=False)
+    if not (encoding := found["encoding"]):
         raise RerankError(f"{path}: not a text file; save it as UTF-8 text")
-    if len(texts) == 1:
-        return texts[0]
-    scores = [plausibility(text) if plausibility else 0 for text in texts]
-    if min(scores) == max(scores):
+    if not encoding.startswith(("ascii", "utf")):
         _log.warning(
-            "%s: its encoding had to be guessed; if names look wrong, save it as UTF-8", path
+            "%s: read as %s, a guess; if names look wrong, save it as UTF-8", path, encoding
         )
-    return texts[scores.index(max(scores))]
-
-
-def _readings(content: bytes) -> list[str]:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content.rstrip(b"\0").count(0) > len(content) // 8:
-        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    try:
-        return [content.decode(encoding).replace("\ufeff", "")]
-    except UnicodeError:
-        if not encoding.startswith("utf-8") or b"\0" in content.rstrip(b"\0\x1a"):
-            return []
-    readings = []
-    for code_page in _CODE_PAGES:
-        try:
-            readings.append(content.removeprefix(codecs.BOM_UTF8).decode(code_page))
-        except UnicodeError:
-            continue
-    # UTF-8 with stray bytes, as when `ls` lists names that were made in several encodings.
-    mixed = content.decode("utf-8-sig", "surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", mixed))
-    is_mostly_utf8 = len(re.findall("[^\0-\x7f]", mixed)) > 2 * strays
-    return [mixed, *readings] if is_mostly_utf8 else [*readings, mixed]
+    return re.sub("\r\n?", "\n", content.decode(encoding, "replace").replace("\ufeff", ""))
 
 
 def on_disk(name: str) -> str:
@@ -125,11 +84,9 @@ def find_file(name: str, folders: Sequence[Path]) -> Path | None:
     return None
 
 
-def read_table(
-    path: Path, columns: Sequence[str], plausibility: Plausibility | None = None
-) -> list[Row]:
+def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
     """The rows under the header that has `columns`, whatever the delimiter and the case."""
-    return parse_table(read_text(path, plausibility), columns, str(path))
+    return parse_table(read_text(path), columns, str(path))
 
 
 def parse_table(text: str, columns: Sequence[str], name: str) -> list[Row]:

@@ -2,7 +2,7 @@
 
 | step | modules |
 |---|---|
-| features | `query`, and `hits` from the fingerprinter |
+| features | `query` |
 | align | `aligner`, on `similarity`, `normalization`, `matrix`, `trellis` and `local_alignment`; |
 | | `prefilter` is its fast twin, `speed` refines it, and `diagonals` sums along fixed paths |
 | verify | `verification`, by `phase_correlation` and `coherence`, less any `steadiness`; |

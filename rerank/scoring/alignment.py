@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.adapters.protocol import Hit
 from rerank.config import Config
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.results import Segment
-from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.query import Speed
 from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S

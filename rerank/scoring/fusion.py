@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.adapters.protocol import Hit
 from rerank.profiles.profile import Profile
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, half_hops_of, lags_of, median_lag, positions_at
 from rerank.scoring.diagonals import highest_peaks
-from rerank.scoring.hits import Hit
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.query import UNCHANGED
 from rerank.scoring.similarity import BLOCK_S, BLOCK_STRIDE, HALF_HOP_S

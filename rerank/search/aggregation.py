@@ -8,10 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.options import Options
 from rerank.results import Bounds, Candidate, Segment
 from rerank.scoring.confidence import probability
-from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 
 # A track's results, each under the number of the *event* that it explains: a window's main sound,

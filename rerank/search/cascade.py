@@ -6,11 +6,11 @@ It ends as soon as one track is beyond doubt, so an easy query pays for the firs
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
+from rerank.adapters.protocol import Hit
 from rerank.errors import RerankError
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
 from rerank.scoring.confidence import logit
-from rerank.scoring.hits import Hit
 from rerank.scoring.normalization import COHORT_TRACKS, cohort_of
 from rerank.scoring.query import UNCHANGED, QueryFeatures
 from rerank.search import speed_search, stages, sweep

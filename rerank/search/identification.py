@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.errors import AudioError
 from rerank.library.library import HASHES_ONLY
 from rerank.profiles import bands
@@ -18,7 +19,6 @@ from rerank.results import Candidate, Result, Segment
 from rerank.scoring import paper
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.fusion import from_hashes
-from rerank.scoring.hits import Hit
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.ranking import WindowResult, bounds_of, rank, solver_of
 from rerank.search import notices

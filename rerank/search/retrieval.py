@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from rerank.adapters.protocol import Hit
 from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.manifest import Index
@@ -18,7 +19,6 @@ from rerank.profiles import partials
 from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
-from rerank.scoring.hits import Hit
 from rerank.scoring.phase_correlation import SPAN_HALF_HOPS
 from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
 from rerank.search.context import Context

@@ -3,17 +3,12 @@
 import logging
 import queue
 import threading
-from collections import Counter
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 from rerank.audio import Source
-from rerank.audio.live import is_live
-from rerank.audio.radio import LAST_RETRY_S, BrokenFile, label_of
-from rerank.audio.reception import Reception
-from rerank.audio.relay import POLL_S
 from rerank.errors import AudioError, described
 from rerank.library.presentation import shown_play
 from rerank.monitor.recording import Input
@@ -24,6 +19,10 @@ from rerank.resident import Resident
 from rerank.results import Play, Row
 from rerank.runtime import interrupts
 from rerank.runtime.threads import available_cores
+from rerank.streams.pipes import is_live
+from rerank.streams.radio import LAST_RETRY_S, BrokenFile
+from rerank.streams.reception import Reception
+from rerank.streams.relay import POLL_S
 
 Rows: TypeAlias = Generator[Row, None, None]
 
@@ -31,15 +30,6 @@ FOLLOW_S = 2.0  # how often the databases are looked at, unless that takes long
 _WAITING_ROWS = 10_000  # with so many not yet taken, the streams have to wait
 
 _log = logging.getLogger(__name__)
-
-
-def names_of(urls: Sequence[str]) -> list[str]:
-    """Return what to call each stream. Those that differ only in their secrets are numbered."""
-    seen, names = Counter[str](), []
-    for label in map(label_of, urls):
-        seen[label] += 1
-        names.append(f"{label} ({seen[label]})" if seen[label] > 1 else label)
-    return names
 
 
 class Listener:
@@ -52,9 +42,9 @@ class Listener:
         self._shared: tuple[Pipeline, Searcher] | None = None
         self.ended_at: float | None = None
 
-    def recorded(self, source: Source, start: float | None) -> Rows:
+    def recorded(self, source: Source, start: float | None, name: str | None = None) -> Rows:
         """Yield the rows of a file or a pipe that began at `start`, in POSIX seconds."""
-        given, self.ended_at = Input(source, None, Reception(start)), None
+        given, self.ended_at = Input(source, None, Reception(start), name), None
         if is_live(source):
             yield from self._live([given], given.reception.halt)
         else:
@@ -62,14 +52,14 @@ class Listener:
             yield from map(self._shown, rows)
         self.ended_at = None if start is None else start + given.reception.position_s
 
-    def on_air(self, urls: Sequence[str], start: float | None) -> Rows:
-        """Yield the rows of all these streams as they come. Of several, none is ever given up."""
+    def on_air(self, urls: Mapping[str, str], start: float | None) -> Rows:
+        """Yield the rows of these streams, by their names. Of several, none is ever given up."""
         halt, is_patient = threading.Event(), len(urls) > 1
         # More threads at work than cores would spend their time on passing Python's lock around.
         turns = threading.Semaphore(self._cores)
         inputs = [
             Input(None, url, Reception(start, halt, is_patient=is_patient), name, turns)
-            for url, name in zip(urls, names_of(urls), strict=True)
+            for name, url in urls.items()
         ]
         return self._live(inputs, halt)
 

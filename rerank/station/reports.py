@@ -1,16 +1,14 @@
 """What a station's log holds: its plays, and their totals by track or by day."""
 
-from collections import defaultdict
+import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from rerank.results import TAGS, is_partial
 from rerank.runtime.times import iso
-from rerank.station.schema import connected, explained, storable
+from rerank.station.schema import storable
 
 Line: TypeAlias = dict[str, Any]
 
@@ -25,7 +23,10 @@ DAY_COLUMNS = ("day", "time_zone", "plays", "heard_s", "unknown_s", "silence_s",
 
 @dataclass(frozen=True)
 class Selection:
-    """The rows that start from `start` and before `end`, in any `query` that holds this text."""
+    """The rows that start from `start` and before `end`, of the source called `query`.
+
+    If no source has just that name, those are chosen whose names hold it.
+    """
 
     start: datetime | None = None
     end: datetime | None = None
@@ -33,59 +34,44 @@ class Selection:
     unidentified: bool = False
 
 
-def listed(path: Path, selection: Selection, zone: tzinfo | None) -> list[Line]:
-    """Return the rows in order, with their times in a zone: by default the machine's."""
+def listed(log: sqlite3.Connection, selection: Selection, zone: tzinfo | None) -> Iterator[Line]:
+    """Yield the rows in order, with their times in a zone: by default the machine's."""
     start, end = (each and iso(each.timestamp()) for each in (selection.start, selection.end))
-    chosen = """instr(query, :query) AND (:start IS NULL OR started_at >= :start)
-        AND (:end IS NULL OR started_at < :end)"""
-    tables = ["plays WHERE"]
-    if selection.unidentified:
-        tables.append("parts WHERE name IS NULL AND")
     values = {"query": storable(selection.query), "start": start, "end": end}
-    with explained(path), closing(connected(path, writes=False)) as connection:
-        rows = [
-            dict(row)
-            for table in tables
-            for row in connection.execute(f"SELECT * FROM {table} {chosen}", values)
-        ]
-    rows.sort(key=lambda row: (row["started_at"] or "", row["query"], row["query_start"] or 0))
-    return [_line(row, zone) for row in rows]
+    is_name = log.execute("SELECT 1 FROM parts WHERE query = :query", values).fetchone()
+    chosen = f"""{"query = :query" if is_name else "instr(query, :query)"}
+        AND (:start IS NULL OR started_at >= :start) AND (:end IS NULL OR started_at < :end)"""
+    stored = ", ".join(name for name in PLAY_COLUMNS if name != "partial")
+    parts = [f"SELECT {stored}, has_gaps FROM plays WHERE {chosen}"]
+    if selection.unidentified:
+        parts.append(f"SELECT {stored}, 0 FROM parts WHERE name IS NULL AND {chosen}")
+    statement = f"{' UNION ALL '.join(parts)} ORDER BY started_at, query, query_start"
+    return (_line(dict(row), zone) for row in log.execute(statement, values))
 
 
 def by_track(lines: Iterable[Line]) -> list[Line]:
     """Return each track's totals, the most heard first. Its tags are those of its last play."""
-    tracks = defaultdict(list)
-    for line in lines:
-        if line["name"] is not None:
-            tracks[line["name"], line["database"]].append(line)
-    totals = [
-        plays[-1] | _totals(plays) | {"partial_plays": sum(each["partial"] for each in plays)}
-        for plays in tracks.values()
-    ]
-    totals.sort(key=lambda each: (-each["heard_s"], each["name"]))
+    tracks: dict[tuple[str, str], Line] = {}
+    for line in (each for each in lines if each["name"] is not None):
+        sums = tracks.get(key := (line["name"], line["database"]), {})
+        own = {"plays": 1, "partial_plays": line["partial"], "heard_s": line["heard_s"]}
+        tracks[key] = line | {name: round(sums.get(name, 0) + own[name], 3) for name in own}
+    totals = sorted(tracks.values(), key=lambda each: (-each["heard_s"], each["name"]))
     return [{name: each[name] for name in TRACK_COLUMNS} for each in totals]
 
 
-def by_day(lines: Iterable[Line], zone_name: str) -> Iterator[Line]:
-    """Yield each day's totals. All of a row counts on the day of its start."""
-    days = defaultdict(list)
+def by_day(lines: Iterable[Line], zone_name: str) -> list[Line]:
+    """Return each day's totals. All of a row counts on the day of its start."""
+    days: dict[str | None, Line] = {}
     for line in lines:
-        days[line["started_at"] and line["started_at"].partition("T")[0]].append(line)
-    for day, own in days.items():
-        others = {
-            f"{state}_s": round(sum(_length_s(it) for it in own if it["state"] == state), 3) + 0.0
-            for state in ("unknown", "silence", "outage")
-        }
-        plays = [each for each in own if each["name"] is not None]
-        yield {"day": day, "time_zone": zone_name, **_totals(plays), **others}
-
-
-def _totals(plays: list[Line]) -> Line:
-    return {"plays": len(plays), "heard_s": round(sum(it["heard_s"] for it in plays), 3) + 0.0}
-
-
-def _length_s(line: Line) -> float:
-    return line["query_end"] - line["query_start"]
+        day = line["started_at"] and line["started_at"].partition("T")[0]
+        if day not in days:
+            days[day] = dict(zip(DAY_COLUMNS, (day, zone_name, 0, 0.0, 0.0, 0.0, 0.0), strict=True))
+        own = {"plays": 1, "heard_s": line["heard_s"]}
+        if line["name"] is None:
+            own = {f"{line['state']}_s": line["query_end"] - line["query_start"]}
+        days[day] |= {name: round(days[day][name] + own[name], 3) for name in own}
+    return list(days.values())
 
 
 def _line(row: Line, zone: tzinfo | None) -> Line:

@@ -1,9 +1,11 @@
 """The SQLite file of a station's log, and how it is opened. docs/station.md has the schema."""
 
 import os
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from rerank.errors import RerankError
@@ -11,15 +13,15 @@ from rerank.runtime.text import as_text
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"rrnk")
-_PATIENCE_S = 60  # for another process's transaction
+PATIENCE_S = 60  # for another process's transaction
 _STATEMENTS = (
     """CREATE TABLE parts (
         number INTEGER PRIMARY KEY,
         play TEXT NOT NULL,      -- `id@run` of the play's first part
         id TEXT NOT NULL,
         run TEXT NOT NULL,
-        origin TEXT NOT NULL,    -- the recording's real path, or the stream's address
-        content TEXT,            -- a file's digest
+        origin TEXT NOT NULL,    -- the recording's real path, or the stream's identity
+        content TEXT,            -- a digest of a file's opening
         query TEXT NOT NULL,
         state TEXT NOT NULL,
         started_at TEXT,
@@ -66,6 +68,8 @@ _STATEMENTS = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )
+# Which address each unnamed stream's name stands for. A log gets this with its first such stream.
+STREAMS = "CREATE TABLE IF NOT EXISTS streams (query TEXT PRIMARY KEY, origin TEXT NOT NULL)"
 
 
 class LogError(RerankError):
@@ -85,6 +89,9 @@ def explained(path: Path) -> Iterator[None]:
             sqlite3.SQLITE_BUSY: "end the program that keeps it locked",
         }.get(code, "check the path, its permissions and the free space")
         raise LogError(f"{path}: {error}; {fix}") from None
+    except (PermissionError, FileNotFoundError, TimeoutError) as error:
+        cause = error.strerror or "another monitor keeps it locked"
+        raise LogError(f"{path}: {cause}; check the path and its permissions") from None
 
 
 def connected(path: Path, *, writes: bool) -> sqlite3.Connection:
@@ -92,19 +99,63 @@ def connected(path: Path, *, writes: bool) -> sqlite3.Connection:
     if not writes and not os.path.isfile(path):  # noqa: PTH113 (this one never raises)
         raise LogError(f"{path}: no such file; name what `rerank monitor --log` has written")
     address = f"{path.absolute().as_uri()}?mode={'rwc' if writes else 'ro'}"
-    connection = sqlite3.connect(address, timeout=_PATIENCE_S, isolation_level=None, uri=True)
+    connection = sqlite3.connect(address, timeout=PATIENCE_S, isolation_level=None, uri=True)
     connection.row_factory = sqlite3.Row
     try:
-        with connection:
-            connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
-            if writes and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-                for statement in _STATEMENTS:
+        connection.execute("PRAGMA wal_autocheckpoint = 0")  # `log` says when
+        if writes and _is_empty(connection):
+            with connection:
+                connection.execute("BEGIN IMMEDIATE")
+                for statement in _STATEMENTS * _is_empty(connection):  # unless another was first
                     connection.execute(statement)
-            _check(path, connection)
+        _check(path, connection)
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+@contextmanager
+def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """Yield a connection that reads a log as it is now, however long that takes."""
+    with explained(path), ExitStack() as stack:
+        try:
+            connection = connected(path, writes=False)
+        except sqlite3.OperationalError as error:
+            if is_busy(error):
+                raise
+            # To read a WAL, SQLite makes files beside the log, which this user may not do.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "log")
+            shutil.copyfile(path, copy)
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{os.path.realpath(path)}-wal", f"{copy}-wal")
+            connection = connected(copy, writes=False)
+        stack.enter_context(closing(connection)).execute("BEGIN")
+        yield connection
+
+
+def back_up(path: Path, target: Path) -> None:
+    """Write all of a log, as it is now, to a new file that needs no other beside it."""
+    if os.path.lexists(target):
+        raise LogError(f"{target}: exists already; name a new file")
+    with (
+        snapshot(path) as connection,
+        explained(target),
+        tempfile.TemporaryDirectory(dir=target.parent) as folder,
+    ):
+        with closing(sqlite3.connect(unfinished := Path(folder, "log"))) as copy:
+            connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+        unfinished.replace(target)
+
+
+def is_busy(error: sqlite3.Error) -> bool:
+    """Return whether the failure is only that another connection holds the file."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def _is_empty(connection: sqlite3.Connection) -> bool:
+    return not connection.execute("SELECT 1 FROM sqlite_master").fetchall()
 
 
 def _check(path: Path, connection: sqlite3.Connection) -> None:

@@ -5,8 +5,8 @@ import pytest
 from audio_writing import encode, tones, with_streams
 
 from rerank.audio import Choice, stream
-from rerank.audio.live import listen
 from rerank.errors import AudioError
+from rerank.streams.pipes import listen
 
 
 class Pipe(io.BytesIO):

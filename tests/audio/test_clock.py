@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from rerank.audio import Choice, stream
 from rerank.audio.clock import Timed, with_gaps
 from rerank.audio.inflow import Inflow
-from rerank.audio.live import sound_of
+from rerank.streams.pipes import sound_of
 
 RATE_HZ, FRAME_S = 8000, 0.025
 SOUND = tones(RATE_HZ, 8)

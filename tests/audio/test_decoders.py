@@ -1,5 +1,6 @@
 import io
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,17 @@ def assert_is_the_tones(samples, seconds=2.0):
     [
         *(f"WAV {sub}" for sub in ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]),
         *("WAV ULAW", "WAV ALAW", "WAV IMA_ADPCM", "WAVEX PCM_24", "RF64 PCM_16", "W64 PCM_16"),
-        *("AIFF PCM_16", "AIFF FLOAT", "AU ULAW", "CAF PCM_16", "FLAC PCM_16", "FLAC PCM_24"),
-        *("OGG VORBIS", "OGG OPUS", "MP3 MPEG_LAYER_III"),
+        *(
+            "AIFF PCM_16",
+            "AIFF FLOAT",
+            "AU ULAW",
+            "CAF PCM_16",
+            "VOC PCM_16",
+            "NIST PCM_16",
+            "FLAC PCM_16",
+            "FLAC PCM_24",
+        ),
+        *("OGG VORBIS", "OGG OPUS", "MP3 MPEG_LAYER_III", "VOC PCM_16", "NIST PCM_16"),
     ],
 )
 def test_what_libsndfile_writes_is_read_whatever_its_extension(tmp_path, kind, capfd):
@@ -200,20 +210,26 @@ def test_decoding_goes_on_after_a_damaged_stretch(tmp_path, files, suffix):
     assert len(read_audio(tmp_path / "damaged", RATE_HZ)) > 2.8 * RATE_HZ
 
 
-def test_where_one_decoder_gives_up_the_other_goes_on(tmp_path, files, monkeypatch):
-    def gives_up(file, decode=decoders._ffmpeg, **keywords):
-        block = next(decode(file, **keywords))
-        yield decoders.Block(block.samples[:777], block.rate_hz, None)
+def test_a_decoder_that_gives_up_midway_says_where(tmp_path, files, monkeypatch):
+    def gives_up(*arguments, decode=decoders.blocks_of):
+        yield next(decode(*arguments))
         raise decoders.Undecodable
 
-    (tmp_path / "a.flac").write_bytes(files["flac"])
-    expected = read_audio(tmp_path / "a.flac", 16000)
-    monkeypatch.setattr(decoders, "_ffmpeg", gives_up)
-    np.testing.assert_array_equal(read_audio(tmp_path / "a.flac", 16000), expected)
+    monkeypatch.setattr(decoders, "blocks_of", gives_up)
     (tmp_path / "a.m4a").write_bytes(files["m4a"])
     notices = []
-    list(stream(tmp_path / "a.m4a", 16000, Choice(notify=notices.append)))
-    assert ["a.m4a: cannot be decoded beyond 0.0 s" in each for each in notices] == [True]
+    assert list(stream(tmp_path / "a.m4a", 16000, Choice(notify=notices.append)))
+    assert ["a.m4a: cannot be decoded beyond 4.0 s" in each for each in notices] == [True]
+
+
+@pytest.mark.parametrize("cut", [None, 40], ids=["whole", "nothing but the tag"])
+def test_no_decoder_speaks_of_a_damaged_tag_on_standard_error(tmp_path, files, capfd, cut):
+    frame = b"TIT2\0\0\0\6\0\0\1ab\0c\0"  # UTF-16 with no byte-order mark
+    tag = b"ID3\3\0\0" + len(frame).to_bytes(4) + frame
+    (tmp_path / "a.mp3").write_bytes((tag + files["mp3"])[:cut])
+    with suppress(AudioError):
+        assert len(read_audio(tmp_path / "a.mp3", 16000)) > 3.9 * 16000
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.skipif(not OCEAN.exists(), reason="Debian's hyperrogue-music is not installed")

@@ -77,7 +77,7 @@ def written(capsys, form):
     playlist = playlists.of(form, several=False)
     for state, start in (("playing", 61.0), ("ended", 61.0), ("ended", 3725.52)):
         playlist.write(Play(HOSTILE, HOSTILE, state, start, start + 5, 0.0, 5.0, 0.99))
-    playlist.finish()
+    playlist.finish(HOSTILE)
     return capsys.readouterr().out
 
 
@@ -113,7 +113,7 @@ def lines_of(capsys, form, *plays, by_segment=False):
     playlist = playlists.of(form, several=False, by_segment=by_segment)
     for play in plays:
         playlist.write(play)
-    playlist.finish()
+    playlist.finish(plays[0].query)
     return capsys.readouterr().out.splitlines()
 
 

@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
+from audfprint_twin import save as save_table
 from audfprint_twin import their_table
 from audio_writing import with_streams
 from fontTools.fontBuilder import FontBuilder
@@ -53,7 +54,7 @@ def test_a_query_of_fingerprints_is_drawn_without_its_sound(collection, drawn, t
 @pytest.mark.slow
 def test_a_track_is_drawn_as_far_as_its_table_allows(drawn, tmp_path, hashbits, kinds):
     tracks = {f"gone/{number}": hashes(piece(number, 20)) for number in range(4)}
-    their_table(tracks, hashbits=hashbits).save("fp.pklz")
+    save_table(their_table(tracks, hashbits=hashbits), tmp_path / "fp.pklz")
     _, figure = drawn(save(tmp_path / "q.wav", cut(piece(2, 20), 6, 10)), "--db", "fp.pklz")
     aligned = [f"The first candidate's {kind}, aligned" for kind in kinds]
     assert panels(figure) == [*SOUND, *aligned, "The alignment"]
@@ -93,11 +94,10 @@ def font_with(letter, path):
 def test_a_letter_takes_an_installed_font_or_else_an_escape(
     collection, drawn, tmp_path, monkeypatch
 ):
-    (tmp_path / "damaged.ttf").write_text("no font")
-    installed = ["damaged.ttf", font_with("曲", tmp_path / "one.ttf")]
-    monkeypatch.setattr(fonts, "_installed", lambda: installed)
-    monkeypatch.setattr(fonts, "_family_for", fonts._family_for.__wrapped__)
     monkeypatch.setattr(font_manager.fontManager, "ttflist", [*font_manager.fontManager.ttflist])
+    font_manager.fontManager.addfont(font_with("曲", tmp_path / "one.ttf"))
+    monkeypatch.setattr(fonts, "FAMILIES", ("DejaVu Sans", "Not Installed", "One Letter"))
+    monkeypatch.setattr(fonts, "_letters", fonts._letters.__wrapped__)
     query = save(tmp_path / "Я曲歌.wav", cut(collection.tracks[NAME], 6, 8))
     outcome, figure = drawn(query.name, *collection.flags)
     assert figure.get_suptitle().startswith("Я曲\\u6b4c.wav")

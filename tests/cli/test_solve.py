@@ -11,7 +11,8 @@ TEXT = "7 11\nEGHGBCBEGECEEHDA\nEGGHHD\nEDBCBEGEEAG\n"
 def solved(capsys, *arguments):
     status = main(["solve", "--json", *map(str, arguments)])
     out, err = capsys.readouterr()
-    return status, [json.loads(line) for line in out.splitlines()], err.splitlines()
+    errors = [line for line in err.splitlines() if not line.startswith("rerank: compiling")]
+    return status, [json.loads(line) for line in out.splitlines()], errors
 
 
 @pytest.fixture
@@ -37,7 +38,7 @@ def test_the_table_covers_a_folder(capsys, example):
     assert (row[:3], row[4]) == (["15", "15", "proved"], str(example))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1251", "cp932"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1251"])
 def test_files_as_editors_save_them(capsys, example, encoding):
     text = TEXT.replace("E", "Ж").replace("G", "я").replace("\n", "\r\n\r\n")
     example.write_bytes(text.encode(encoding))

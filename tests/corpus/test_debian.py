@@ -14,6 +14,8 @@ from rerank.corpus.collection import load_corpus
 from rerank.corpus.debian import PACKAGES, prepare_package
 from rerank.errors import RerankError
 
+pytestmark = pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="dpkg-deb is not installed")
+
 
 def sound(seconds):
     file = io.BytesIO()
@@ -31,7 +33,7 @@ def write_deb(path, files, compression="gz"):
                 member.type, member.linkname, content = tarfile.SYMTYPE, content, b""
             member.size = len(content)
             archive.addfile(member, io.BytesIO(content))
-    members = {"debian-binary": b"2.0\n", "control.tar": b"odd"}
+    members = {"debian-binary": b"2.0\n", "control.tar": bytes(1024)}
     members[f"data.tar.{compression}"] = data.getvalue()
     with path.open("wb") as file:
         file.write(b"!<arch>\n")
@@ -90,7 +92,6 @@ def test_a_damaged_package_is_refused(tmp_path, debs):
             prepare_package("ufoai", tmp_path / "corpus", debs=debs)
 
 
-@pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="dpkg-deb is not installed")
 def test_ubuntus_compression_is_read(tmp_path):
     (tmp_path / "root/DEBIAN").mkdir(parents=True, mode=0o755)
     fields = "Package: ufoai-music\nVersion: 1\nArchitecture: all\n"
@@ -103,6 +104,7 @@ def test_ubuntus_compression_is_read(tmp_path):
 
 def test_without_debs_apt_get_downloads_and_its_failures_are_explained(tmp_path, debs, monkeypatch):
     copy = shutil.which("cp")
+    (tmp_path / "dpkg-deb").symlink_to(shutil.which("dpkg-deb"))
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(RerankError, match="no apt-get"):
         prepare_package("ufoai", tmp_path / "corpus")

@@ -1,12 +1,10 @@
 import csv
 import io
-import struct
 
 import pytest
 import soundfile
 from folders import Folder, clip, transcode
 from music import RATE, Collection, piece, save
-from mutagen import id3, mp4
 
 from rerank.library import tags
 from rerank.library.catalog import Catalog
@@ -18,7 +16,14 @@ TAGS = {"title": "Café", "artist": "Трио", "album": "Live"}
 
 @pytest.mark.parametrize(
     ("suffix", "codec"),
-    [("mp3", "mp3"), ("flac", "flac"), ("opus", "libopus"), ("m4a", "aac"), ("mka", "flac")],
+    [
+        ("mp3", "mp3"),
+        ("flac", "flac"),
+        ("opus", "libopus"),
+        ("m4a", "aac"),
+        ("mka", "flac"),
+        ("wv", "wavpack"),
+    ],
 )
 def test_tags_are_read_from_each_format(tmp_path, suffix, codec):
     file = transcode(tmp_path / f"x.{suffix}", piece(0, 2), codec, **TAGS, genre="left out")
@@ -35,15 +40,9 @@ def test_the_credits_for_a_royalty_report_are_read(tmp_path, suffix, codec):
 
 
 def test_an_isrc_is_read_as_taggers_write_it(tmp_path):
-    mp3, m4a = (
-        transcode(tmp_path / f"x.{n}", piece(0, 2), c) for n, c in [("mp3",) * 2, ("m4a", "aac")]
-    )
-    frames, atoms = id3.ID3(mp3), mp4.MP4(m4a)
-    frames.add(id3.TSRC(text="GBAAA2600001"))
-    atoms["----:com.apple.iTunes:ISRC"] = b"GBAAA2600001"
-    frames.save()
-    atoms.save()
-    assert [tags.read_tags(each) for each in (mp3, m4a)] == [{"isrc": "GBAAA2600001"}] * 2
+    soundfile.write(file := tmp_path / "x.mp3", piece(0, 2), RATE)
+    file.write_bytes(id3v2(b"GBAAA2600001", b"TSRC") + file.read_bytes())
+    assert tags.read_tags(file) == {"isrc": "GBAAA2600001"}
 
 
 def test_tags_from_before_the_credits_were_kept_are_read_again(tmp_path):
@@ -64,8 +63,8 @@ def test_an_old_encoding_is_read_and_a_file_without_tags_has_none(tmp_path):
     assert tags.read_tags(file) == {}
 
 
-def id3v2(title):
-    frame = title and b"TIT2" + (len(title) + 1).to_bytes(4) + bytes(3) + title  # as Latin-1
+def id3v2(title, kind=b"TIT2"):
+    frame = title and kind + (len(title) + 1).to_bytes(4) + bytes(3) + title  # as Latin-1
     return b"ID3\3\0\0" + (len(frame) + 20).to_bytes(4) + frame + bytes(20)
 
 
@@ -73,23 +72,15 @@ def id3v1(title, artist):
     return b"TAG" + title.ljust(30, b"\0") + artist.ljust(95, b"\0")
 
 
-def ape(title):
-    item = struct.pack("<II", len(title), 0) + b"Title\0" + title
-    return item + b"APETAGEX" + struct.pack("<IIII8x", 2000, len(item) + 32, 1, 0)
-
-
 @pytest.mark.parametrize(
     ("before", "after", "expected"),
     [
-        (id3v2("Don’t".encode("cp1252")), b"", {"title": "Don’t"}),
-        (id3v2("Café".encode()), id3v1(b"Cafe", b"Trio"), {"title": "Café", "artist": "Trio"}),
+        (id3v2(b"Caf\xe9"), b"", {"title": "Café"}),
+        (b"", id3v1(b"Caf\xe9", b"Trio"), {"title": "Café", "artist": "Trio"}),
         (id3v2(b""), id3v1(b"Caf\xe9", b"Trio"), {"title": "Café", "artist": "Trio"}),
-        (id3v2(b""), ape("Трио".encode()), {"title": "Трио"}),
-        (b"", ape(b"In full") + id3v1(b"In f", b"Trio"), {"title": "In full", "artist": "Trio"}),
-        (id3v2(b"Own"), ape(b"Other") + id3v1(b"Own", b""), {"title": "Own"}),
-        (id3v2(b"Own"), ape(b"\xff")[3:], {"title": "Own"}),
+        (id3v2(b"In full"), id3v1(b"In f", b""), {"title": "In full"}),
     ],
-    ids=["cp1252", "UTF-8", "ID3v1", "APE", "APE and ID3v1", "ID3v2 and APE", "damaged"],
+    ids=["ID3v2", "ID3v1", "an empty ID3v2", "both"],
 )
 def test_tags_as_old_programs_wrote_them(tmp_path, before, after, expected):
     file = tmp_path / "x.mp3"

@@ -110,7 +110,7 @@ def test_plays_before_a_failure_are_given_first(station, monkeypatch, jobs):
         yield resample(np.concatenate([talk(58), ADVERT, talk(3, 1)]), RATE, rate_hz)
         raise RerankError("show.wav: damaged")
 
-    monkeypatch.setattr("rerank.audio.live.stream", failing)
+    monkeypatch.setattr("rerank.streams.pipes.stream", failing)
     plays = station.open(jobs=jobs).monitor((ADVERT, RATE))
     assert_plays([next(plays)], [("advert.wav", 58, 70)], 0.3)
     with pytest.raises(RerankError, match="damaged"):

@@ -27,8 +27,10 @@ SCORING = (
 EXPERIMENT = f"out metadata queries half work seed {WORKERS}"
 FLAGS = {
     "": f"version json csv plot stream {DATABASE} {SCORING}",
-    "monitor": f"url json csv labels cue segments plot start log unidentified db jobs {SCORING}",
-    "report": "by from to time-zone source unidentified csv json",
+    "monitor": (
+        f"url json csv labels cue segments plot start name log unidentified db jobs {SCORING}"
+    ),
+    "report": "by from to time-zone source unidentified csv json backup",
     "sync": "out json force",
     "match": (
         "dbase density hashbits bucketsize maxtime maxtimebits samplerate precompdir shifts "

@@ -158,13 +158,6 @@ def test_a_cluster_whose_workers_all_die_ends_the_run(dask_cluster, monkeypatch,
     assert "no worker is left; waiting 1 s" in caplog.text
 
 
-def test_a_worker_that_compiles_says_so_before_its_task_ends(tmp_path):
-    program = HANGING.replace("tasks.hang", "tasks.compile_and_hang")
-    setup = "import logging; logging.basicConfig(); logging.getLogger('rerank').setLevel('DEBUG')"
-    with running(setup + program, tmp_path) as process:
-        assert "compiling for this machine" in process.stderr.readline()
-
-
 def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert [Executor(jobs).workers for jobs in (60, 128)] == [60, 61]

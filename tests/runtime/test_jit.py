@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from processes import disk_full_after, running
@@ -103,6 +104,21 @@ def test_with_nowhere_to_write_a_kernel_still_runs(folder, kernel_from, monkeypa
         monkeypatch.setenv(variable, os.fspath(folder / "__pycache__"))
     kernel_from(1)
     assert not list(folder.rglob("*.nb?"))
+
+
+@pytest.mark.parametrize("can_write_elsewhere", [True, False])
+def test_a_read_only_cache_is_read(folder, kernel_from, monkeypatch, can_write_elsewhere):
+    def refused(dir, make=tempfile.TemporaryFile):  # permissions would not stop root
+        if not (can_write_elsewhere and "elsewhere" in dir):
+            raise PermissionError
+        return make(dir=dir)
+
+    assert kernel_from(1) == "compiled"
+    monkeypatch.setenv("XDG_CACHE_HOME", os.fspath(folder / "elsewhere"))
+    monkeypatch.setattr(tempfile, "TemporaryFile", refused)
+    monkeypatch.setattr(os, "access", lambda path, mode: "elsewhere" in path)
+    assert [kernel_from(1), kernel_from(0.5)] == ["loaded", "compiled"]
+    assert kernel_from(0.5) == ("loaded" if can_write_elsewhere else "compiled")
 
 
 def test_on_a_full_disk_a_kernel_still_runs(kernel_from):

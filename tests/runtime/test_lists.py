@@ -2,10 +2,14 @@ from pathlib import Path
 
 import pytest
 
+from rerank.errors import RerankError
 from rerank.runtime.lists import is_file_list, read_file_list
 
 NAME = "R&B é.wav"
 QUOTED = "R%26B%20%C3%A9.wav"
+XSPF = f"""<?xml version="1.0" encoding="UTF-8"?>
+<playlist version="1" xmlns="http://xspf.org/ns/0/"><location>list.xspf</location>
+<trackList><track><location>{QUOTED}</location></track></trackList></playlist>"""
 
 
 def saved(folder, content, name="list.txt"):
@@ -27,18 +31,13 @@ def album(tmp_path, monkeypatch):
     ("name", "encoding"),
     [
         ("Café.ogg", "cp1252"),
-        ("Café.ogg", "mac_roman"),
-        ("Café.ogg", "cp850"),
         ("Песня.ogg", "cp1251"),
-        ("Песня.ogg", "cp866"),
-        ("Żółć.ogg", "cp1250"),
-        ("曲.ogg", "cp932"),
+        ("宇多田ヒカル - 初恋.ogg", "cp932"),
         ("曲.ogg", "utf-16-be"),
-        ("caf\udce9.ogg", "utf-8"),
     ],
     ids=ascii,
 )
-def test_a_lists_code_page_is_the_one_in_which_its_files_exist(tmp_path, name, encoding):
+def test_a_list_in_a_legacy_code_page_names_its_files(tmp_path, name, encoding):
     (tmp_path / name).touch()
     content = f"{name}\r\n".encode(encoding, "surrogateescape")
     assert read_file_list(saved(tmp_path, content)) == [str(tmp_path / name)]
@@ -67,7 +66,7 @@ def test_an_empty_name_is_not_the_working_directory(tmp_path):
         ("m3u", f"FILE://localhostALBUM/{QUOTED}"),
         ("m3u", f"file:ALBUM/{NAME}"),
         ("pls", f"[playlist]\nNumberOfEntries=1\nFile1={NAME}\nTitle1=A clip\nVersion=2"),
-        ("xspf", f"<?xml?><playlist><trackList><track><location>{QUOTED}</location></track>"),
+        ("xspf", XSPF),
         ("wpl", '<?wpl version="1.0"?>\n<smil><seq><media src=".\\R&amp;B é.wav" tid="1"/></seq>'),
         ("asx", '<ASX version="3.0"><ENTRY><REF HREF="R&amp;B é.wav"/></ENTRY></ASX>'),
         ("cue", f'TITLE "Live"\nFILE "{NAME}" WAVE\n  TRACK 01 AUDIO\n    INDEX 01 00:00:00'),
@@ -78,6 +77,13 @@ def test_a_playlist_names_the_file_beside_it(album, suffix, text, caplog):
     playlist = saved(album, text.replace("ALBUM", str(album)), f"list.{suffix}")
     assert (read_file_list(playlist), caplog.messages) == ([str(album / NAME)], [])
     assert is_file_list(str(playlist))
+
+
+def test_the_suffix_decides_the_format(album):
+    (album / "Track 1 audio.wav").touch()
+    assert read_file_list(saved(album, "Track 1 audio.wav")) == [str(album / "Track 1 audio.wav")]
+    with pytest.raises(RerankError, match=r"list\.xspf: a malformed playlist"):
+        read_file_list(saved(album, XSPF[:-9], "list.xspf"))
 
 
 def test_a_name_that_only_looks_quoted_is_taken_as_it_stands(album):

@@ -10,7 +10,6 @@ from hypothesis.extra import numpy as arrays
 from processes import disk_full_after, running
 
 from rerank.errors import RerankError
-from rerank.options import cache_folder
 from rerank.runtime import records
 from rerank.runtime.records import (
     Format,
@@ -20,6 +19,7 @@ from rerank.runtime.records import (
     stamp,
     write_record,
 )
+from rerank.storage import cache_folder
 
 TEST = Format("test", 1)
 REWRITING = """

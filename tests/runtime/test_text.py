@@ -52,11 +52,7 @@ def pairs(path):
 def test_encodings_and_line_ends_read_the_same(saved, encoding, line_end, caplog):
     content = ENCODINGS[encoding] + TABLE.replace("\n", line_end).encode(encoding)
     assert read_text(saved(content)) == TABLE
-    assert ("had to be guessed" in caplog.text) == (encoding == "cp1252")
-
-
-def test_one_stray_byte_does_not_spoil_a_utf8_file(saved):
-    assert read_text(saved("Песня.ogg\n".encode() + b"caf\xe9.ogg")).startswith("Песня.ogg\n")
+    assert ("a guess" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

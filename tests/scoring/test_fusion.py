@@ -4,9 +4,9 @@ import pytest
 from aligning import aligner_of
 from music import piece
 
+from rerank.adapters.protocol import Hit
 from rerank.library.library import HASHES_ONLY
 from rerank.scoring.fusion import from_hashes
-from rerank.scoring.hits import Hit
 from rerank.scoring.similarity import BLOCK_S
 
 

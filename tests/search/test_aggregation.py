@@ -2,9 +2,9 @@
 
 import pytest
 
+from rerank.adapters.protocol import Hit
 from rerank.options import Options
 from rerank.results import Bounds
-from rerank.scoring.hits import Hit
 from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
 

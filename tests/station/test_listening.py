@@ -15,11 +15,12 @@ from music import RATE, cut, piece, save
 from sounds import talk
 from station import OK, RATE_HZ, Station, pcm, until_hung_up, wav
 
-from rerank.audio import radio, relay, resample
+from rerank.audio import resample
 from rerank.results import Play
 from rerank.runtime.times import posix
 from rerank.station import listening
-from rerank.station.listening import Listener, names_of
+from rerank.station.listening import Listener
+from rerank.streams import radio, relay
 
 pytestmark = pytest.mark.slow
 
@@ -52,9 +53,38 @@ def listener_of(db, cache):
     return Listener(db, {"cache_dir": cache}, unidentified=False)
 
 
-def test_streams_that_differ_only_in_a_secret_get_names_of_their_own():
-    urls = ["http://radio.example/a?id=1", "http://me:pw@radio.example/a?id=2"]
-    assert names_of(urls) == ["http://radio.example/a", "http://radio.example/a (2)"]
+def whole(sound):
+    return b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(wav(sound)), wav(sound))
+
+
+def test_streams_that_look_alike_keep_their_numbers_and_show_no_secret(
+    collection, station, song, run, tmp_path
+):
+    url, log = station(whole(aired(song(1)))), tmp_path / "log"
+    label, said = url.removeprefix("http://"), ""
+    for parameters in ("sid=1&token=HUSH1", "sid=2&token=HUSH2", "token=HUSH3&sid=1"):
+        outcome = run("monitor", "--url", f"{url}?{parameters}", *collection.flags, "--log", log)
+        said += outcome.out + outcome.err
+    assert [it["query"] for it in run("report", log, "--json").objects] == [label, f"{label} (2)"]
+    assert len(run("report", log, "--json", "--source", label).objects) == 1
+    assert "HUSH" not in said and b"HUSH" not in log.read_bytes()
+
+
+def test_a_name_stands_for_the_source_but_a_cue_sheet_names_the_file(
+    collection, song, run, tmp_path
+):
+    flags = save(tmp_path / "show.wav", song(1)), *collection.flags, "--name", "FM"
+    assert [each["query"] for each in run("monitor", *flags, "--json").objects] == ["FM"]
+    assert run("monitor", *flags, "--cue").out.startswith('FILE "show.wav"')
+    assert "give one for each" in run("monitor", *flags, "--name", "AM").err
+
+
+def test_numbered_recordings_are_never_read_as_1_10_2(collection, song, run, tmp_path):
+    files = [save(tmp_path / f"day/part{n}.wav", song(n % 7, 8)) for n in (1, 10, 2)]
+    flags = *collection.flags, "--start", "2026-03-01T08:00Z", "--json"
+    plays = run("monitor", tmp_path / "day", *flags).objects
+    assert [each["name"] for each in plays] == [f"music/0{n}.wav" for n in (1, 2, 3)]
+    assert "give their folder" in run("monitor", *files, *flags).err
 
 
 def test_one_stream_that_is_off_the_air_disturbs_no_other_and_is_tried_again(
@@ -62,8 +92,8 @@ def test_one_stream_that_is_off_the_air_disturbs_no_other_and_is_tried_again(
 ):
     first, second = (OK + wav(aired(song(n), talk(30))) for n in (1, 2))
     urls = [station([first, until_hung_up]), station(BUSY, BUSY, second, BUSY), station(BUSY)]
-    before, found = time.time(), {}
-    with closing(listener_of(collection.db, collection.cache).on_air(urls, None)) as rows:
+    before, found, named = time.time(), {}, {url: url for url in urls}
+    with closing(listener_of(collection.db, collection.cache).on_air(named, None)) as rows:
         while len(found) < 2:
             if (entry := next(rows).entry).state == "ended":
                 found[entry.query] = entry
@@ -95,7 +125,7 @@ def test_an_advert_that_is_added_meanwhile_is_found(tmp_path, station, monkeypat
 
     half = 8 * RATE_HZ
     url = station([OK + wav(sound[:half]), add, pcm(sound[half:]), until_hung_up])
-    with closing(listener.on_air([url], None)) as rows:
+    with closing(listener.on_air({"FM": url}, None)) as rows:
         assert next(rows).entry.name == "new.wav"
 
 
@@ -122,8 +152,7 @@ def test_a_signal_loses_no_open_play(collection, station, song, run, tmp_path, n
 
 def test_every_playing_row_is_ended_or_withdrawn_once(collection, station, song):
     cuts = [cut(collection.tracks["music/04.wav"], start_s, 9) for start_s in (0, 25, 10)]
-    body = wav(aired(talk(5), *cuts, song(5), song(5), talk(9), song(6, 9)))
-    url = station(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
+    url = station(whole(aired(talk(5), *cuts, song(5), song(5), talk(9), song(6, 9))))
     states = {}
     for play in collection.open().monitor(url=url):
         states.setdefault(play.id, []).append(play.state)
@@ -157,11 +186,11 @@ def test_recordings_follow_each_other_from_the_start_and_are_logged_once(
 
 def test_a_machine_that_falls_behind_says_so(station, monkeypatch, caplog):
     monkeypatch.setattr(relay, "BEHIND_S", 0.2)
-    is_taken, sound = threading.Event(), aired(talk(4))
+    is_taken, sound = threading.Event(), aired(talk(9))
     url = station([OK + wav(sound), lambda line: is_taken.wait(60), pcm(sound), until_hung_up])
     with closing(radio.tune_in(url, RATE_HZ)) as pieces:
         while "fallen" not in caplog.text:
             next(pieces)
             is_taken.set()
             time.sleep(0.5)
-    assert f"{url}: at 2" in caplog.text
+    assert f"{url.removeprefix('http://')}: at 2" in caplog.text

@@ -1,10 +1,10 @@
 """Functions for the executor's tests, in a module that workers can import."""
 
+import inspect
 import logging
 import os
 import signal
 import time
-import traceback
 from types import SimpleNamespace
 
 from rerank.errors import AudioError, EngineError
@@ -45,19 +45,9 @@ def hang(folder):
 
 def hang_while_sending(folder):
     """Leave the pool's pipe as a worker does that is stopped in the middle of a large outcome."""
-    (queue,) = [
-        frame.f_locals["result_queue"]
-        for frame, _ in traceback.walk_stack(None)
-        if "result_queue" in frame.f_locals
-    ]
+    frames = [each.frame for each in inspect.stack() if each.function == "_process_worker"]
+    queue = frames[0].f_locals["result_queue"]
     os.write(queue._writer.fileno(), (1000).to_bytes(4) + b"half")
-    hang(folder)
-
-
-def compile_and_hang(folder):
-    from rerank.runtime.jit import kernel
-
-    kernel(eval("lambda x: x"))(1)  # it has no file, and so no cache
     hang(folder)
 
 

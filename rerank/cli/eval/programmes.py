@@ -68,7 +68,7 @@ def _annotated(args: argparse.Namespace) -> dict[str, list[tuple[str, ...]]]:
     from rerank.eval.journal import open_journal
     from rerank.eval.report import Report
     from rerank.eval.testbed import adopt
-    from rerank.reranker import open_fingerprinter
+    from rerank.opening import open_fingerprinter
     from rerank.runtime.executor import Executor
 
     keywords = options.keywords(args)

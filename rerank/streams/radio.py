@@ -4,30 +4,28 @@ A connection that closes is made again. If the new one repeats the last from its
 is a file's, and only what lies beyond is new. If it repeats only an opening, that is a pre-roll.
 """
 
+import itertools
 import logging
 import math
-import re
 import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING
 
-from rerank.audio.airtime import Airtime
 from rerank.audio.choice import MAIN_STREAM, Choice
-from rerank.audio.connection import NO_AUDIO, Connection, connect
-from rerank.audio.decoders import Undecodable
+from rerank.audio.decoders import Block, Undecodable
 from rerank.audio.inflow import Inflow
-from rerank.audio.live import sound_of
-from rerank.audio.mixing import Samples
-from rerank.audio.openings import Opening
-from rerank.audio.reception import Reception
-from rerank.audio.relay import relay
-from rerank.audio.transport import Client, Unreachable
+from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
-
-if TYPE_CHECKING:
-    from rerank.audio.hls import Follower
+from rerank.runtime import addresses
+from rerank.streams.airtime import Airtime
+from rerank.streams.connection import NO_AUDIO, Connection, connect
+from rerank.streams.hls import Hls
+from rerank.streams.openings import Opening
+from rerank.streams.pipes import sound_of
+from rerank.streams.reception import Reception
+from rerank.streams.relay import relay
+from rerank.streams.transport import Client, Unreachable
 
 GIVE_UP_S = 3600.0
 FIRST_RETRY_S = 0.5
@@ -45,13 +43,6 @@ class BrokenFile(AudioError):
     """A file behind an address that never arrives whole. Starting afresh would repeat its plays."""
 
 
-def label_of(address: str) -> str:
-    """An address without its user, password and query, any of which may be a secret."""
-    # The first form is a login whose password holds a slash or the like; digits would be a port.
-    login = r"^(\w+:/+)?(?:[^/:\[]*:(?!\d*(?:[/?#]|$))(?:[^?#]*@|.*@)|[^/?#]*@)"
-    return re.split("[?#]", re.sub(login, r"\1", address.strip(), flags=re.DOTALL))[0]
-
-
 def tune_in(
     address: str,
     rate_hz: int,
@@ -60,10 +51,11 @@ def tune_in(
     name: str | None = None,
 ) -> Generator[Samples, None, None]:
     """Yield a station's sound, with silence for what was missed. A piece is all that has come."""
-    own, label = reception or Reception(), name or label_of(address)
+    own, label = reception or Reception(), name or addresses.shown(address)
 
     def received(stopped: threading.Event) -> Generator[Samples, None, None]:
-        return _Tuner(address, label, rate_hz, choice, own, Client(stopped)).receive()
+        with closing(Client(stopped)) as client:
+            yield from _Tuner(address, label, rate_hz, choice, own, client).receive()
 
     return relay(received, rate_hz, label, own)
 
@@ -84,7 +76,7 @@ class _Tuner:
         self._reception, self._client = reception, client
         self._airtime = Airtime(rate_hz)
         self._last: Opening | None = None  # that of the last connection with new sound
-        self._hls: Follower | None = None
+        self._hls = Hls(client)
         self._is_complete = self._is_a_file = self._may_have_ended = False
         self._stays_on = reception.is_patient  # whether an end is only an outage, once it was live
         self._dropped_at_s: float | None = None  # the position, during an outage
@@ -109,10 +101,11 @@ class _Tuner:
                 if not has_warned and (away_s >= _WORTH_A_WARNING_S or not before_s):
                     _log.warning("%s: %s (off the air %s)", self._name, failure, _since(away_s))
                     has_warned = True
-            self._note_drop()
+            if not self._hls.is_renewed:
+                self._note_drop()
             pause_s = min(FIRST_RETRY_S * 2 ** min(failures, 16), LAST_RETRY_S)
             asked_s = min((failure and failure.retry_after_s) or 0, GIVE_UP_S)
-            yield from self._pause(max(pause_s, asked_s))
+            yield from self._pause(max(pause_s, asked_s, self._hls.segment_s / 2))  # RFC 8216
         self._report_gap()
 
     def _give_up_if_hopeless(self, failure: Unreachable, failures: int, away_s: float) -> None:
@@ -150,11 +143,11 @@ class _Tuner:
             if not self._is_complete:
                 again_s = (last.length - opening.repeated) / self._rate_hz
                 yield from self._missed(self._airtime.seek(before_s - again_s))
-                yield from self._followed(sound)
+                yield from self._followed(sound, connection.inflow)
                 self._is_complete = opening.ends_with(last) and not connection.is_a_file
         else:
             self._is_a_file &= last is None
-            yield from self._resumed(sound)
+            yield from self._resumed(sound, connection.inflow)
         if self._airtime.heard_until_s > before_s:
             self._last, self._may_have_ended = opening, connection.has_ended
         if connection.is_a_file and connection.has_ended:
@@ -164,44 +157,51 @@ class _Tuner:
 
     def _segments(self, connection: Connection) -> Iterator[Samples]:
         """Yield what is new in an HLS playlist."""
-        from rerank.audio.hls import Follower
-
-        self._hls = follower = self._hls or Follower(self._client)
-        for missing_s, inflow in follower.runs(connection):
-            self._is_a_file = follower.is_a_file
-            if missing_s is None:
-                yield from self._resumed(self._decoded(inflow))
-                continue
-            if missing_s and self._dropped_at_s is None:
+        hls = self._hls
+        blocks = plausible(hls.blocks(connection, self._name, self._choice), self._name)
+        for number, (gap_s, run) in enumerate(_runs(blocks)):
+            self._is_a_file = not hls.was_live
+            if gap_s:
                 self._dropped_at_s = self._airtime.heard_until_s
-            yield from self._missed(self._airtime.skip(missing_s))
+                yield from self._missed(self._airtime.skip(gap_s))
+            elif not number and self._airtime.has_started:
+                silence = self._airtime.place(hls.aired_s, hls.segment_s, goes_on=hls.goes_on)
+                yield from self._missed(silence)
             self._report_gap()
-            yield from self._followed(self._decoded(inflow))
-        if follower.is_complete and self._stays_on and not follower.is_a_file:
+            yield from self._followed(filter(len, mono(run, self._rate_hz)), hls)
+        if hls.has_ended and self._stays_on and hls.was_live:
             raise Unreachable("its playlist has ended; the station may be off the air")
-        self._is_complete = follower.is_complete and self._reception.has_sound
-        self._is_a_file &= self._is_complete
+        self._is_complete = hls.has_ended
+        if (
+            self._is_a_file
+            and (lost_s := hls.length_s - self._airtime.position_s) > hls.segment_s / 2
+        ):
+            self._dropped_at_s = self._airtime.heard_until_s
+            yield from self._missed(self._airtime.skip(lost_s))
 
     def _decoded(self, inflow: Inflow) -> Iterator[Samples]:
         with suppress(Undecodable):
             yield from filter(len, sound_of(inflow, self._name, self._rate_hz, self._choice))
 
-    def _resumed(self, sound: Iterator[Samples]) -> Iterator[Samples]:
+    def _resumed(self, sound: Iterator[Samples], inflow: Inflow) -> Iterator[Samples]:
         """Yield a new connection's sound, after silence for the outage that it ends."""
         if self._airtime.has_started:
-            burst, is_paced = self._burst(sound)
+            burst, is_paced = self._burst(sound, inflow)
             if not burst:
                 return
             yield from self._missed(self._airtime.resume(burst, is_paced=is_paced))
             self._report_gap()
             yield from (self._heard(piece, arrived_s) for piece, arrived_s in burst)
-        yield from self._followed(sound)
+        yield from self._followed(sound, inflow)
 
-    def _burst(self, sound: Iterator[Samples]) -> tuple[list[tuple[Samples, float]], bool]:
+    def _burst(
+        self, sound: Iterator[Samples], inflow: Inflow
+    ) -> tuple[list[tuple[Samples, float]], bool]:
         """Return the first pieces with their times, and whether the rest keeps the clock's pace."""
         burst, length_s, lead_s, gained_at = [], 0.0, -math.inf, 0.0
         for piece in sound:
-            burst.append((piece, now := time.monotonic()))
+            burst.append((piece, inflow.arrived_s))
+            now = time.monotonic()
             length_s += len(piece) / self._rate_hz
             if length_s - now > lead_s + SETTLE_S:
                 lead_s, gained_at = length_s - now, now
@@ -211,8 +211,8 @@ class _Tuner:
                 break
         return burst, False
 
-    def _followed(self, sound: Iterator[Samples]) -> Iterator[Samples]:
-        return (self._heard(piece, time.monotonic()) for piece in sound)
+    def _followed(self, sound: Iterator[Samples], source: Inflow | Hls) -> Iterator[Samples]:
+        return (self._heard(piece, source.arrived_s) for piece in sound)
 
     def _heard(self, piece: Samples, arrived_s: float) -> Samples:
         if len(new := self._airtime.hear(piece, arrived_s)):
@@ -228,7 +228,7 @@ class _Tuner:
         end, stopped = time.monotonic() + seconds, self._client.stopped
         while (left_s := end - time.monotonic()) > 0 and not stopped.wait(min(left_s, 1)):
             if not self._is_a_file:
-                yield from self._missed(self._airtime.wait(time.monotonic()))
+                yield from self._missed(self._airtime.wait(time.monotonic(), self._hls.segment_s))
 
     def _report_gap(self) -> None:
         start_s, end_s, self._dropped_at_s = self._dropped_at_s, self._airtime.position_s, None
@@ -237,6 +237,19 @@ class _Tuner:
             _log.warning(message, self._name, start_s, end_s)
         elif start_s and not self._client.stopped.is_set():
             _log.warning("%s: the connection dropped at %.1f s, with no gap", self._name, start_s)
+
+
+def _runs(blocks: Iterator[Block]) -> Iterator[tuple[float, Iterator[Block]]]:
+    """Yield each run of blocks that has no gap in it, after the gap before it."""
+    gaps = 0
+
+    def gaps_so_far(block: Block) -> int:
+        nonlocal gaps
+        return (gaps := gaps + bool(block.gap_s))
+
+    for _, run in itertools.groupby(blocks, gaps_so_far):
+        first = next(run)
+        yield first.gap_s, itertools.chain([first], run)  # noqa: B031
 
 
 def _since(away_s: float) -> str:

@@ -10,8 +10,8 @@ from contextlib import closing
 import numpy as np
 
 from rerank.audio.mixing import Samples
-from rerank.audio.reception import Reception
 from rerank.runtime import interrupts
+from rerank.streams.reception import Reception
 
 POLL_S = 0.1  # how often a thread that waits looks whether it should stop
 BACKLOG_S = 30  # with this much sound not yet taken, the sender has to wait

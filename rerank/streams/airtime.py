@@ -13,6 +13,7 @@ import numpy as np
 from rerank.audio.mixing import Samples
 
 _SILENCE_LAG_S = 5.0  # the end of an outage is left open, for the next burst to fill
+_SEGMENTS_LATE = 2.5  # a segment comes once it is whole, and a playlist is not reloaded at once
 _DRIFT = 1e-3  # more than a station's clock differs from ours
 _TAIL_S = 1.0  # this much of the last sound heard is looked for in the next burst
 _JITTER_S = 2.0  # how far the clock may be out, with sound that comes in pages
@@ -62,9 +63,19 @@ class Airtime:
         self._next = round(position_s * self._rate_hz)
         return self._silence_until(position_s)
 
-    def wait(self, now_s: float) -> Iterator[Samples]:
-        """Silence for the part of an outage that is past saving."""
-        return self._silence_until(max(0, now_s + self._lead_s - _SILENCE_LAG_S))
+    def wait(self, now_s: float, segment_s: float = 0.0) -> Iterator[Samples]:
+        """Return silence for the part of an outage that no burst or segment will fill."""
+        lag_s = max(_SILENCE_LAG_S, _SEGMENTS_LATE * segment_s)
+        return self._silence_until(max(0, now_s + self._lead_s - lag_s))
+
+    def place(self, aired_s: float, segment_s: float, *, goes_on: bool) -> Iterator[Samples]:
+        """Return the silence that goes before a new segment, which aired at about this time.
+
+        `goes_on` says that no segment was missed. The encoder may still have paused.
+        """
+        start_s = self._lead_s + aired_s
+        is_on_time = goes_on and start_s - self.heard_until_s < _SEGMENTS_LATE * segment_s
+        return self.seek(self.position_s if is_on_time else max(start_s, self.heard_until_s))
 
     def resume(self, opening: list[tuple[Samples, float]], *, is_paced: bool) -> Iterator[Samples]:
         """The silence that goes before a new connection, given its first pieces and their times.

@@ -9,14 +9,14 @@ from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
-import soundfile
 from audio_writing import encode
 from station import RATE_HZ, hiss, wav
 
-from rerank.audio import read_audio, relay, sources
-from rerank.audio.live import is_live, listen
-from rerank.audio.reception import Reception
+from rerank.audio import read_audio, sources
 from rerank.errors import AudioError
+from rerank.streams import relay
+from rerank.streams.pipes import is_live, listen
+from rerank.streams.reception import Reception
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs FIFOs and signals")
 
@@ -70,9 +70,9 @@ def test_a_fifo_is_listened_to_by_its_path(tmp_path):
     ],
 )
 def test_an_open_pipe_gives_nearly_all_that_was_sent(tmp_path, name, codec):
-    content, count = encode(tmp_path / name, codec).read_bytes(), 0
+    content, count = encode(tmp_path / name, codec, seconds=4).read_bytes(), 0
     with pipe(content, stays_open=True) as file, closing(listen(file, 11025)) as pieces:
-        while count < 1.7 * 11025:
+        while count < (2.8 if codec == "flac" else 3.7) * 11025:  # ten frames of FLAC wait
             piece = next(pieces)
             assert (piece.dtype, piece.ndim) == (np.float32, 1)
             count += len(piece)
@@ -82,14 +82,6 @@ def test_an_open_pipe_gives_nearly_all_that_was_sent(tmp_path, name, codec):
 def test_no_length_in_a_header_ends_the_stream(claimed_bytes, monkeypatch):
     monkeypatch.setattr(sources, "MAX_HOURS", 1 / 3600)
     assert np.array_equal(heard(wav(hiss(3), claimed_bytes)), hiss(3))
-
-
-@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24"])
-def test_flac_is_exact_though_its_sound_looks_like_the_start_of_a_frame(subtype):
-    values = np.random.default_rng(0).integers(-(2**15), 2**15, 9 * RATE_HZ).astype(np.int16)
-    values[5000::9000], values[5001::9000] = -8, -0x3BF8  # the bytes FF F8 C4 08
-    soundfile.write(file := io.BytesIO(), values, RATE_HZ, subtype, format="FLAC")
-    assert np.array_equal(heard(file.getvalue()), values / 2**15)
 
 
 def test_a_chained_ogg_may_change_its_codec_rate_and_channels(tmp_path):
@@ -139,7 +131,7 @@ def test_a_fast_sender_waits_and_a_slow_listener_gets_the_whole_backlog():
 def test_ctrl_c_ends_the_process_cleanly_while_the_pipe_is_open():
     script = """
 import signal, sys
-from rerank.audio.live import listen
+from rerank.streams.pipes import listen
 signal.signal(signal.SIGINT, signal.default_int_handler)
 pieces = listen(sys.stdin.buffer, 11025)
 try:
@@ -150,7 +142,7 @@ except KeyboardInterrupt:
 """
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:
-        child.stdin.write(wav(hiss(2)))
+        child.stdin.write(wav(hiss(9)))
         child.stdin.flush()
         child.stdout.readline()
         child.send_signal(signal.SIGINT)

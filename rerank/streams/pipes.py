@@ -7,23 +7,21 @@ import socket
 import stat
 import sys
 import threading
-import time
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from rerank.audio.choice import MAIN_STREAM, Choice, NoSuchStream
 from rerank.audio.decoders import Undecodable, decode_arriving
 from rerank.audio.gaps import filled
-from rerank.audio.inflow import Inflow
+from rerank.audio.inflow import CHUNK_BYTES, Inflow
 from rerank.audio.mixing import Samples, mono, plausible
-from rerank.audio.reception import Reception
-from rerank.audio.relay import POLL_S, relay
 from rerank.audio.sources import Source, label, stream
 from rerank.errors import AudioError
+from rerank.streams.reception import Reception
+from rerank.streams.relay import POLL_S, relay
 
-CHUNK_BYTES = 1 << 16
 _MP4_HEADER_BYTES = 1 << 16  # the boxes that come before both the index and the sound are small
 
 
@@ -47,10 +45,7 @@ def listen(
     own = reception or Reception()
 
     def received(stopped: threading.Event) -> Generator[Samples, None, None]:
-        with closing(_receive(source, rate_hz, choice, stopped)) as pieces:
-            for piece in pieces:
-                own.hear(len(piece) / rate_hz, time.monotonic())
-                yield piece
+        return _receive(source, rate_hz, choice, own, stopped)
 
     if is_live(source):
         yield from relay(received, rate_hz, label(source), own)
@@ -86,7 +81,7 @@ def _has_its_index_last(inflow: Inflow) -> bool:
 
 
 def _receive(
-    source: Any, rate_hz: int, choice: Choice, stopped: threading.Event
+    source: Any, rate_hz: int, choice: Choice, reception: Reception, stopped: threading.Event
 ) -> Generator[Samples, None, None]:
     name, heard = label(source), False
     try:
@@ -99,6 +94,7 @@ def _receive(
             try:
                 for piece in sound_of(inflow, name, rate_hz, choice):
                     heard = True
+                    reception.hear(len(piece) / rate_hz, inflow.arrived_s)
                     yield piece
             except Undecodable:
                 if heard and inflow.peek(1):

@@ -1,15 +1,16 @@
 import base64
 import re
-import ssl
+import time
 from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 from station import OK, RATE_HZ, Station, hiss, until_hung_up, wav
 
-from rerank.audio import airtime, radio, transport
-from rerank.audio.radio import label_of, tune_in
 from rerank.errors import AudioError
+from rerank.streams import airtime, radio, transport
+from rerank.streams.radio import tune_in
+from rerank.streams.reception import Reception
 
 NEWLINE = b"\r\n"
 BUSY = b"HTTP/1.0 503 Busy\r\n\r\n"
@@ -76,17 +77,17 @@ def test_a_password_goes_only_to_the_server_that_it_is_for(station):
         (b"HTTP/1.0 403 Forbidden\r\n\r\n", "is full"),
         (b"HTTP/1.0 503 Busy\r\nRetry-After: 0\r\n\r\n", "busy"),
         (whole(b'#EXTM3U\n#EXT-X-KEY:METHOD=AES-128,URI="k"\n#EXTINF:4,\na.ts\n'), "encrypted"),
-        (whole(b"#EXTM3U\n#EXT-X-TARGETDURATION:soon\n"), "malformed"),
+        (whole(b"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\nhttp://[a"), "malformed"),
         (whole(b"#EXTM3U\nfile:///no/such.wav\n"), "only http"),
         (whole(b"#EXTM3U\n/again\n"), "lead only to others"),
-        (moved("file:///no/such.wav"), "302"),
+        (moved("file:///no/such.wav"), "only http"),
         (whole(SOUND, b"HTTP/1.1 200 OK\r\nAccept-Ranges: bytes")[:-999], "broke off"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_first_failure_is_one_line_without_secrets(station, answer, cause):
     host = station(answer).host
-    with pytest.raises(AudioError, match=f"^http://{host}/a: .*{cause}") as failure:
+    with pytest.raises(AudioError, match=f"^{host}/a: .*{cause}") as failure:
         heard(f"http://me:secret@{host}/a?key=secret")
     assert "secret" not in str(failure.value) and "\n" not in str(failure.value)
 
@@ -153,43 +154,28 @@ def test_retry_after_is_waited_out(station, monkeypatch):
     assert pauses_s == [7, 0.05, 120]
 
 
-def test_a_proxy_leaves_tls_the_whole_time_out(station, monkeypatch):
-    timeouts_s = []
-
-    def wrapped(context, line, **options):
-        timeouts_s.append(line.gettimeout())
-        raise OSError("no further")
-
-    monkeypatch.setattr(ssl.SSLContext, "wrap_socket", wrapped)
-    monkeypatch.setenv("https_proxy", f"http://{station(b'HTTP/1.0 200 OK' + 2 * NEWLINE).host}")
+def test_a_proxy_is_used(station, monkeypatch):
+    proxy = station(whole(SOUND))
+    monkeypatch.setenv("http_proxy", f"http://{proxy.host}")
     monkeypatch.setenv("no_proxy", "")
     monkeypatch.delenv("NO_PROXY", raising=False)
-    with pytest.raises(AudioError, match="no further"):
-        heard("https://127.0.0.1:1/live")
-    assert timeouts_s == [transport.STALL_S]
+    assert np.array_equal(heard("http://127.0.0.1:1/live"), hiss(2))
+    assert proxy.requests[0].startswith("GET http://127.0.0.1:1/live ")
+
+
+@pytest.mark.slow
+def test_sound_that_a_stall_holds_in_the_decoder_is_dated_by_its_arrival(station, monkeypatch):
+    monkeypatch.setattr(transport, "STALL_S", 2)
+    reception, address = Reception(), station([OK + SOUND, until_hung_up]).address
+    with closing(tune_in(address, RATE_HZ, reception=reception)) as pieces:
+        next(pieces)
+        assert time.time() - reception.time_at(2) >= 2
 
 
 def test_a_file_is_not_a_station(tmp_path):
     (path := tmp_path / "a.wav").write_bytes(SOUND)
     with pytest.raises(AudioError, match="only http"):
         heard(path.as_uri())
-
-
-@pytest.mark.parametrize(
-    ("address", "label"),
-    [
-        ("http://radio.example:8000/@jazz/live", "http://radio.example:8000/@jazz/live"),
-        ("http://[::1]:8000/@jazz", "http://[::1]:8000/@jazz"),
-        ("https://me:se@cret@radio.example/a?key=secret#b", "https://radio.example/a"),
-        ("http://me:se/c?ret@radio.example/a", "http://radio.example/a"),
-        ("http://me:pw@radio.example/a?mail=a@b&key=secret", "http://radio.example/a"),
-        ("http://radio.example:80?mail=a@b&key=secret", "http://radio.example:80"),
-        ("http://secret@radio.example", "http://radio.example"),
-        ("me:secret@radio.example/a", "radio.example/a"),
-    ],
-)
-def test_a_label_holds_no_secret(address, label):
-    assert label_of(address) == label
 
 
 @pytest.mark.parametrize("ending", [[], [until_hung_up]], ids=["dropped", "stalled"])
@@ -217,8 +203,8 @@ def test_a_long_outage_gives_silence_and_at_last_one_line(station, monkeypatch):
 
 
 def test_closing_hangs_up(station, monkeypatch):
-    monkeypatch.setattr(transport, "STALL_S", 600)
-    server = station([OK + SOUND, until_hung_up])
+    monkeypatch.setattr(transport, "STALL_S", 2)
+    server = station([OK + LONG[:200_000], until_hung_up])
     with closing(tune_in(server.address, RATE_HZ)) as pieces:
         next(pieces)
     assert server.answered.acquire(timeout=60)

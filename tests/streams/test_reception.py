@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from rerank.audio.reception import Reception
+from rerank.streams.reception import Reception
 
 
 def received(arrivals_s, held_up_from_s=None):

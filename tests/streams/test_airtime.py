@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from station import RATE_HZ, hiss
 
-from rerank.audio.airtime import Airtime
+from rerank.streams.airtime import Airtime
 
 ON_AIR = hiss(120)
 
