@@ -19,7 +19,7 @@ from rerank.eval.journal import Journal
 from rerank.eval.programmes import without
 from rerank.eval.testbed import Testbed, prepare
 from rerank.monitor.recording import Input
-from rerank.results import Play, Segment, is_partial
+from rerank.results import Play, Segment
 from rerank.runtime.digests import digest
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import atomic_write
@@ -149,7 +149,7 @@ def _checked(task: tuple[Testbed, Sequence[str], Acoustics, str, int]) -> list[C
 
 
 def _of_advert(use: Use, plays: Sequence[Play]) -> Iterator[tuple[str, bool]]:
-    is_whole = not all(is_partial(it.coverage or 0, has_gaps=bool(it.gaps)) for it in plays)
+    is_whole = not all(it.partial for it in plays)
     if use.kind in productions.WHOLE:
         yield "logged as whole", is_whole and len(plays) == 1
         return

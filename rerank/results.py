@@ -1,21 +1,19 @@
 """What an identification returns. Times are in seconds."""
 
 import dataclasses
-import importlib
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from rerank.display import notebook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TAGS = ("artist", "title", "album", "isrc", "composer", "label", "publisher")
 _WHOLE_COVERAGE = 0.95  # a station's fade may take the rest
-
-
-def is_partial(coverage: float | None, *, has_gaps: bool) -> bool:
-    """Return whether a play is known to be less than one whole airing of its track."""
-    return has_gaps or (coverage is not None and coverage < _WHOLE_COVERAGE)
+_SKIP_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,20 @@ class Gap:
 
     query_start: float
     query_end: float
+
+
+def is_partial(coverage: float | None, segments: Sequence[Segment], *, has_gaps: bool) -> bool:
+    """Return whether a play is known to be less than one whole airing of its track.
+
+    It is if it has a gap, covers too little, or skips some of the track between its segments.
+    """
+    in_order = sorted(segments, key=lambda each: each.reference_start)
+    ends_s = itertools.accumulate((each.reference_end for each in in_order), max)
+    skips = any(
+        it.reference_start - end_s >= _SKIP_S
+        for it, end_s in zip(in_order[1:], ends_s, strict=False)
+    )
+    return has_gaps or skips or (coverage is not None and coverage < _WHOLE_COVERAGE)
 
 
 @dataclass(frozen=True)
@@ -86,7 +98,7 @@ class Candidate:
     tags: dict[str, str] = field(default_factory=dict, hash=False)
     """Those that the track's file has of `TAGS`."""
     heard_s: float | None = None
-    """The seconds of the query in which the track is heard. Only a match has this and the next."""
+    """The seconds of the query in which a match, a tie or a related track is heard."""
     coverage: float | None = None
     """The share of the track, silence apart, that was heard as it is stored."""
     gaps: tuple[Gap, ...] = ()
@@ -94,6 +106,8 @@ class Candidate:
     """The fingerprinter's count of aligned hashes; 0 for a track that it did not list."""
     raw_hashes: int = 0
     """Its count of common hashes, at any offset."""
+    is_copy: bool = False
+    """Whether it is the same recording as `tied_with` throughout, and not only in the query."""
 
     @property
     def rescued(self) -> bool:
@@ -131,7 +145,7 @@ class Explanation:
     runner_up_evidence: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
-        return _notebook().explanation_text(self)
+        return notebook.explanation_text(self)
 
 
 @dataclass(frozen=True)
@@ -147,12 +161,16 @@ class Result:
     """What would make the answer better, such as audio that was not found."""
     explanation: Explanation = field(default=Explanation(), compare=False)
     """What `explain` is made from."""
+    related: tuple[str, ...] = ()
+    """The tracks that surely share sound with the query and are no match: a layer, or a jingle."""
+    duration_s: float | None = None
+    """The query's length, if it is audio."""
 
     def __repr__(self) -> str:
-        return _notebook().text(self)
+        return notebook.text(self)
 
     def _repr_html_(self) -> str:
-        return _notebook().html(self)
+        return notebook.html(self)
 
     def explain(self) -> Explanation:
         """Return the parts of the confidence, and the two best tracks' evidence over time."""
@@ -163,7 +181,7 @@ class Result:
 
     def plot(self) -> "Figure":
         """Return the Matplotlib figure of `--plot`. Raises a RerankError if it has no candidate."""
-        return _notebook().figure(self)
+        return notebook.figure(self)
 
     @property
     def match(self) -> str | None:
@@ -206,6 +224,8 @@ class Result:
             "matches": list(self.matches),
             "notices": list(self.notices),
             "candidates": candidates,
+            "related": list(self.related),
+            "duration_s": self.duration_s,
         }
 
 
@@ -239,10 +259,16 @@ class Play:
     """ISO 8601 in UTC, if the time of day is known."""
     ended_at: str | None = None
 
+    @property
+    def partial(self) -> bool:
+        """Whether it is known to be less than one whole airing of its track."""
+        return is_partial(self.coverage, self.segments, has_gaps=bool(self.gaps))
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `rerank monitor --json` prints."""
         fields = dataclasses.asdict(self)
-        return fields | {name: list(fields[name]) for name in ("segments", "gaps")}
+        lists = {name: list(fields[name]) for name in ("segments", "gaps")}
+        return fields | lists | {"partial": self.partial}
 
 
 @dataclass(frozen=True)
@@ -260,7 +286,7 @@ class Unidentified:
     def to_dict(self) -> dict[str, Any]:
         """The object that `rerank monitor --json` prints. It has a play's fields, mostly null."""
         empty: dict[str, Any] = {"tags": {}, "segments": [], "gaps": [], "heard_s": 0.0}
-        nulls = dict.fromkeys(each.name for each in dataclasses.fields(Play))
+        nulls = dict.fromkeys([*(each.name for each in dataclasses.fields(Play)), "partial"])
         return nulls | empty | dataclasses.asdict(self)
 
 
@@ -293,8 +319,3 @@ class Synced:
         """The object that `rerank sync --json` prints."""
         fields = dataclasses.asdict(self)
         return fields | {name: list(fields[name]) for name in ("segments", "notices")}
-
-
-def _notebook() -> ModuleType:
-    """Return the module that shows results. It is built on all others, and is loaded on demand."""
-    return importlib.import_module("rerank.notebook")

@@ -9,7 +9,7 @@ from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import half_of, load_corpus
 from rerank.errors import described
 from rerank.eval import fitting
-from rerank.eval.fitting import confidence, landmarks
+from rerank.eval.fitting import confidence, gaps, landmarks
 from rerank.eval.journal import open_journal
 from rerank.eval.testbed import prepare
 from rerank.runtime.executor import Executor
@@ -20,7 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=fitting.__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("model", choices=["landmarks", "confidence"])
+    parser.add_argument("model", choices=["landmarks", "confidence", "gaps"])
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--out", type=Path, required=True)
     for folder in ("--noise", "--rooms", "--speech", "--devices"):
@@ -39,6 +39,8 @@ def main() -> None:
         tracks = half_of(load_corpus(args.corpus), "tuning")
         if args.model == "landmarks":
             model = landmarks.fit(*prepare(tracks, args.out, executor), acoustics, executor)
+        elif args.model == "gaps":
+            model = gaps.fit(tracks, acoustics, executor)
         else:
             tracks = confidence.with_made_tracks(tracks, args.out / "made")
             model = confidence.fit(

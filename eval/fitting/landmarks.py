@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rerank.audio import read_audio, resample
 from rerank.corpus.acoustics import RATE_HZ, Acoustics
 from rerank.corpus.track import Track
+from rerank.eval.fitting import network
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.testbed import Testbed
 from rerank.profiles import landmarks, peaks, spectra
@@ -22,24 +23,13 @@ _JITTER_TICKS = 0.8  # the alignment's own error
 def fit(
     testbed: Testbed, tracks: Sequence[Track], acoustics: Acoustics, executor: Executor
 ) -> dict[str, NDArray[Any]]:
-    from sklearn.neural_network import MLPClassifier
-
     tasks = [(testbed, track, acoustics, seed) for seed, track in enumerate(tracks)]
     parts = [part for some in executor.map(_examples, tasks, "degrading") for part in some]
     cues = np.concatenate([points for points, _ in parts])
     labels = np.concatenate([np.full(len(points), is_peak) for points, is_peak in parts])
-    centre, spread = cues.mean(axis=0, dtype=float), cues.std(axis=0, dtype=float)
-    network = MLPClassifier(
-        (_HIDDEN_UNITS,), batch_size=2048, learning_rate_init=3e-3, random_state=0
-    ).fit(((cues - centre) / spread).astype(np.float32), labels)
-    hidden = network.coefs_[0].T / spread
-    return {
-        "hidden": hidden,
-        "hidden_bias": network.intercepts_[0] - hidden @ centre,
-        "output": network.coefs_[1][:, 0].astype(float),
-        # Without the prior odds, the output is a ratio of likelihoods.
-        "output_bias": network.intercepts_[1] - np.log(labels.sum() / (~labels).sum()),
-    }
+    model = network.fit(cues, labels, hidden_layer_sizes=(_HIDDEN_UNITS,), batch_size=2048)
+    # Without the prior odds, the output is a ratio of likelihoods.
+    return model | {"output_bias": model["output_bias"] - np.log(labels.sum() / (~labels).sum())}
 
 
 def _examples(task: tuple[Testbed, Track, Acoustics, int]) -> list[tuple[spectra.Floats, bool]]:

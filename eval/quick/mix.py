@@ -48,6 +48,8 @@ PARTS = {
 }
 LEFT_OUT = {"real": "real-unknown", "real-2s": "real-2s-unknown"}
 """The parts that are asked again without their true tracks, and their names then."""
+UNBROKEN = ("real", "real-2s", "clean", "field", "tempo", "places")
+"""The parts in which each query is one passage of its track, from end to end."""
 _GROUPS = ("core", "frontier", "summit", "field")
 _FORMAT = Format("quick mix", 1)
 _LEFT_OUT_EVERY = 5  # one in this many of the queried tracks is never stored

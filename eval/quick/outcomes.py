@@ -13,9 +13,10 @@ from rerank.corpus.acoustics import RATE_HZ
 from rerank.eval import plays
 from rerank.eval.journal import Journal
 from rerank.eval.programmes import without
-from rerank.eval.quick.mix import LEFT_OUT, Item
+from rerank.eval.quick.mix import LEFT_OUT, UNBROKEN, Item
 from rerank.eval.testbed import Testbed
 from rerank.reranker import Reranker
+from rerank.results import Result
 from rerank.runtime.executor import Executor
 
 _WARM_UP_S = 15
@@ -27,7 +28,9 @@ class Outcome:
     """Of the `total` tracks or plays in one recording, how many came `first` and were `right`.
 
     `wrong` counts the matches or plays of tracks that it does not hold. `seconds` is processor
-    time, and `confidence` is that of a query's first candidate.
+    time, and `confidence` is that of a query's first candidate. Where a query is one unbroken
+    passage, a right match may still be told `false_gaps`, be `underheard`, which is for less than
+    half of the query, or have `invented` segments beyond the one.
     """
 
     part: str
@@ -38,6 +41,10 @@ class Outcome:
     wrong: int
     seconds: float
     confidence: float | None = None
+    heard_s: float = 0.0
+    false_gaps: int = 0
+    underheard: int = 0
+    invented: int = 0
 
 
 def run(
@@ -68,12 +75,23 @@ def _identified(reranker: Reranker, item: Item) -> dict[str, Any]:
         found_s = result.candidates[0].offset_s
         if found_s is None or abs(found_s - item.offset_s) > _PLACED_S:
             right = set()
-    return {
+    account = _of_account(result) if right and item.part in UNBROKEN else {}
+    return account | {
         "total": len(truths),
         "first": len(truths & leading),
         "right": len(right),
         "wrong": len(set(result.matches) - truths),
         "confidence": result.confidence,
+    }
+
+
+def _of_account(result: Result) -> dict[str, Any]:
+    first = result.candidates[0]
+    return {
+        "heard_s": first.heard_s,
+        "false_gaps": int(bool(first.gaps)),
+        "underheard": int(2 * (first.heard_s or 0) < (result.duration_s or 0)),
+        "invented": len(first.segments) - 1,
     }
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from rerank.errors import RerankError
 from rerank.eval import charts
 from rerank.eval.accuracy import Rate, Trial, reliability
-from rerank.eval.quick.mix import LEFT_OUT, PARTS
+from rerank.eval.quick.mix import LEFT_OUT, PARTS, UNBROKEN
 from rerank.eval.quick.outcomes import Outcome
 from rerank.eval.report import FORMAT_VERSION, Report, write_outputs
 
@@ -36,6 +36,18 @@ def by_part(outcomes: Sequence[Outcome], earlier: Sequence[Outcome] = ()) -> Tab
             ]
             cells = [f"{cell} ({change})" for cell, change in zip(cells, changes, strict=True)]
         table.append((part, str(len(own)), f"{_sum(own, 'total'):.0f}", *cells))
+    return table
+
+
+def of_accounts(outcomes: Sequence[Outcome]) -> Table:
+    """Return a header, and a row on what the matches of each unbroken part were told."""
+    counts = "right", "heard_s", "false_gaps", "underheard", "invented"
+    table: Table = [
+        ("part", "matches", "seconds heard", "with a gap", "under half", "extra segments")
+    ]
+    for part in UNBROKEN:
+        if own := [each for each in outcomes if each.part == part]:
+            table.append((part, *(f"{_sum(own, name):.0f}" for name in counts)))
     return table
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rerank.cli import options
-from rerank.cli.display import aligned, counted
+from rerank.display.wording import aligned, counted
 from rerank.errors import RerankError
 from rerank.runtime.text import printable
 from rerank.storage import cache_folder
 
 if TYPE_CHECKING:
-    from rerank.cache import Cache, Holdings, Pruning
+    from rerank.jobs.cache import Cache, Holdings, Pruning
 
 _FILES_SHOWN = 10
 _UNKNOWN = "not opened since an earlier release"
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rerank.cache import Cache
+    from rerank.jobs.cache import Cache
 
     if args.yes and args.action != "prune":
         raise RerankError("--yes is for pruning; write `rerank cache prune --yes`")
@@ -76,7 +76,7 @@ def _prune(cache: "Cache", is_all_agreed: bool) -> None:
 
 def _agreed(cache: "Cache") -> "Holdings":
     """Return the last copies that the user gives up. With no one there to ask, that is none."""
-    from rerank.cache import Holdings
+    from rerank.jobs.cache import Holdings
 
     if not (sys.stdin and sys.stdin.isatty() and (pruning := cache.pruning()).last_copies):
         return Holdings()
@@ -104,7 +104,7 @@ def _last_copies(pruning: "Pruning") -> str:
 
 
 def _size(files: Iterable[Path]) -> str:
-    from rerank.cache import size_of
+    from rerank.jobs.cache import size_of
 
     return _megabytes(size_of(files))
 

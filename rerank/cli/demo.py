@@ -6,7 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rerank.cli import display, options
+from rerank.cli import options
+from rerank.display import wording
 from rerank.errors import RerankError
 from rerank.runtime.text import printable
 
@@ -96,7 +97,7 @@ def _compare(
         rank = str(result.candidates[0].original_rank or "rescued") if result.match else "-"
         label = f"{name}: {condition.description}"
         rows.append((label, _title(truth, "not stored"), *shown, f"{result.confidence:.0%}", rank))
-    print("\n".join(display.aligned(rows, left=range(4))))
+    print("\n".join(wording.aligned(rows, left=range(4))))
     print(f"\nRight answers of {len(rows) - 1}: Audfprint {right[0]}, rerank {right[1]}.")
 
 

@@ -8,7 +8,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from rerank.cli import console, options
-from rerank.cli.display import aligned, counted, described
+from rerank.display.wording import aligned, counted, described
 from rerank.runtime.text import spreadsheet_cell
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import argparse
 
 from rerank.cli import console, options
-from rerank.cli.display import counted
+from rerank.display.wording import counted
 from rerank.runtime.text import printable
 
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rerank.exporting import export
+    from rerank.jobs.exporting import export
 
     written = export(args.db, args.out, overwrite=args.force, **options.keywords(args))
     if written.wrap_s:

@@ -2,7 +2,8 @@
 
 import argparse
 
-from rerank.cli import console, display, options
+from rerank.cli import console, options
+from rerank.display import wording
 from rerank.errors import RerankError
 
 _PROBLEMS_SHOWN = 10
@@ -30,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
             console.complain(f"and {len(messages) - _PROBLEMS_SHOWN:,} more like these")
     left_out = f", {len(problems):,} left out" if problems else ""
     print(
-        f"{display.counted(summary.tracks, 'track')} indexed ({summary.hours:,.1f} hours): "
+        f"{wording.counted(summary.tracks, 'track')} indexed ({summary.hours:,.1f} hours): "
         f"{summary.profiled:,} profiled, {summary.tracks - summary.profiled:,} unchanged{left_out}"
     )
     return 0

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rerank.cli import console, options
+from rerank.display.wording import headline
 from rerank.errors import RerankError
 from rerank.runtime.text import as_text, printable, read_text
 
 if TYPE_CHECKING:
-    from rerank.dropin import Answer
+    from rerank.jobs.dropin import Answer
 
 _ANALYSIS = {
     "-n": "density",
@@ -84,8 +85,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _match(args: argparse.Namespace, names: list[str], report: Callable[[str], None]) -> None:
     """Print the original's lines. Those that it leaves out of `--opfile` are left out here too."""
-    from rerank import dropin
-    from rerank.batch import Batch
+    from rerank.jobs import dropin
+    from rerank.jobs.batch import Batch
 
     began, is_serial, database = time.monotonic(), args.ncores <= 1, printable(args.dbase)
     batch = Batch(args.dbase, options.keywords(args) | {"jobs": 1})
@@ -105,6 +106,8 @@ def _match(args: argparse.Namespace, names: list[str], report: Callable[[str], N
                 print(f"wavfile2peaks: Error reading {query} skipping")
             for notice in result.notices:
                 _log.warning("%s", notice)
+            if result.related and not result.matches:
+                _log.warning("%s", *headline(result))
             if args.verbose:
                 size = f"of {answer.last_hash_s:.3f} s to {answer.hashes} hashes"
                 counter = f"#{number}" if is_serial else ""
@@ -160,8 +163,8 @@ def _illustrate(answer: "Answer", database: str, keywords: Any) -> None:
     """Show the picture of `--plot` in a window, and wait until that is closed."""
     from matplotlib import pyplot
 
-    from rerank.cli import plot
-    from rerank.recent import Sound
+    from rerank.display import plot
+    from rerank.display.recent import Sound
     from rerank.reranker import profile_named
 
     figure, result = pyplot.figure(), answer.result

@@ -9,8 +9,9 @@ from dataclasses import asdict
 from datetime import datetime
 from pathlib import PurePath
 
-from rerank.cli import console, display
-from rerank.results import Gap, Play, Segment, Unidentified, is_partial
+from rerank.cli import console, output
+from rerank.display import wording
+from rerank.results import Gap, Play, Segment, Unidentified
 from rerank.runtime.text import printable, spreadsheet_cell
 
 _COLUMNS = (
@@ -74,15 +75,15 @@ class _Table(Playlist):
 
     def _lines(self, play: Play) -> list[str]:
         has_ended = play.state == "ended"
-        remarks = "; ".join(filter(None, [display.change(play), *_remarks(play) * has_ended]))
+        remarks = "; ".join(filter(None, [wording.change(play), *_remarks(play) * has_ended]))
         rows = [
             self._ROW.format(
                 clock(play.query_start),
                 clock(play.query_end) if has_ended else play.state,
                 clock(play.reference_start),
-                display.percent(play),
+                wording.percent(play),
                 f"{play.coverage:.0%}" if has_ended and play.coverage is not None else "-",
-                display.described(play, self._several) + (remarks and f" ({remarks})"),
+                wording.described(play, self._several) + (remarks and f" ({remarks})"),
             )
         ]
         if self._by_segment and len(play.segments) > 1:
@@ -114,7 +115,7 @@ def _remarks(play: Play) -> list[str]:
         if len(shown) > _GAPS_SHOWN:
             shown[_GAPS_SHOWN:] = [f"{len(shown) - _GAPS_SHOWN} more"]
         remarks.append(f"partial, with sound missing at {', '.join(shown)}")
-    elif is_partial(play.coverage, has_gaps=False):
+    elif play.partial:
         remarks.append("partial")
     if len(play.segments) > 1:
         remarks.append(f"{len(play.segments)} segments")
@@ -137,7 +138,7 @@ class _Csv(Playlist):
 
     def _lines(self, play: Play) -> list[str]:
         values = play.tags | play.to_dict()
-        values |= {"gaps": display.gaps_cell(play.gaps), "segments": len(play.segments)}
+        values |= {"gaps": output.gaps_cell(play.gaps), "segments": len(play.segments)}
         if not self._by_segment:
             return [self._row(values)]
         return [
@@ -161,14 +162,14 @@ def _heard_in(segment: Segment, play: Play) -> dict[str, object]:
     gaps = [Gap(max(each.query_start, start_s), min(each.query_end, end_s)) for each in play.gaps]
     gaps = [each for each in gaps if each.query_start < each.query_end]
     heard_s = end_s - start_s - sum(each.query_end - each.query_start for each in gaps)
-    return {"heard_s": round(heard_s, 3), "gaps": display.gaps_cell(gaps)}
+    return {"heard_s": round(heard_s, 3), "gaps": output.gaps_cell(gaps)}
 
 
 class _Labels(Playlist):
     def _lines(self, play: Play) -> list[str]:
         if play.state != "ended":
             return []
-        name = display.described(play, self._several)
+        name = wording.described(play, self._several)
         labels: list[tuple[Play | Segment, str]] = [(play, name)]
         if self._by_segment:
             labels = [(it, f"{name} from {clock(it.reference_start)}") for it in play.segments]

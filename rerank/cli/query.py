@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rerank.cli import console, display, options
+from rerank.cli import console, options, output
 from rerank.errors import RerankError
 from rerank.results import Result
 from rerank.runtime.addresses import is_address, scrubbed, shown
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         print(options.version())
         return 0
     _check(args)
-    from rerank.batch import Batch, relabelled
+    from rerank.jobs.batch import Batch, relabelled
     from rerank.runtime.text import as_text
 
     entries = expanded(args.queries)
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     results = Batch(args.db, options.keywords(args)).results(queries, progress=True)
     if args.csv:
         console.write_files_in_utf8()
-        display.write_csv_header()
+        output.write_csv_header()
     form = "json" if args.json else "csv" if args.csv else "table"
     has_matched = has_failed = False
     for number, entry in enumerate(entries, 1):
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
         for notice in result.notices:
             _log.warning("%s", notice)
         readable = relabelled(result, as_text(result.query))
-        display.write(readable, form, len(entries), several=len(args.db or ()) > 1)
+        output.write(readable, form, len(entries), several=len(args.db or ()) > 1)
         problem = result.error
         if args.plot and not problem:
             picture = picture_of(args.plot, number, len(entries))
@@ -81,7 +81,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespace) -> str | None:
     """Save the picture, or say why that failed."""
-    from rerank.cli import plot
+    from rerank.display import plot
+    from rerank.display.recent import Sound
+    from rerank.reranker import profile_named
 
     if isinstance(query, str) and not Path(query).is_file():
         return f"{query}: a pipe cannot be read again for --plot; give it as - on standard input"
@@ -91,7 +93,9 @@ def _plotted(path: Path, query: "Source", result: Result, args: argparse.Namespa
     # Of two tracks with one name, the picture shows that of the database which comes first.
     databases: Any = [result.candidates[0].database, *(args.db or ())]
     try:
-        plot.save(path, query, result, databases, options.keywords(args))
+        keywords = options.keywords(args)
+        profile = profile_named(result.candidates[0].name, databases, keywords)
+        plot.save(path, result, Sound(query, keywords.get("stream"), profile))
     except RerankError as error:
         return str(error)
     return None

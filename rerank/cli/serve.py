@@ -5,7 +5,7 @@ import os
 from importlib.util import find_spec
 
 from rerank.cli import console, options
-from rerank.cli.display import counted
+from rerank.display.wording import counted
 from rerank.errors import RerankError
 from rerank.runtime.interrupts import terminated_as_interrupted
 from rerank.runtime.threads import available_cores
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         raise RerankError(
             'serve needs the web extra; in rerank\'s folder, run pip install ".[web]"'
         )
-    from rerank.resident import Resident
+    from rerank.jobs.resident import Resident
     from rerank.web.routes import Limits, application
     from rerank.web.server import bound, listening, server_of
 

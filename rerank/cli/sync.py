@@ -4,8 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
-from rerank.cli import console, display
+from rerank.cli import console
 from rerank.cli.playlists import clock
+from rerank.display import wording
 from rerank.results import Synced
 from rerank.runtime.text import printable
 
@@ -47,5 +48,5 @@ def _lines(found: Synced) -> list[str]:
         )
         for number, each in enumerate(found.segments, 1)
     ]
-    takes = display.aligned(rows, [0]) if len(rows) > 1 else []
+    takes = wording.aligned(rows, [0]) if len(rows) > 1 else []
     return [printable(f"{found.query}: {', '.join(details)}"), *(f"  {each}" for each in takes)]

@@ -7,8 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rerank.cli import fonts, plot
 from rerank.cli.playlists import clock
+from rerank.display import fonts, plot
 from rerank.results import Gap, Play, Segment
 
 _MOST_ROWS, _ROW_INCHES = 120, 0.28

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
-from rerank.config.account import AccountConfig, SegmentationConfig, SyncConfig
+from rerank.config.account import AccountConfig, SegmentationConfig, SyncConfig, VerdictConfig
 from rerank.config.duplicates import DuplicatesConfig
 from rerank.config.monitor import DetectorConfig, ScreeningConfig, TrackerConfig, UnidentifiedConfig
 from rerank.config.scoring import (
@@ -46,6 +46,7 @@ class Config:
     tracker: TrackerConfig = field(default_factory=TrackerConfig)
     segmentation: SegmentationConfig = field(default_factory=SegmentationConfig)
     account: AccountConfig = field(default_factory=AccountConfig)
+    verdict: VerdictConfig = field(default_factory=VerdictConfig)
     unidentified: UnidentifiedConfig = field(default_factory=UnidentifiedConfig)
     sync: SyncConfig = field(default_factory=SyncConfig)
     duplicates: DuplicatesConfig = field(default_factory=DuplicatesConfig)

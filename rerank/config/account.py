@@ -60,6 +60,8 @@ class AccountConfig:
     """A query's run is followed no further, since in looped music each would fit everywhere."""
     prior_nats: float = 0.15
     """What each frame gains where a path was found: a faint track is not disproved by one frame."""
+    clear_waveform: float = 18.0
+    """A z-score for each unit of the profile's fit. Above it, a true path would be verified too."""
     rough_s: float = 1.5
     """A path's ends may be out by this much, so there the frames decide alone."""
     wander_s: float = 2e-4
@@ -91,30 +93,15 @@ class AccountConfig:
     """It counts as masked where the recording is this much louder than it was beside it."""
     dropout_db: float = 20.0
     """Where nothing fits and the recording is this much quieter, the track has dropped out."""
-    bound_errors: float = 1.6
-    """The standard errors that are taken off a coherence, so that a gain is not overstated."""
-    colour_quantile: float = 0.25
-    """A band's gain is this quantile of what clean frames show. Other sound only ever raises it."""
-    main_db: float = 20.0
-    """A band that is further under its frame's loudest is no main part of the sound."""
-    deficit_db: float = 4.5
-    """Two bands that lie further than this under the track's gain speak for a gap."""
-    nats_per_db: float = 0.7
-    whole_coherences: tuple[float, ...] = (0.7, 0.85)
-    """As a frame's coherence rises between these, a deficit is rather an equaliser's doing."""
-    asymmetry: float = 0.6
-    """A z-score above this speaks for a gap: the recording's own peaks agree the better."""
-    nats_per_asymmetry: float = 2.2
-    least_correlations: tuple[float, ...] = (-0.4, 0.1)
-    """A correlation under this, of the track's level with the coherence, speaks for a gap too."""
-    swings_db: tuple[float, ...] = (3.0, 5.0)
-    """The limit rises as that level varies from this much, as music does, to this, as words do."""
-    nats_per_correlation: float = 8.0
-    masked_coherence: float = 0.3
-    """That is asked only of a frame whose coherence is under this, which clipping seldom gives."""
-    intact_nats: tuple[float, ...] = (0.12, 0.6)
-    """The most that either sign speaks against a gap: in a pause or under talk, and elsewhere."""
-    gap_edge_nats: float = 6.0
+    whole_score: float = 13.0
+    """A passage lacks nothing if the waveform has this z-score in every frame. A copy has 17."""
+    channel_fits: tuple[float, ...] = (0.4, 0.7)
+    """The coherence that is left where a track fits best: by a room, and by a station's chain."""
+    gap_costs: tuple[float, ...] = (1.5, 0.0)
+    """Nats off each frame's odds for a missing layer. Real rooms do what simulated ones do not."""
+    max_missing_nats: float = 4.0
+    """What one frame may count for then, either way."""
+    gap_edge_nats: float = 10.0
     """The cost of a gap's start and of its end."""
     max_edit_gap_s: float = 3.0
     """A play goes on from anywhere in its track after a pause this long."""
@@ -122,6 +109,33 @@ class AccountConfig:
     """After a longer one it must come back this near to where it was due, as a stream does."""
     end_s: float = 1.5
     """A track that stops this near its end, and starts this near its start, is played again."""
+
+
+@dataclass(frozen=True)
+class VerdictConfig:
+    """When a track whose sound is surely there is only related to the recording."""
+
+    main_db: float = 10.0
+    """A frame that is no further under the loud ones along a track's paths is a main one."""
+    layer_share: float = 0.35
+    """With less than this share of its main frames whole, only a layer of a track was heard."""
+    rival_share: float = 0.3
+    """A candidate with this share of a sure track's score is compared with that track."""
+    window_frames: int = 9
+    alike_cosine: float = 0.45
+    """Two references have the same sound where so many of their frames are this alike."""
+    context_s: float = 3.0
+    """They are compared this far beyond what was heard, to find the edges of what they share."""
+    slack_s: float = 0.5
+    """Such an edge may be out by this much."""
+    own_s: float = 1.0
+    """This much sound that another track lacks names a track."""
+    edge_s: float = 1.5
+    """A shared passage of which no more than this went unheard was heard up to its edges."""
+    whole_share: float = 0.9
+    """A track of which another has this share lies wholly within that other."""
+    version_share: float = 0.5
+    """Tracks that share this much of either are versions, such as a song and its edit."""
 
 
 @dataclass(frozen=True)

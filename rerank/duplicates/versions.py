@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.account.accounting import account_in_parts
-from rerank.account.accounts import Account
-from rerank.account.pairings import paired
-from rerank.account.paths import Path
-from rerank.account.spans import Span
-from rerank.account.time_map import Anchor, TimeMap
 from rerank.config import Config
 from rerank.duplicates.passages import CommonPassage, band_similarity
 from rerank.duplicates.relations import Finding, audible, is_whole
 from rerank.duplicates.results import More, Passage
 from rerank.errors import AudioError
+from rerank.follow.accounting import account_in_parts
+from rerank.follow.accounts import Account
+from rerank.follow.pairings import paired
+from rerank.follow.paths import Path
+from rerank.follow.spans import Span
+from rerank.follow.time_map import Anchor, TimeMap
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 

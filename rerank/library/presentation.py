@@ -5,8 +5,8 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 
-from rerank import recent
 from rerank.audio import Source
+from rerank.display import recent
 from rerank.library.library import Library
 from rerank.results import Play, Result
 
@@ -25,8 +25,10 @@ def shown(result: Result, library: Library) -> Result:
         )
         for each in result.candidates
     )
-    matches = tuple(tracks[name].name for name in result.matches)
-    return replace(result, candidates=candidates, matches=matches)
+    matches, related = (
+        tuple(tracks[n].name for n in it) for it in (result.matches, result.related)
+    )
+    return replace(result, candidates=candidates, matches=matches, related=related)
 
 
 def shown_with_sound(

@@ -2,8 +2,8 @@
 
 `run` is the loop. It cuts a `recording` into chunks for the `buffer`, and has the `detector` search
 those that pass `screening`. The `tracker` then gives every sure detection to a `tracklet`, or
-starts one (`association`). A tracklet follows its reference both ways, through each chunk's
-`observation`. Among tracklets of similar references, `suppression` keeps one. A track's winners
-become its `uses`, each with an account of what was heard. The `emitter` makes rows of those and of
-the `unidentified` time between them, and `long_query` a result.
+starts one (`association`). A tracklet feeds a follower with each chunk, in both directions. Among
+tracklets of similar references, `suppression` keeps one. A track's winners become its `uses`, each
+with an account of what was heard and a verdict. The `emitter` makes rows of those and of the
+`unidentified` time between them, and `long_query` a result.
 """

@@ -26,6 +26,9 @@ class Association:
     """The tracklet that the run lies on."""
     copy_log_odds: float | None = None
     """If it is a copy of an open tracklet and fits as well, the log odds that it inherits."""
+    trial: Tracklet | None = None
+    resembled: tuple[Tracklet, ...] = ()
+    """The open tracklets that a `trial` along the run resembles."""
 
 
 def associate(
@@ -48,7 +51,7 @@ def associate(
     inherited = [
         each.log_odds for each in related if related[each] == Relation.COPIES and is_wanted
     ]
-    return Association(run, lead_s <= 0, copy_log_odds=max(inherited, default=None))
+    return Association(run, lead_s <= 0, None, max(inherited, default=None), trial, (*related,))
 
 
 def tracklet_under(

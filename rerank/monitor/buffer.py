@@ -10,16 +10,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rerank.account.spans import Span
 from rerank.adapters.protocol import Hit
+from rerank.follow.spans import Span
 from rerank.profiles.profile import Grid, Profile
-from rerank.profiles.spectra import RATE_HZ, Floats
+from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats, Spectra, short_time_spectra
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S
 
 CHUNK_HALF_HOPS = 10 * BLOCK_STRIDE  # 3.7 s, so that a play is known within two chunks
 CHUNK_S = CHUNK_HALF_HOPS * HALF_HOP_S
 _MARGIN_HALF_HOPS = 12  # a feature looks this far to either side
+_UNFINISHED_HALF_HOPS = 3  # the windows of a chunk's last frames reach beyond its samples
+_CHUNKS_WITH_SPECTRA = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Chunk:
     """The fingerprinter's answer for the `window`, in the time of the whole recording."""
     origin: int = 0
     """The half hop of the first sample."""
+    spectra: Spectra | None = None
+    """The recording's STFT from `origin` on, once a `Spectrogram` has given it."""
 
     @property
     def window(self) -> range:
@@ -59,11 +63,34 @@ class Chunk:
         )
         return self.samples[max(0, start) : stop]
 
+    def features(self, half_hops: range) -> QueryFeatures:
+        """Return these half hops as a query, as far as it holds them. It must be at `RATE_HZ`."""
+        samples, first = self.audio(half_hops), max(0, half_hops.start - self.origin)
+        count = len(samples) // HALF_HOP + 1
+        spectra = None if self.spectra is None else self.spectra[first : first + count]
+        return QueryFeatures.levelled(samples, spectra)
+
     def alone(self) -> "Chunk":
         """Return it without the previous chunk's samples, but for a margin."""
         origin = max(0, self.half_hops.start - _MARGIN_HALF_HOPS)
         samples = self.samples[_samples(origin - self.origin, self.rate_hz) :]
-        return replace(self, samples=samples.copy(), origin=origin)
+        spectra = None if self.spectra is None else self.spectra[origin - self.origin :]
+        return replace(self, samples=samples.copy(), origin=origin, spectra=spectra)
+
+
+class Spectrogram:
+    """A recording's STFT, of which each frame is computed once, though three chunks hold it."""
+
+    def __init__(self) -> None:
+        self._first, self._spectra = 0, np.empty((0, WINDOW // 2 + 1), np.complex64)
+
+    def laid_under(self, chunk: Chunk) -> Chunk:
+        """Return the next chunk, which is at `RATE_HZ`, with its `spectra`."""
+        known = self._spectra[chunk.origin - self._first : -_UNFINISHED_HALF_HOPS]
+        padded = np.pad(chunk.samples, WINDOW // 2)[len(known) * HALF_HOP :]
+        new = short_time_spectra(padded, WINDOW, HALF_HOP, centred=False)
+        self._first, self._spectra = chunk.origin, np.concatenate([known, *new])
+        return replace(chunk, spectra=self._spectra)
 
 
 class Chunker:
@@ -109,6 +136,9 @@ class Buffer:
 
     def add(self, chunk: Chunk) -> None:
         self._chunks.append(chunk.alone())
+        if len(self._chunks) > _CHUNKS_WITH_SPECTRA:  # spectra take four times the samples' memory
+            older = -_CHUNKS_WITH_SPECTRA - 1
+            self._chunks[older] = replace(self._chunks[older], spectra=None)
 
     def __getitem__(self, number: int) -> Chunk:
         return self._chunks[number - self.numbers.start]
@@ -143,15 +173,10 @@ class Buffer:
 
     def _computed_features(self, number: int, pitch: float, grid: Grid | None) -> Floats:
         own = self[number].half_hops
-        query = query_of(
-            self[number].audio(range(own.start - _MARGIN_HALF_HOPS, own.stop + _MARGIN_HALF_HOPS))
+        query = self[number].features(
+            range(own.start - _MARGIN_HALF_HOPS, own.stop + _MARGIN_HALF_HOPS)
         )
         return query.band_features(pitch) if grid is None else query.landmark_features(grid, pitch)
-
-
-def query_of(samples: Floats, speed: float = 1.0) -> QueryFeatures:
-    """Return samples as a query, resampled to what they were before they were played so fast."""
-    return QueryFeatures.levelled(samples).resampled(speed)
 
 
 def _samples(half_hops: int, rate_hz: int) -> int:

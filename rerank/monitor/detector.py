@@ -14,16 +14,16 @@ from functools import cached_property
 import numpy as np
 
 from rerank.adapters.protocol import Hit
-from rerank.monitor.buffer import Chunk, query_of
+from rerank.monitor.buffer import Chunk
 from rerank.monitor.landmark_scan import LandmarkScan
 from rerank.monitor.screening import Plan, Screen
-from rerank.profiles.spectra import FRAME_S, RATE_HZ, Floats
+from rerank.profiles.spectra import FRAME_S, RATE_HZ
 from rerank.scoring import overlap
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment, centre_s
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.normalization import cohort_of
-from rerank.scoring.query import UNCHANGED
+from rerank.scoring.query import UNCHANGED, QueryFeatures
 from rerank.search.candidates import CandidateSet
 from rerank.search.context import Context
 from rerank.search.retrieval import Retriever
@@ -108,15 +108,19 @@ class Detector:
             speeds.add(self._trial_speeds[turn % len(self._trial_speeds)])
         is_turn = self._search_every > 0 and (chunk.number + 1) % self._search_every == 0
         plan = Plan(tuple(sorted(speeds)), is_turn)
-        return self._screen.reduced(plan, samples, chunk.number) if self._screen else plan
+        if not self._screen:
+            return plan
+        return self._screen.reduced(plan, chunk.features(chunk.window), chunk.number)
 
     def detect(self, chunk: Chunk, plan: Plan) -> list[Detections]:
         """Return what a chunk's window holds at each speed that is tried, the best first."""
-        samples, start_s, speeds = chunk.audio(chunk.window), chunk.window_start_s, plan.speeds
-        if speeds and any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
+        if not (speeds := plan.speeds):
+            return []
+        query, start_s = chunk.features(chunk.window), chunk.window_start_s
+        if any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
             speeds = (1.0,)
         hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
-        found = {speed: self._at(speed, samples, start_s, hits) for speed in speeds}
+        found = {speed: self._at(speed, query, start_s, hits) for speed in speeds}
         dominant_score = self._context.config.pruning.dominant_score
         if plan.has_speed_search and all(it.best_score < dominant_score for it in found.values()):
             candidates = found[1.0].candidates
@@ -124,9 +128,9 @@ class Detector:
         return sorted(found.values(), key=lambda each: -each.best_score)
 
     def _at(
-        self, speed: float, samples: Floats, start_s: float, hits: dict[str, Hit]
+        self, speed: float, window: QueryFeatures, start_s: float, hits: dict[str, Hit]
     ) -> Detections:
-        config, query = self._config, query_of(samples, speed)
+        config, query = self._config, window.resampled(speed)
         if speed != 1:  # Panako's own strategy names a track at another speed, with no offset
             hits = {name: hit for name, hit in hits.items() if hit.offset_s is None}
         retriever = Retriever(query, hits, self._context)

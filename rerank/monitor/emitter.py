@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypedDict
 
-from rerank.account.accounts import Account
-from rerank.account.spans import Span
 from rerank.config import Config
+from rerank.follow.accounts import Account
+from rerank.follow.spans import Span
 from rerank.monitor.buffer import Chunk
 from rerank.monitor.recording import Recording
 from rerank.monitor.tracklet import Tracklet
@@ -82,7 +82,7 @@ class Emitter:
     def hold(self, ended: Iterable[Use]) -> list[Play]:
         """Take in uses that have ended, and return their plays."""
         plays = []
-        for account, aired in ended:
+        for account, aired, _ in (each for each in ended if not each.is_related):
             winners = [each.winner for each in aired]
             name, span = winners[0].name, account.span
             told = next((each for each in self._announced if each.is_of(name, span)), None)

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rerank.account.accounts import Account
 from rerank.adapters.protocol import Hit
+from rerank.follow.accounts import Account
 from rerank.monitor.buffer import CHUNK_S, Chunk
 from rerank.monitor.detector import Detector
 from rerank.monitor.recording import Recording, Shortlister
@@ -26,6 +26,7 @@ from rerank.results import Bounds, Candidate, Result
 from rerank.scoring.ranking import WindowResult
 from rerank.search.aggregation import Aggregator
 from rerank.search.context import Context
+from rerank.search.decision import Hearing
 from rerank.search.identification import SearchedWindow, result_of, search_window
 from rerank.search.notices import SILENT
 
@@ -61,6 +62,8 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
     ]
     shortlist = shortlister.topped_up(halved)
     aggregator = Aggregator(shortlist, 1, context.options)
+    named = {each.aired[0].winner.name for each in uses if not each.is_related}
+    uses = [it for it in uses if not it.is_related or it.aired[0].winner.name not in named]
     for results in (plays := list(map(_results_of, uses))):
         aggregator.add(results)
     searched = [_searched(best[1], shortlist[: context.options.top], context)] if best else []
@@ -73,12 +76,26 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
     flaw = None if best else SILENT
 
     def account_of(candidate: Candidate, profile: Profile) -> Account:
-        own = (each.account for each in uses if each.aired[0].winner.name == candidate.name)
-        return Account.of_parts(own, context.config)
+        return Account.of_parts(
+            (_account_of(each, candidate.name) for each in uses), context.config
+        )
 
+    shared = (results for use, results in zip(uses, plays, strict=True) if use.is_related)
+    related = {result.name for results in shared for result in results} - named
+    hearing = Hearing(account_of, (), round(tracker.buffer.now_s, 3), related)
     return result_of(
-        recording.name, aggregator, searched, list(said), loudness, context, account_of, flaw=flaw
+        recording.name, aggregator, searched, list(said), loudness, context, hearing, flaw=flaw
     )
+
+
+def _account_of(use: Use, name: str) -> Account:
+    """Return a use's account for its own track or for a copy of that, and for any other none."""
+    for winner, copies, _ in use.aired:
+        if winner.name == name:
+            return use.account
+        if copy := next((each for each in copies if each.name == name), None):
+            return use.account.shifted(winner.path.jump_s(copy.path))
+    return Account()
 
 
 def _searched(chunk: Chunk, shortlist: Iterable[Hit], context: Context) -> SearchedWindow:

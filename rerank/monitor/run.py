@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from rerank.audio import resample
 from rerank.errors import RerankError
-from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker
+from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker, Spectrogram
 from rerank.monitor.detector import Detections, Detector
 from rerank.monitor.emitter import Emitter
 from rerank.monitor.recording import Recording, Shortlister
@@ -128,6 +128,7 @@ def _detected(
 ) -> Iterator[Detected]:
     """Yield each chunk's detections. A file's next batch is read while threads search this one."""
     found: Iterable[Detected] = ()
+    spectrogram = Spectrogram()
     while True:
         try:
             batch = next(batches, None)
@@ -135,20 +136,26 @@ def _detected(
             yield from found
         if batch is None:
             return
-        found = _searched(batch, searcher(), tracker.station_speed, mapper)
+        found = _searched(batch, spectrogram, searcher(), tracker.station_speed, mapper)
         if is_live:
             yield from found
 
 
 def _searched(
-    batch: list[Chunk], searcher: Searcher, station_speed: float, mapper: Mapper
+    batch: list[Chunk],
+    spectrogram: Spectrogram,
+    searcher: Searcher,
+    station_speed: float,
+    mapper: Mapper,
 ) -> Iterator[Detected]:
     """Plan each chunk's search, ask the fingerprinter about those that have one, and start them."""
     shortlister, detector = searcher
 
-    def planned(given: Chunk) -> tuple[Chunk, Plan]:
+    def analysed(given: Chunk) -> Chunk:
         samples = resample(given.samples, given.rate_hz, RATE_HZ)
-        chunk = replace(given, samples=samples, rate_hz=RATE_HZ)
+        return spectrogram.laid_under(replace(given, samples=samples, rate_hz=RATE_HZ))
+
+    def planned(chunk: Chunk) -> tuple[Chunk, Plan]:
         return chunk, detector.plan(chunk, station_speed)
 
     def detected(task: tuple[Chunk, Plan]) -> Detected:
@@ -157,7 +164,7 @@ def _searched(
         chunk = replace(chunk, hits=moved)
         return chunk, detector.detect(chunk, plan)
 
-    tasks = list(mapper(planned, batch))
+    tasks = list(mapper(planned, map(analysed, batch)))
     asked = [chunk for chunk, (_, plan) in zip(batch, tasks, strict=True) if plan.speeds]
     clips, size = [chunk.audio(chunk.window) for chunk in asked], shortlister.batch_size
     calls = [clips[first : first + size] for first in range(0, len(clips), size)]

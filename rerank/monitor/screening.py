@@ -18,14 +18,11 @@ from rerank.index import voting
 from rerank.index.ivf import Searchable
 from rerank.profiles import bands
 from rerank.profiles.spectra import (
-    HOP,
     SECOND_FRAMES,
-    WINDOW,
     Floats,
     mean_over_time,
-    power_spectra,
 )
-from rerank.scoring.query import Speed, with_speed_undone
+from rerank.scoring.query import QueryFeatures, Speed, with_speed_undone
 from rerank.search.speed_search import voted_grid
 
 _LOWEST_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
@@ -56,10 +53,10 @@ class Screen:
     has_short_tracks: bool
     config: Config
 
-    def reduced(self, plan: Plan, samples: Floats, number: int) -> Plan:
+    def reduced(self, plan: Plan, window: QueryFeatures, number: int) -> Plan:
         """Return what is left of the plan for the window of this number."""
         config = self.config.screening
-        power = power_spectra(samples / np.abs(samples).max(), WINDOW, HOP)
+        power = window.power[::2]
         if pause_share(power) >= config.talk_share:
             return plan
         heights = bands.query_heights(power)

@@ -10,9 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.follow.spans import Span
 from rerank.monitor.tracklet import Tracklet
 from rerank.profiles.spectra import FRAME_S, SECOND_FRAMES, mean_over_time
 from rerank.scoring.near_duplicates import Comparison, Relation
+
+_SAME_SHARE = 0.1  # of a track that aired: edges and fades make this much difference
 
 
 def compete(first: Tracklet, second: Tracklet) -> bool:
@@ -56,6 +59,22 @@ def lead_s(first: Tracklet, second: Tracklet, times_s: NDArray[np.float64] | Non
     tolerance = config.same_fit_share * np.maximum(best, usual)
     seconds = float((apart - np.clip(apart, -tolerance, tolerance)).sum()) * FRAME_S / usual
     return seconds if abs(seconds) >= config.min_lead_s else 0.0
+
+
+def is_made_of(whole: Tracklet, rivals: Sequence[Tracklet]) -> bool:
+    """Return whether shorter tracks hold all that aired of a longer one, as songs do an album's."""
+    parts = [
+        each.span
+        for each in rivals
+        if each.profile.frames < whole.profile.frames
+        and each.share > whole.share - _SAME_SHARE
+        and relation(whole, each) == Relation.COPIES
+        and lead_s(whole, each, np.arange(*each.span.within(whole.span), FRAME_S)) <= 0
+    ]
+    recent = Span(whole.recent_s, whole.end_s)
+    left_s = sum(each.length_s for each in recent.without(parts))
+    is_several = len({each.name for each in rivals if each.span in parts}) > 1
+    return is_several and left_s <= (1 - whole.config.verdict.whole_share) * recent.length_s
 
 
 def best_of(tracklets: Sequence[Tracklet]) -> Tracklet:

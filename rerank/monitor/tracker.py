@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rerank.account.paths import Path
-from rerank.account.spans import Span
+from rerank.follow.paths import Path
+from rerank.follow.spans import Span
 from rerank.monitor import suppression
 from rerank.monitor.association import Association, associate, tracklet_under, trial_of
 from rerank.monitor.buffer import Buffer, Chunk
@@ -66,6 +66,11 @@ class Tracker:
         self.tracklets = [each for each in self.tracklets if each.frames]
         while winner := self._next_winner(is_last):
             rivals = [each for each in self._with_rivals(winner) if each is not winner]
+            if suppression.is_made_of(winner, rivals):
+                self.tracklets.remove(winner)
+                continue
+            for rival in rivals:
+                winner.meet(rival)
             copies = [each for each in rivals if _is_tied(winner, each)]
             repeats = [each.path for each in rivals if each.name == winner.name]
             self.tracklets = [each for each in self.tracklets if each not in (winner, *rivals)]
@@ -115,6 +120,8 @@ class Tracker:
         for each in associations:
             if each.own and name == window.promising[0]:
                 each.own.detected_at_s.append(window.time_s(each.run))
+            for tracklet in each.resembled:
+                tracklet.meet(each.trial or tracklet)
             if each.copy_log_odds is not None:
                 verified = window.verified(name)
                 nearest = min(verified.runs, key=lambda run: abs(run.first - each.run.first))

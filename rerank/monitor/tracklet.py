@@ -1,41 +1,44 @@
-"""A tracklet: the hypothesis that the audio follows one reference, without a cut.
+"""A tracklet: the monitor's hypothesis that the audio follows one reference, without a cut.
 
-Following it costs a few dot products for each frame, which is far less than finding it.
+Its follower skims each chunk as it arrives, which costs far less than finding the track again.
 """
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.account import segmentation
-from rerank.account.paths import Path
-from rerank.account.spans import ALWAYS, Span, intersection
-from rerank.account.time_map import Anchor, TimeMap
+from rerank.follow import segmentation
+from rerank.follow.follower import Follower
+from rerank.follow.paths import Path
+from rerank.follow.reading import Reading
+from rerank.follow.skimming import skim, skim_hashes
+from rerank.follow.spans import ALWAYS, Span, frames_in, intersection, span_of
+from rerank.follow.time_map import Anchor, TimeMap
 from rerank.monitor.buffer import CHUNK_S, Buffer
 from rerank.monitor.detector import Detections
-from rerank.monitor.observation import Observation, observe_hashes, observe_profile
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, Floats
 from rerank.scoring.alignment import Alignment, centre_s, tempo_of
 from rerank.scoring.local_alignment import Run
 from rerank.scoring.near_duplicates import Excerpt
-from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP_S
+from rerank.scoring.similarity import BLOCK_S
 
-_ENDLESS = 2**40  # frames
+_KEPT_PATHS = 4  # of each lookalike
 
 
 class _Past(NamedTuple):
     """What is kept of the start of a play that has outlasted the buffer."""
 
-    start_s: float
+    start: int
     evidence: float
 
 
 class Tracklet:
-    """`frames` are those of the reference that aired, as far as the buffer has been read.
+    """`frames` are those of the recording in which it aired, as far as the buffer has been read.
 
     `detected_at_s` lists when it was found in its own right, and not for being like another.
     """
@@ -45,36 +48,41 @@ class Tracklet:
         self.name, self.profile, self.config = name, alignment.profile, alignment.config
         self.landmarks = alignment.landmarks
         self.pitch = window.resampling * alignment.speed.pitch
-        self.time_map = _first_time_map(alignment, run, window)
         self.log_odds = -math.inf
         self.detected_at_s: list[float] = []
+        self.lookalikes: dict[str, tuple[Profile, deque[Path]]] = {}
+        """The other tracks that have fitted the same moments and resemble this one there."""
         self.frames = range(0)
-        self._seed = range(run.positions[0] // 2, (run.positions[-1] + BLOCK_STRIDE) // 2)
-        self._observations: dict[int, Observation] = {}  # by the chunk's number
-        self._limits = self._allowed = _limits_of(self.profile)
-        self._free = ALWAYS  # the time that no rival track has won
+        middle_s, length_s = window.time_s(run), len(run) * BLOCK_S / window.resampling
+        found = Path(
+            Span(middle_s, middle_s).widened(length_s / 2), _first_time_map(alignment, run, window)
+        )
+        self._follower = Follower(self.profile, found, self.config)
+        self._seed = frames_in(found.span)
+        self._allowed = self._free = ALWAYS  # the time that no rival, and no other track, has won
         self._glide_lead = 0.0  # how much better the chunks fit with a pitch that follows the rate
         self._past: _Past | None = None
 
     @property
+    def time_map(self) -> TimeMap:
+        return self._follower.path.time_map
+
+    @property
     def start_s(self) -> float:
-        if self._past:
-            return self._past.start_s
-        edge = self.frames.start - 0.5 if self.frames.start else 0
-        return max(0.0, self.time_map.time_s(edge))
+        return self.frames.start * FRAME_S
 
     @property
     def recent_s(self) -> float:
         """From when on it still has its `fits`, which is its start unless that is long ago."""
-        return min(self._observations) * CHUNK_S if self._past else self.start_s
+        return max(self.frames.start, self._follower.frames.start) * FRAME_S
 
     @property
     def end_s(self) -> float:
-        return self.time_map.time_s(self.frames.stop - 0.5)
+        return self.frames.stop * FRAME_S
 
     @property
     def span(self) -> Span:
-        return Span(self.start_s, self.end_s)
+        return span_of(self.frames)
 
     @property
     def path(self) -> Path:
@@ -87,11 +95,15 @@ class Tracklet:
             rate = next(r for r in rates if abs(time_map.rate - r) * span.length_s <= slack_s)
             time_map = time_map.straight(rate)
             is_resampled |= abs(rate - self.pitch) < self.config.tracker.same_pitch
-        return Path(span, time_map, None if is_resampled else self.pitch, limits=self._free)
+        path = Path(span, time_map, None if is_resampled else self.pitch, limits=self._free)
+        return replace(path, span=span.within(path.extent(self.profile)))
 
     @property
     def is_long_enough(self) -> bool:
-        return len(self.frames) * FRAME_S >= self.config.tracker.min_play_s
+        return (
+            len(self.frames) * FRAME_S * max(1, self.time_map.rate)
+            >= self.config.tracker.min_play_s
+        )
 
     @property
     def is_resampled(self) -> bool:
@@ -104,28 +116,26 @@ class Tracklet:
     @property
     def share(self) -> float:
         """How much of the reference aired, from 0 to 1."""
-        return len(self.frames) / len(self._limits)
+        return len(self.frames) * self.time_map.rate / len(self.profile.playable)
 
     @property
     def evidence(self) -> float:
         """The nats of the frames that aired, at the level that suits them all best."""
-        first, _, nats = self._joined()
-        own = nats[max(0, self.frames.start - first) : max(0, self.frames.stop - first)]
-        return float(own.sum(axis=0).max()) + (self._past.evidence if self._past else 0.0)
+        rows = self._follower[intersection(self.frames, self._follower.frames)]
+        own = float(rows["nats"][rows["is_read"]].sum(axis=0).max())
+        return own + (self._past.evidence if self._past else 0.0)
 
     def is_over(self, now_s: float) -> bool:
         """Return whether it has ended. It outlives its reference a little, to meet its rivals."""
-        last_s = self.time_map.time_s(self._limits.stop) + 2 * CHUNK_S
-        return not self.frames or now_s > min(
-            self.end_s + self.config.segmentation.max_gap_s, last_s
-        )
+        last_s = self._follower.path.extent(self.profile).end_s + 2 * CHUNK_S
+        unheard_s = self.end_s + self.config.segmentation.max_gap_s
+        return not self.frames or now_s > min(unheard_s, last_s)
 
     def fits(self, times_s: NDArray[np.float64]) -> Floats:
         """Return how well the reference fits at these times, and 0 outside the play."""
-        first, fits, _ = self._joined()
-        frames = self.time_map.frames_at(times_s)
-        is_inside = (frames >= self.frames.start) & (frames < self.frames.stop)
-        return np.where(is_inside, fits.take(frames - first, mode="clip"), np.float32(0))
+        own = intersection(self.frames, self._follower.frames)
+        fits = np.pad(self._follower[own]["fits"], 1)
+        return fits.take((times_s / FRAME_S + 0.01).astype(int) - own.start + 1, mode="clip")
 
     def excerpt(self, times_s: NDArray[np.float64], profile: Profile) -> Excerpt:
         """Return what one of the track's profiles holds for these times."""
@@ -134,94 +144,89 @@ class Tracklet:
     def follow(self, buffer: Buffer, numbers: range) -> None:
         """Read these chunks, and segment again."""
         for number in numbers:
-            observation = self._observations[number] = self._observe(buffer, number)
-            if observation.anchor:
-                self.time_map = self.time_map.through(observation.anchor)
+            span = Span(number * CHUNK_S, (number + 1) * CHUNK_S).within(buffer.span)
+            reading = self._skimmed(buffer, number, span)
+            self._follower.take_in(reading, span, None)
+            self._move_to(self.time_map.anchors + reading.anchors)
         self._segment(buffer)
         if self.frames and self.start_s < buffer.span.start_s < self.end_s:
-            self._forget(buffer.numbers.start)
+            self._forget(buffer.span.start_s)
 
     def trace_back(self, buffer: Buffer) -> None:
         """Read earlier and earlier chunks, until the play's start is beyond doubt."""
-        while self.frames and (number := min(self._observations) - 1) in buffer.numbers:
-            earliest_s = self.start_s - self.config.segmentation.max_gap_s
-            if (number + 1) * CHUNK_S <= max(earliest_s, self.time_map.time_s(self._limits.start)):
+        while self.frames:
+            read_from_s = self._follower.frames.start * FRAME_S
+            first_s = self._follower.path.extent(self.profile).start_s
+            earliest_s = max(self.start_s - self.config.segmentation.max_gap_s, first_s)
+            number = round(read_from_s / CHUNK_S) - 1
+            if read_from_s <= earliest_s or number not in buffer.numbers:
                 break
             self.follow(buffer, range(number, number + 1))
 
+    def meet(self, other: "Tracklet") -> None:
+        """Note that another tracklet resembles this one."""
+        if other.name != self.name and other.frames:
+            _, paths = self.lookalikes.setdefault(
+                other.name, (other.profile, deque(maxlen=_KEPT_PATHS))
+            )
+            paths.append(other.path)
+
     def cut_out(self, winner: "Tracklet") -> None:
         """Give up the winner's time, and keep the longer of the parts before and after it."""
-        first, stop = (
-            math.ceil(self.time_map.reference_s(at) / FRAME_S)
-            for at in (winner.start_s, winner.end_s)
-        )
-        before = range(self.frames.start, min(first, self.frames.stop))
-        after = range(max(stop, self.frames.start), self.frames.stop)
-        if len(before) > len(after):
-            self.frames, self._allowed = before, range(self._allowed.start, first)
-            free = Span(-math.inf, winner.start_s)
-        else:
-            self.frames, self._allowed, self._past = after, range(stop, self._allowed.stop), None
-            free = Span(winner.end_s, math.inf)
+        sides = Span(-math.inf, winner.start_s), Span(winner.end_s, math.inf)
+        free = max(sides[::-1], key=lambda side: self.span.within(side).length_s)
+        self.frames, self._allowed = frames_in(self.span.within(free)), self._allowed.within(free)
+        if free is sides[1]:
+            self._past = None
         if winner.name != self.name:  # where a track cuts to itself, the account decides
             self._free = self._free.within(free)
 
     def _segment(self, buffer: Buffer) -> None:
-        first, _, nats = self._joined()
-        config = self.config.segmentation
-        if first == self._limits.start or min(self._observations) == 0:
-            nats[:1] += config.natural_edge_nats
-        if first + len(nats) == self._limits.stop or max(self._observations) == buffer.numbers[-1]:
-            nats[-1:] += config.natural_edge_nats
+        read = self._follower.frames
+        recorded = Span(
+            max(0, read.start - 2) * FRAME_S, min(buffer.now_s, (read.stop + 2) * FRAME_S)
+        )
+        first, nats = frames_in(recorded).start, self._follower.nats(recorded)
         seed = range(self._seed.start - first, self._seed.stop - first)
-        found = segmentation.extent(nats, seed, config)
+        found = segmentation.extent(nats, seed, self.config.segmentation)
         if found or not self._past:
-            start = self.frames.start if self._past else first + found.start
-            self.frames = intersection(range(start, first + found.stop), self._allowed)
+            start = self._past.start if self._past else first + found.start
+            self.frames = frames_in(span_of(range(start, first + found.stop)).within(self._allowed))
 
-    def _forget(self, number: int) -> None:
-        """Drop what was read before a chunk, so that a step costs no more in a play of hours."""
-        start_s, evidence = self.start_s, self.evidence
-        self._observations = {n: it for n, it in self._observations.items() if n >= number}
-        self._past = _Past(start_s, 0.0)
-        self._past = _Past(start_s, evidence - self.evidence)
-        self._seed = self.frames
+    def _forget(self, until_s: float) -> None:
+        """Drop what was read before a time, but for the play's start and its evidence."""
+        evidence, self._past = self.evidence, None
+        self._follower.forget(round(until_s / FRAME_S))
+        self._past, self._seed = _Past(self.frames.start, evidence - self.evidence), self.frames
         first, *others = self.time_map.anchors
-        recent = [each for each in others if each.time_s >= number * CHUNK_S]
-        self.time_map = replace(self.time_map, anchors=(first, *recent))
-        del self.detected_at_s[: -len(self._observations)]
+        self._move_to((first, *(each for each in others if each.time_s >= until_s)))
+        self.detected_at_s = [each for each in self.detected_at_s if each >= until_s]
 
-    def _joined(self) -> tuple[int, Floats, Floats]:
-        """Return the first frame that was read, and the fits and the nats from there on."""
-        observations = [self._observations[number] for number in sorted(self._observations)]
-        fits, nats = zip(*((each.fits, each.nats) for each in observations), strict=True)
-        return observations[0].frames.start, np.concatenate(fits), np.concatenate(nats)
+    def _move_to(self, anchors: tuple[Anchor, ...]) -> None:
+        if anchors != self.time_map.anchors:
+            time_map = replace(self.time_map, anchors=anchors)
+            self._follower.path = replace(self._follower.path, time_map=time_map)
 
-    def _observe(self, buffer: Buffer, number: int) -> Observation:
-        where = self._frames_in(buffer[number].half_hops, number), self.time_map, self.config
+    def _skimmed(self, buffer: Buffer, number: int, span: Span) -> Reading:
+        """Read a chunk at the tracklet's pitch or, if its rate changes and that fits, at that."""
+        where = self.profile, self._follower.path, span, self.config
         if self.profile.kind == "hashes":
-            return observe_hashes(buffer, number, self.name, *where)
-        steady = observe_profile(buffer, number, self.profile, self.pitch, *where)
-        rate = round(self.time_map.rate_between(number * CHUNK_S, (number + 1) * CHUNK_S), 3)
+            near = (buffer[n] for n in (number, number + 1) if n in buffer.numbers)
+            hits = (hit for each in near for hit in each.hits if hit.name == self.name)
+            return skim_hashes(hits, *where)
+
+        def at(pitch: float) -> Reading:
+            features, first = buffer.features(number, self.profile, pitch)
+            return skim(features, first, *where)
+
+        steady = at(self.pitch)
+        rate = round(self.time_map.rate_between(*span), 3)
         if not self.time_map.bend_s or abs(rate - self.pitch) < self.config.tracker.same_pitch:
             return steady
-        gliding = observe_profile(buffer, number, self.profile, rate, *where)
+        gliding = at(rate)
         lead = float(gliding.fits.sum() - steady.fits.sum())
         self._glide_lead += lead
         return gliding if lead > 0 else steady
-
-    def _frames_in(self, half_hops: range, number: int) -> range:
-        """Return the frames that lie in a chunk. They abut its neighbours', as the map moves."""
-
-        def frame_at(half_hop: int) -> int:
-            frame = math.ceil(self.time_map.reference_s(half_hop * HALF_HOP_S) / FRAME_S)
-            return min(max(frame, self._limits.start), self._limits.stop)
-
-        before, after = self._observations.get(number - 1), self._observations.get(number + 1)
-        first = before.frames.stop if before else frame_at(half_hops.start)
-        if after:
-            return range(min(first, after.frames.start), after.frames.start)
-        return range(first, max(first, frame_at(half_hops.stop)))
 
 
 def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeMap:
@@ -236,10 +241,3 @@ def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeM
     prior_s = config.known_rate_prior_s if is_unchanged or alignment.rate else config.rate_prior_s
     rate = window.resampling * tempo
     return TimeMap((anchor,), rate, prior_s, config.bend_s, config.bend_bandwidth_s)
-
-
-def _limits_of(profile: Profile) -> range:
-    """Return the frames that a play can hold. Wrapped landmarks and hashes have no known end."""
-    if profile.wraps:
-        return range(-_ENDLESS, _ENDLESS)
-    return range(_ENDLESS if profile.kind == "hashes" else profile.frames)

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from rerank.account.spans import Span, runs_of, union
 from rerank.config.monitor import UnidentifiedConfig
+from rerank.follow.spans import Span, runs_of, union
 from rerank.monitor.buffer import Chunk
 from rerank.results import Play
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rerank.account.accounting import account_of
-from rerank.account.accounts import Account
-from rerank.account.paths import Path
-from rerank.account.reading import Pairing
-from rerank.account.segmentation import is_bridged
-from rerank.account.spans import Span
 from rerank.config import Config
+from rerank.follow.accounting import account_of
+from rerank.follow.accounts import Account
+from rerank.follow.paths import Path
+from rerank.follow.reading import Pairing
+from rerank.follow.segmentation import is_bridged
+from rerank.follow.spans import Span
+from rerank.follow.verdicts import verdict_of
 from rerank.monitor.tracker import Aired, Tracker
 from rerank.monitor.tracklet import Tracklet
 from rerank.profiles import levels
@@ -29,6 +30,8 @@ class Use(NamedTuple):
 
     account: Account
     aired: list[Aired]
+    is_related: bool
+    """Whether it is no play after all, but a layer or a passage that other tracks have too."""
 
 
 @dataclass
@@ -90,8 +93,9 @@ class Accountant:
             if not is_last and _may_go_on(play, now_s, config):
                 pending.due_s = now_s + config.segmentation.max_gap_s
                 return
-            if not _is_hollow(play, config):
-                yield Use(play, own)
+            others = {name: it for each in own for name, it in each.winner.lookalikes.items()}
+            verdict = verdict_of(play, last.profile, others, [Span(0, now_s)], config)
+            yield Use(play, own, verdict.is_related)
             pending.until_s = max(pending.until_s, play.span.end_s)
             pending.settled = pending.settled.only(
                 each for each in pending.settled.paths if each.span.start_s >= play.span.end_s
@@ -156,8 +160,3 @@ def _plays(account: Account, profile: Profile, config: Config) -> list[Account]:
 def _may_go_on(play: Account, now_s: float, config: Config) -> bool:
     """Return whether too little has been heard since a play's end to rule out another cut."""
     return now_s - play.span.end_s < config.account.max_edit_gap_s + config.account.search_s[0]
-
-
-def _is_hollow(play: Account, config: Config) -> bool:
-    """Return whether gaps leave next to nothing of it, as when an advert's stock music airs."""
-    return bool(play.gaps) and sum(it.length_s for it in play.intact) < config.tracker.min_play_s

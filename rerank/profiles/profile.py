@@ -23,6 +23,7 @@ Kind: TypeAlias = Literal["bands", "landmarks", "hashes"]
 WEIGHT_BITS = 6
 MAX_WEIGHT = (1 << WEIGHT_BITS) - 1
 MAX_FRAME_WEIGHT = 256
+_ENDLESS = 10**8  # frames
 _NEARLY_WRAPPED = 0.98  # of the time, which the last peak falls a little short of
 
 
@@ -87,6 +88,16 @@ class Profile:
     def wraps(self) -> bool:
         """Whether the track seems to outlast its table's time, so that its end wraps around."""
         return self.frames * FRAME_S >= _NEARLY_WRAPPED * self.grid.wrap_s
+
+    @property
+    def has_known_end(self) -> bool:
+        """Whether `frames` is the track's length. Hashes and wrapped landmarks do not show it."""
+        return self.kind != "hashes" and not self.wraps
+
+    @property
+    def playable(self) -> range:
+        """The frames that a recording of the track can hold."""
+        return range(-_ENDLESS * self.wraps, self.frames if self.has_known_end else _ENDLESS)
 
     def taken(self, frames: NDArray[np.integer]) -> Self:
         """Return these frames, in this order. Those beyond either end are empty."""

@@ -56,7 +56,7 @@ class _Unwritable:
 
 
 class _Files(caching.CompileResultCacheImpl):
-    _locator_classes = [*caching.CacheImpl._locator_classes, _Unwritable]  # noqa: RUF012
+    _locator_classes: list[Any] = [*caching.CacheImpl._locator_classes, _Unwritable]  # noqa: RUF012
 
 
 class _CheckedCache(caching.FunctionCache):

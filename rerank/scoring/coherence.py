@@ -16,6 +16,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.config.scoring import VerificationConfig
 from rerank.profiles.partials import BIN_HZ, BINS, PER_FRAME, VALUE_BITS, VALUES, Partials
 from rerank.profiles.spectra import Floats, Spectra
 from rerank.runtime.jit import kernel
@@ -44,6 +45,12 @@ def z_scores(
     reach = _reach(span, max_drift)
     ramps = _ramp_table(reach)
     return _z_scores(whitened, partials, lags, span.start, span.stop, _step(span), reach, ramps)
+
+
+def nats(z_scores: Floats, drifts: int, config: VerificationConfig) -> Floats:
+    """Return the nats of the best z-scores among so many drifts."""
+    chance = np.float32(math.log(drifts) + config.coherence_chance_nats)
+    return z_scores * np.float32(config.nats_per_z) - chance
 
 
 def block_scores(

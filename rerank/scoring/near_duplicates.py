@@ -68,6 +68,11 @@ class Comparison:
         product, *energies = self._sums.sum(axis=1)
         return float(product / (np.sqrt(energies[0] * energies[1]) + 1e-9))
 
+    def cosines(self, frames: int) -> Floats:
+        """Return for each frame the cosine of this many frames around it."""
+        product, *energies = mean_over_time(self._sums.T, frames).T
+        return product / (np.sqrt(np.abs(energies[0] * energies[1])) + np.float32(1e-3))
+
     def weakest_cosine(self, frames: int) -> float:
         """Return the least cosine of any stretch of this many frames."""
         product, *energies = sliding_window_view(self._sums, frames, axis=1).sum(axis=2)

@@ -39,16 +39,23 @@ UNCHANGED = Speed()
 
 @dataclass(frozen=True, eq=False)
 class QueryFeatures:
-    """Mono `samples` at `RATE_HZ`. Each feature depends on them alone, and is computed once."""
+    """Mono `samples` at `RATE_HZ`. Each feature depends on them alone, and is computed once.
+
+    `spectra` is their STFT at half hops, if they are a part of a recording that has one already.
+    """
 
     samples: Floats
+    spectra: Spectra | None = field(default=None, repr=False)
     _memo: dict[Hashable, Floats] = field(default_factory=dict, init=False, repr=False)
     _middles: dict[int, "QueryFeatures"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def levelled(cls, samples: Floats) -> Self:
+    def levelled(cls, samples: Floats, spectra: Spectra | None = None) -> Self:
         """Return the features of these samples at a peak of 1."""
-        return cls(samples / max(float(np.abs(samples).max()), 1e-20))
+        peak = max(float(np.abs(samples).max()), 1e-20)
+        if spectra is not None:  # as pairs of floats, which NumPy scales ten times as fast
+            spectra = (spectra.view(np.float32) * np.float32(1 / peak)).view(np.complex64)
+        return cls(samples / peak, spectra)
 
     @property
     def duration_s(self) -> float:
@@ -72,7 +79,7 @@ class QueryFeatures:
     @cached_property
     def steady_share(self) -> float:
         """How much of the query's power is in tones that never stop."""
-        return steady_share(self._power)
+        return steady_share(self.power)
 
     @cached_property
     def whitened(self) -> Spectra:
@@ -86,7 +93,7 @@ class QueryFeatures:
 
     def partial_features(self) -> Floats:
         """Return (half hops, partials.BINS) unit vectors, to compare with partials' heights."""
-        return partials.query_features(self._power)
+        return partials.query_features(self.power)
 
     def resampled(self, rate: float) -> "QueryFeatures":
         """Return the query as it was before it was played at `rate` times its speed."""
@@ -97,7 +104,8 @@ class QueryFeatures:
     def excerpt(self, half_hops: range) -> "QueryFeatures":
         """Return these half hops as a query of their own."""
         first, last = half_hops[0] * HALF_HOP, half_hops[-1] * HALF_HOP
-        return QueryFeatures(self.samples[first:last])
+        samples = self.samples[first:last]
+        return QueryFeatures(samples, self._stft[half_hops.start :][: len(samples) // HALF_HOP + 1])
 
     def middle(self, half_hops: int) -> tuple["QueryFeatures", int]:
         """Return the middle of the query, if that is longer, and the half hop where it starts."""
@@ -112,7 +120,7 @@ class QueryFeatures:
         """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
 
         def contrasts() -> Floats:
-            heights = self._heights if pitch == 1 else bands.query_heights(self._power, pitch)
+            heights = self._heights if pitch == 1 else bands.query_heights(self.power, pitch)
             return bands.query_contrasts(heights)
 
         return bands.query_features(self._once(("bands", pitch), contrasts), register)
@@ -141,9 +149,9 @@ class QueryFeatures:
         """Return the (half hops, BANDS) peak weights that it would have if it were a reference."""
 
         def compute() -> Floats:
-            weights = np.empty((len(self._power), BANDS), np.float32)
+            weights = np.empty((len(self.power), BANDS), np.float32)
             for odd in (0, 1):
-                weights[odd::2] = bands.spectra_profile(self._power[odd::2], pitch).dense(BANDS)
+                weights[odd::2] = bands.spectra_profile(self.power[odd::2], pitch).dense(BANDS)
             return weights
 
         return self._once(("reference", pitch), compute)
@@ -155,15 +163,18 @@ class QueryFeatures:
 
     @cached_property
     def _stft(self) -> Spectra:
+        if self.spectra is not None:
+            return self.spectra
         return np.concatenate(list(short_time_spectra(self.samples, WINDOW, HALF_HOP)))
 
     @cached_property
-    def _power(self) -> Floats:
+    def power(self) -> Floats:
+        """The (half hops, bins) power spectra."""
         return power_of(self._stft)
 
     @cached_property
     def _heights(self) -> Floats:
-        return bands.query_heights(self._power)
+        return bands.query_heights(self.power)
 
     @cached_property
     def _log_ratios(self) -> Floats:

@@ -11,13 +11,15 @@ from rerank.runtime.threads import Mapper
 from rerank.scoring import lfcsp_encoding
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.confidence import Judgement
 from rerank.scoring.lfcsp_encoding import Encoding, encode
 from rerank.scoring.near_duplicates import are_copies, are_identical
-from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.repeats import repeats_s
 from rerank.scoring.versions import versions_of
 
 Solver: TypeAlias = Callable[[Instance], Solution]
+Judge: TypeAlias = Callable[[str], tuple[Judgement, dict[str, float]]]
+"""Gives what `overlap.leader_and_simultaneous` does for the leader of this name."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def solver_of(options: Options) -> Solver:
 def rank(
     aligner: Aligner,
     alignments: Mapping[str, Alignment],
-    collection_size: int,
+    judge: Judge,
     solver: Solver,
     mapper: Mapper = map,
 ) -> list[WindowResult]:
@@ -73,9 +75,7 @@ def rank(
         again = zip(results, mapper(solver, _instances(aligner, encodings, versions)), strict=True)
         results = [replace(result, bounds=bounds_of(solution)) for result, solution in again]
     winner, *others = sorted(results, key=_standing)
-    (log_odds, values), simultaneous = leader_and_simultaneous(
-        aligner, alignments, winner.name, collection_size
-    )
+    (log_odds, values), simultaneous = judge(winner.name)
     ranked = [winner := replace(winner, log_odds=log_odds, predictors=values)]
     for other in others:
         if other.name in simultaneous:

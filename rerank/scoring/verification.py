@@ -104,7 +104,9 @@ class Verifier:
             coherence.z_scores(self.query.whitened, partials, lags, span, max_drift)
             for span in spans(part or range(self.query.half_hops))
         )
-        return total_nats([self._nats(z.max(axis=1), z.shape[1]) for z in found], 0)
+        return total_nats(
+            [coherence.nats(z.max(axis=1), z.shape[1], self._config) for z in found], 0
+        )
 
     def block_nats(self, profile: Profile, found: Verification) -> NDArray[np.float64]:
         """Return the nats of the whole query's verification, shared among its blocks."""
@@ -172,17 +174,11 @@ class Verifier:
         scores, drifts = z_scores(lags), coherence.drifts_of(span, max_drift)
         row, column = np.unravel_index(scores.argmax(), scores.shape)
         z = scores[row, column]
-        if self._nats(z, len(drifts)) > 0:
+        if coherence.nats(z, len(drifts), self._config) > 0:
             steady = steady_part(lambda shifts: z_scores(lags[row] + shifts)[:, column])
             z -= self._config.steady_weight * steady
-        nats = float(self._nats(z, len(drifts)))
+        nats = float(coherence.nats(z, len(drifts), self._config))
         return int(lags[row]), Finding(nats, float(drifts[column]), max_drift)
-
-    def _nats(self, z_scores: Floats, drifts: int) -> Floats:
-        """Return the nats of the best z-scores among so many drifts."""
-        config = self._config
-        chance = np.float32(math.log(drifts) + config.coherence_chance_nats)
-        return z_scores * np.float32(config.nats_per_z) - chance
 
 
 def _shares(scores: NDArray[np.float64], blocks: int) -> NDArray[np.float64]:

@@ -71,7 +71,7 @@ class Aggregator:
             for rank, name in enumerate(names, 1)
         ]
 
-    def matches(self, candidates: Sequence[Candidate]) -> tuple[str, ...]:
+    def sure(self, candidates: Sequence[Candidate]) -> tuple[str, ...]:
         """Return the names that pass the threshold, without ties; none unless the first does."""
         passed = [c for c in candidates if self._passes(c.confidence) and not c.tied_with]
         if not passed or passed[0].rank != 1:

@@ -9,6 +9,7 @@ from rerank.profiles.bands import Register
 from rerank.profiles.profile import Profile
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
+from rerank.scoring.confidence import Judgement
 from rerank.scoring.fusion import from_hashes, fuse
 from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import UNCHANGED, Speed
@@ -35,6 +36,7 @@ class CandidateSet:
         self._tried: set[Hypothesis] = set()
         self._refined: set[Alignment] = set()
         self._partial: set[str] = set()
+        self._judged: dict[str, tuple[Judgement, dict[str, float]]] = {}
 
     @property
     def leader(self) -> str:
@@ -43,9 +45,14 @@ class CandidateSet:
 
     def log_odds(self) -> float:
         """Return the log odds that the leading candidate is the right track."""
-        tracks = self.context.tracks
-        judgement, _ = leader_and_simultaneous(self.aligner, self.alignments, self.leader, tracks)
-        return judgement.log_odds
+        return self.judged(self.leader)[0].log_odds
+
+    def judged(self, leader: str) -> tuple[Judgement, dict[str, float]]:
+        """Return a leader's judgement, and the log odds of the tracks that surely play under it."""
+        if leader not in self._judged:
+            found = self.aligner, self.alignments, leader, self.context.tracks
+            self._judged[leader] = leader_and_simultaneous(*found)
+        return self._judged[leader]
 
     def add_unverified(self, names: Sequence[str]) -> None:
         """Align these tracks in the whole register, at their own speed, and no more."""
@@ -137,6 +144,7 @@ class CandidateSet:
         if alignment and (known is None or _merit(alignment) > _merit(known)):
             landmarks = partial(self.context.library.landmarks, name)
             self.alignments[name] = replace(alignment, landmarks=landmarks)
+            self._judged.clear()
 
 
 def _merit(alignment: Alignment) -> tuple[float, float]:

@@ -7,6 +7,7 @@ unexplained is searched again, for another track.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -19,14 +20,15 @@ from rerank.results import Candidate, Result, Segment
 from rerank.scoring import paper
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.fusion import from_hashes
+from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.ranking import WindowResult, bounds_of, rank, solver_of
 from rerank.search import notices
 from rerank.search.aggregation import Aggregator
 from rerank.search.cascade import search
 from rerank.search.context import Context
+from rerank.search.decision import Hearing, decided, hearing_of
 from rerank.search.explanations import explanation_of
-from rerank.search.matches import Accounting, accounted, by_audio
 
 _HASH_S = 1.0  # a hash reaches about this far beyond its time
 
@@ -66,8 +68,8 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
     flaw = None
     if all(each.is_steady for each in searched):  # DC is not even searched
         flaw = notices.STEADY if samples.any() else notices.SILENT
-    accounting = by_audio(samples, context.config)
-    return result_of(name, aggregator, searched, (), loudness, context, accounting, flaw=flaw)
+    hearing = hearing_of(samples, context.config)
+    return result_of(name, aggregator, searched, (), loudness, context, hearing, flaw=flaw)
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
@@ -82,15 +84,15 @@ def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Re
     for start_s in (number * window_s for number in range(count)):
         hits = (hit.within(start_s, start_s + window_s) for hit in shortlist)
         found = {hit.name: each for hit in hits if (each := from_hashes(aligner, HASHES_ONLY, hit))}
-        windows.append((start_s, results := rank(aligner, found, context.tracks, solver)))
+        judge = partial(leader_and_simultaneous, aligner, found, collection_size=context.tracks)
+        windows.append((start_s, results := rank(aligner, found, judge, solver)))
         aggregator.add(results, start_s)
-    candidates = aggregator.candidates()
-    matches = aggregator.matches(candidates)
-    candidates = accounted(candidates, matches, context)
+    ranked = aggregator.candidates()
+    candidates, matches, _ = decided(ranked, aggregator.sure(ranked), context, Hearing())
     said = f"{name}: answered from its fingerprints alone; its audio would do better"
     wrapped = notices.of_wrapped_times(candidates, matches, context.library)
     why = explanation_of(candidates, windows)
-    return Result(name, tuple(candidates), matches, notices=(said, *wrapped), explanation=why)
+    return Result(name, candidates, matches, notices=(said, *wrapped), explanation=why)
 
 
 def search_window(
@@ -101,7 +103,9 @@ def search_window(
     own = {name: hit.within(start_s, start_s + query.duration_s) for name, hit in hits.items()}
     candidates = search(query, own, context)
     solver = solver_of(context.options)
-    results = rank(candidates.aligner, candidates.alignments, context.tracks, solver, context.map)
+    results = rank(
+        candidates.aligner, candidates.alignments, candidates.judged, solver, context.map
+    )
     window = SearchedWindow(start_s, results, candidates.retriever.notices)
     if _likely_winner(window):
         return window
@@ -115,7 +119,7 @@ def result_of(
     said: Sequence[str],
     loudness: Floats | None,
     context: Context,
-    accounting: Accounting,
+    hearing: Hearing,
     *,
     flaw: str | None,
 ) -> Result:
@@ -123,16 +127,15 @@ def result_of(
 
     A `flaw` says why the query could match nothing.
     """
-    candidates = aggregator.candidates()
+    found = aggregator.candidates()
     if loudness is not None:
-        candidates = _ranked_by_loudness(candidates, loudness, context)
-    matches = aggregator.matches(candidates)
-    candidates = accounted(candidates, matches, context, accounting)
+        found = _ranked_by_loudness(found, loudness, context)
+    candidates, matches, related = decided(found, aggregator.sure(found), context, hearing)
     own = [f"{name}: {flaw}"] if flaw else notices.of_answer(name, candidates, matches, context)
     met = [notice for window in searched for notice in window.notices]
     why = explanation_of(candidates, [(each.start_s, each.results) for each in searched])
     told = tuple(dict.fromkeys([*said, *met, *own]))
-    return Result(name, tuple(candidates), matches, notices=told, explanation=why)
+    return Result(name, candidates, matches, None, told, why, related, hearing.duration_s)
 
 
 def _search_thoroughly(

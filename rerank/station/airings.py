@@ -6,7 +6,7 @@ A *part* is what one run has heard of a play, as a row of the table `parts`.
 from pathlib import PurePath
 from typing import Any, TypeAlias
 
-from rerank.account.spans import Span
+from rerank.follow.spans import Span
 from rerank.runtime.times import posix
 from rerank.station.origins import Origin
 

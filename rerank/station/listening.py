@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 
 from rerank.audio import Source
 from rerank.errors import AudioError, described
+from rerank.jobs.resident import Resident
 from rerank.library.presentation import shown_play
 from rerank.monitor.recording import Input
 from rerank.monitor.run import Searcher
 from rerank.options import Databases
 from rerank.pipeline import Pipeline
-from rerank.resident import Resident
 from rerank.results import Play, Row
 from rerank.runtime import interrupts
 from rerank.runtime.threads import available_cores

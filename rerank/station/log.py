@@ -152,7 +152,7 @@ class Log:
 
 def _columns(entry: Play | Unidentified) -> Part:
     fields = entry.to_dict()
-    tags = fields.pop("tags")
+    tags, _ = fields.pop("tags"), fields.pop("partial")
     fields |= {name: tags.get(name) for name in TAGS}
     fields |= {name: json.dumps(fields[name]) for name in ("segments", "gaps")}
     fields["database"] = fields["database"] and os.path.realpath(fields["database"])

@@ -1,14 +1,15 @@
 """What a station's log holds: its plays, and their totals by track or by day."""
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any, TypeAlias
 
-from rerank.results import TAGS, is_partial
+from rerank.results import TAGS, Segment, is_partial
 from rerank.runtime.times import iso
-from rerank.station.schema import storable
+from rerank.station.schema import PLAYS, storable
 
 Line: TypeAlias = dict[str, Any]
 
@@ -42,9 +43,10 @@ def listed(log: sqlite3.Connection, selection: Selection, zone: tzinfo | None) -
     chosen = f"""{"query = :query" if is_name else "instr(query, :query)"}
         AND (:start IS NULL OR started_at >= :start) AND (:end IS NULL OR started_at < :end)"""
     stored = ", ".join(name for name in PLAY_COLUMNS if name != "partial")
-    parts = [f"SELECT {stored}, has_gaps FROM plays WHERE {chosen}"]
+    plays = f"SELECT json_group_array(json(segments)) AS segments, {PLAYS}"
+    parts = [f"SELECT {stored}, has_gaps, segments FROM ({plays}) WHERE {chosen}"]
     if selection.unidentified:
-        parts.append(f"SELECT {stored}, 0 FROM parts WHERE name IS NULL AND {chosen}")
+        parts.append(f"SELECT {stored}, 0, NULL FROM parts WHERE name IS NULL AND {chosen}")
     statement = f"{' UNION ALL '.join(parts)} ORDER BY started_at, query, query_start"
     return (_line(dict(row), zone) for row in log.execute(statement, values))
 
@@ -80,5 +82,11 @@ def _line(row: Line, zone: tzinfo | None) -> Line:
             time = datetime.fromisoformat(row[name]).astimezone(zone)
             row[name] = time.isoformat(timespec="milliseconds")
     if row["name"] is not None:
-        row["partial"] = is_partial(row["coverage"], has_gaps=bool(row["has_gaps"]))
+        # What lies between two parts went unheard in a restart, and is no skip.
+        row["partial"] = any(
+            is_partial(
+                row["coverage"], [Segment(**it) for it in part], has_gaps=bool(row["has_gaps"])
+            )
+            for part in json.loads(row["segments"])
+        )
     return {name: row.get(name) for name in PLAY_COLUMNS}

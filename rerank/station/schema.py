@@ -14,6 +14,21 @@ from rerank.runtime.text import as_text
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"rrnk")
 PATIENCE_S = 60  # for another process's transaction
+# The columns and the source of a play, which is all the parts that have one `play`.
+PLAYS = """
+    substr(play, 1, instr(play, '@') - 1) AS id,
+    min(started_at) AS started_at, max(ended_at) AS ended_at,
+    min(query) AS query, max(state) AS state, name, database,
+    round(min(total(heard_s), ifnull(
+        86400 * (julianday(max(ended_at)) - julianday(min(started_at))), total(heard_s)
+    )), 3) AS heard_s,
+    round(min(1, sum(coverage)), 4) AS coverage, max(confidence) AS confidence,
+    sum(gaps != '[]') > 0 AS has_gaps, count(*) AS parts,
+    iif(count(*) = 1, query_start, NULL) AS query_start,
+    iif(count(*) = 1, query_end, NULL) AS query_end,
+    max(artist) AS artist, max(title) AS title, max(album) AS album, max(isrc) AS isrc,
+    max(composer) AS composer, max(label) AS label, max(publisher) AS publisher
+FROM parts WHERE name IS NOT NULL GROUP BY play"""
 _STATEMENTS = (
     """CREATE TABLE parts (
         number INTEGER PRIMARY KEY,
@@ -51,20 +66,7 @@ _STATEMENTS = (
     "CREATE INDEX parts_by_end ON parts (ended_at, origin)",
     "CREATE INDEX parts_by_content ON parts (content) WHERE content IS NOT NULL",
     "CREATE INDEX open_parts ON parts (origin) WHERE state = 'playing'",
-    """CREATE VIEW plays AS SELECT
-        substr(play, 1, instr(play, '@') - 1) AS id,
-        min(started_at) AS started_at, max(ended_at) AS ended_at,
-        min(query) AS query, max(state) AS state, name, database,
-        round(min(total(heard_s), ifnull(
-            86400 * (julianday(max(ended_at)) - julianday(min(started_at))), total(heard_s)
-        )), 3) AS heard_s,
-        round(min(1, sum(coverage)), 4) AS coverage, max(confidence) AS confidence,
-        sum(gaps != '[]') > 0 AS has_gaps, count(*) AS parts,
-        iif(count(*) = 1, query_start, NULL) AS query_start,
-        iif(count(*) = 1, query_end, NULL) AS query_end,
-        max(artist) AS artist, max(title) AS title, max(album) AS album, max(isrc) AS isrc,
-        max(composer) AS composer, max(label) AS label, max(publisher) AS publisher
-    FROM parts WHERE name IS NOT NULL GROUP BY play""",
+    f"CREATE VIEW plays AS SELECT {PLAYS}",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )

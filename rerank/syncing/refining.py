@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.account.paths import Path
-from rerank.account.reading import Pairing
-from rerank.account.time_map import Anchor, verified_map
 from rerank.config.account import SyncConfig
+from rerank.follow.paths import Path
+from rerank.follow.reading import Pairing
+from rerank.follow.time_map import Anchor, verified_map
 from rerank.profiles.spectra import RATE_HZ
 from rerank.runtime.arrays import parabola_peak
 from rerank.syncing.writing import interpolated

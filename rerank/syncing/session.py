@@ -7,16 +7,16 @@ from pathlib import Path as FilePath
 
 import numpy as np
 
-from rerank.account.pairings import kept, paired
-from rerank.account.paths import Path
-from rerank.account.reading import Pairing
-from rerank.account.spans import Span
 from rerank.audio import Choice, Source, label
 from rerank.audio.decoders import Block
 from rerank.audio.mixing import mono
 from rerank.audio.sources import native_blocks
 from rerank.config import Config
 from rerank.errors import AudioError, RerankError
+from rerank.follow.pairings import kept, paired
+from rerank.follow.paths import Path
+from rerank.follow.reading import Pairing
+from rerank.follow.spans import Span
 from rerank.options import AnyPath
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rerank.account.accounting import account_in_parts
-from rerank.account.paths import Path
-from rerank.account.reading import Pairing
-from rerank.account.spans import Span
+from rerank.follow.accounting import account_in_parts
+from rerank.follow.paths import Path
+from rerank.follow.reading import Pairing
+from rerank.follow.spans import Span
 from rerank.profiles.spectra import FRAME_S
 
 

@@ -8,11 +8,11 @@ from pathlib import Path as FilePath
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.account.paths import Path
 from rerank.audio import Source, label
 from rerank.audio.decoders import Block
 from rerank.audio.sources import native_blocks
 from rerank.errors import AudioError, RerankError
+from rerank.follow.paths import Path
 from rerank.profiles.spectra import Floats
 from rerank.runtime.jit import kernel
 from rerank.runtime.records import atomic_write

@@ -13,9 +13,9 @@ from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
 from rerank.audio import duration_s, holds_fingerprints
-from rerank.batch import relabelled
 from rerank.errors import RerankError
-from rerank.resident import Resident
+from rerank.jobs.batch import relabelled
+from rerank.jobs.resident import Resident
 from rerank.web.access import Access, Refusal
 from rerank.web.gate import Gate, json_response
 from rerank.web.passages import Span, passage

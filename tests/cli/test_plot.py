@@ -12,7 +12,7 @@ from music import RATE, cut, piece, save
 
 from rerank.adapters.audfprint import hashes_of
 from rerank.audio import resample
-from rerank.cli import fonts, plot
+from rerank.display import fonts, plot
 
 NAME = "music/06.wav"
 SOUND = ["The query's spectrogram", "The query's profile"]

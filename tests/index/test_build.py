@@ -9,10 +9,10 @@ import pytest
 from music import cut, noisy, piece, save
 
 from rerank import Reranker
-from rerank.batch import Batch
 from rerank.corpus import degrade
 from rerank.index import build, files
 from rerank.index.shard import Shard
+from rerank.jobs.batch import Batch
 from rerank.library.profile_store import ProfileStore
 from rerank.runtime import records
 

@@ -10,7 +10,7 @@ from music import save
 from processes import disk_full_after
 
 from rerank import RerankError
-from rerank.batch import Batch
+from rerank.jobs.batch import Batch
 from rerank.library.catalog import Catalog
 from rerank.library.catalog_rows import ALWAYS, DatabaseRow, Fact, Topic
 

@@ -9,7 +9,7 @@ from folders import Folder, clip
 from music import RATE, Collection, cut, noisy, piece, save
 
 from rerank import Reranker
-from rerank.batch import Batch
+from rerank.jobs.batch import Batch
 from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.options import Options
 from rerank.search.context import Context

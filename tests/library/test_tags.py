@@ -133,4 +133,4 @@ def test_the_table_shows_them_as_text_and_the_csv_keeps_its_columns(tmp_path, ru
     query = save(tmp_path / "q.wav", clip(4)[0])
     assert '07.flac "Trio - Caf\\x1b[2Jé" at 5.0 s' in run(query, *folder.flags).out
     header, row = csv.reader(io.StringIO(run(query, *folder.flags, "--csv").out))
-    assert (len(header), row[1]) == (16, "07.flac")
+    assert (len(header), row[1]) == (17, "07.flac")

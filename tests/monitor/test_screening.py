@@ -13,6 +13,7 @@ from rerank.corpus import degrade
 from rerank.monitor.screening import Plan, Screen
 from rerank.opening import open_fingerprinters, pipeline_of
 from rerank.profiles.spectra import RATE_HZ
+from rerank.scoring.query import QueryFeatures
 
 NAME = "music/07.wav"
 EVERYTHING = Plan((1.0, 1.02), has_speed_search=True)
@@ -28,7 +29,8 @@ def screen(collection):
 
 
 def plan_of(screen, samples, number=NO_TURN):
-    return screen.reduced(EVERYTHING, resample(cut(samples, 0, 7.4), RATE, RATE_HZ), number)
+    window = QueryFeatures(resample(cut(samples, 0, 7.4), RATE, RATE_HZ))
+    return screen.reduced(EVERYTHING, window, number)
 
 
 def test_most_unknown_music_is_not_searched(screen):

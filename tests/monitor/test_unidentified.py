@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rerank.account.spans import Span
 from rerank.config import Config
+from rerank.follow.spans import Span
 from rerank.monitor.buffer import Chunker
 from rerank.monitor.unidentified import Remainder
 from rerank.profiles.spectra import RATE_HZ

@@ -18,7 +18,7 @@ def aggregated(*windows, threshold=0.9):
     for number, results in enumerate(windows):
         aggregator.add(results, 30 * number)
     candidates = aggregator.candidates()
-    return aggregator.matches(candidates), candidates
+    return tuple(aggregator.sure(candidates)), candidates
 
 
 def test_two_encodings_that_take_turns_to_lead_are_one_match():

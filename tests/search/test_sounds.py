@@ -102,8 +102,8 @@ def test_a_speed_between_two_strides_is_not_taken_for_a_tempo(seed):
 @pytest.mark.parametrize("rate", [25 / 23.976, 1.001, 0.92])
 def test_a_dub_at_another_speed_is_placed_to_two_milliseconds(reranker, rate):
     dub = degrade.resampled(cut(SCORE, 12.345, 20) + talk(20, 11), rate)
-    first = reranker.identify((dub, RATE)).candidates[0]
-    assert first.name == "film.wav"
-    assert first.confidence > 0.99
+    result = reranker.identify((dub, RATE))
+    first = result.candidates[0]
+    assert (result.match, result.related, first.name) == (None, ("film.wav",), "film.wav")
     assert first.offset_s == pytest.approx(12.345, abs=0.002)
     assert (first.pitch, first.tempo) == pytest.approx((rate, rate), abs=1e-4)

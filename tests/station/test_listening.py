@@ -116,7 +116,7 @@ def test_an_advert_that_is_added_meanwhile_is_found(tmp_path, station, monkeypat
     monkeypatch.setattr(listening, "FOLLOW_S", 0.05)
     folder, advert, is_open = Folder.build(tmp_path), piece(70, 12), threading.Event()
     listener = listener_of(folder.path, folder.cache)
-    monkeypatch.setattr("rerank.resident.gc.collect", is_open.set)  # the last step of opening
+    monkeypatch.setattr("rerank.jobs.resident.gc.collect", is_open.set)  # the last step of opening
     sound = aired(talk(8), advert, talk(30, 1))
 
     def add(line):

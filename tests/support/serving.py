@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from processes import wait_until
 
-from rerank.resident import Resident
+from rerank.jobs.resident import Resident
 from rerank.web.access import Access
 from rerank.web.routes import Limits, application
 from rerank.web.server import bound, listening, server_of

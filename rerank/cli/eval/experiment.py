@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rerank.cli import display, options
+from rerank.cli import options
+from rerank.display import wording
 from rerank.errors import RerankError
 
 if TYPE_CHECKING:
@@ -118,5 +119,5 @@ def check_output(output: Path, truth: Path) -> None:
 
 def show(tables: Mapping[str, list[tuple[str, ...]]], folder: Path) -> None:
     for title, table in tables.items():
-        print(title, *display.aligned(table, [0]), "", sep="\n")
+        print(title, *wording.aligned(table, [0]), "", sep="\n")
     print(f"See {folder / 'report.html'}")

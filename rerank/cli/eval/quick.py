@@ -68,7 +68,10 @@ def run(args: argparse.Namespace) -> int:
                 f"{args.against}: ran on other recordings; give the same corpus, flags and --work"
             )
         found = outcomes.run(testbed, items, executor, journal)
-        shown = {"By part": tables.by_part(found, earlier)}
+        shown = {
+            "By part": tables.by_part(found, earlier),
+            "Unbroken recordings": tables.of_accounts(found),
+        }
         ablated = {}
         for name in left_out:
             settings, noticing = ABLATIONS[name]

@@ -4,8 +4,9 @@ import argparse
 from collections.abc import Collection
 from typing import Any
 
-from rerank.cli import display, options
+from rerank.cli import options
 from rerank.cli.eval import experiment
+from rerank.display import wording
 
 _TIMED_QUERIES = 24
 _ACCURACY = {
@@ -82,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
         report.table(hardness[0], hardness[1:])
         facts = {**setup.facts, "distractor_s": args.seconds, "sizes": rows, "rivals": rivals}
         write_outputs(args.out, list(_ROWS), rows, facts, report)
-    print(*display.aligned(sizes, [0]), "", *display.aligned(hardness, [0]), sep="\n")
+    print(*wording.aligned(sizes, [0]), "", *wording.aligned(hardness, [0]), sep="\n")
     return 0
 
 

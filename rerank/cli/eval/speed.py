@@ -7,8 +7,8 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from rerank.cli import display
 from rerank.cli.eval import experiment
+from rerank.display import wording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         report.table(table[0], table[1:])
         rows = [{**asdict(each), "ratio": each.ratio} for each in figures]
         write_outputs(args.out, list(rows[0]), rows, {**setup.facts, "figures": rows}, report)
-    print(*display.aligned(table, [0]), sep="\n")
+    print(*wording.aligned(table, [0]), sep="\n")
     return 0
 
 

@@ -2,8 +2,9 @@
 
 import argparse
 
-from rerank.cli import display, options
+from rerank.cli import options
 from rerank.cli.eval import experiment
+from rerank.display import wording
 from rerank.options import SOLVERS
 
 
@@ -45,6 +46,6 @@ def run(args: argparse.Namespace) -> int:
             rows += sweep.run(plan, tracks, args.snr or 0.0, setup.executor, setup.journal)
         shown = sweep_report.write(args.out, rows, setup.facts | {"queries": len(tracks)})
     for sentence, table in shown:
-        print(sentence, *display.aligned(table, [0]), "", sep="\n")
+        print(sentence, *wording.aligned(table, [0]), "", sep="\n")
     print(f"See {args.out / 'report.html'}")
     return 0

@@ -4,17 +4,19 @@ import { clock, html, percent, title } from "./elements.js";
 
 const MAIN_SHARE = 0.75; // beside a segment this long, the others are scraps
 const LATE_S = 2; // a track that is first heard sooner may only have been too faint
-const WHOLE = 0.95; // a play that covers less of its track is partial
+const ALL_SHARE = 0.9; // the edges of a faint track may go unheard
 const [DRIFT, SAME_FACTOR] = [0.0005, 0.012];
 
 export function summaryOfResult(result) {
   const [first] = result.candidates;
   if (result.match == null) {
+    const related = result.candidates.find((each) => result.related.includes(each.name) && each.segments.length);
+    if (related) return ["No match", shared(result, related)];
     const best = first ? `: the best candidate has a confidence of ${percent(result.confidence)}` : "";
     return ["No match", result.query + best];
   }
   const others = result.matches.slice(1).map((name) => `also ${name}`);
-  return [title(first), [sentence(result.query, first), ...others].join(", ")];
+  return [title(first), [sentence(result.query, first), ...amount(result, first), ...others].join(", ")];
 }
 
 export function summaryOfPlays(plays, name) {
@@ -25,6 +27,18 @@ export function summaryOfPlays(plays, name) {
 function sentence(query, track) {
   const found = `${query} is ${track.name}${placeOf(track)}`;
   return [found, `confidence ${percent(track.confidence)}`, ...changes(track), ...missing(track)].join(", ");
+}
+
+function amount({ duration_s }, { heard_s }) {
+  const isPart = heard_s != null && heard_s < ALL_SHARE * duration_s;
+  return isPart ? [`heard for ${heard_s.toFixed(1)} s of ${+duration_s.toFixed(1)} s`] : [];
+}
+
+function shared({ query, related }, { name, segments, heard_s }) {
+  const [start, end] = [segments[0].query_start, segments.at(-1).query_end];
+  const what = 2 * heard_s < end - start ? "a layer, such as the music," : "a passage";
+  const more = related.length > 1 ? ` and ${related.length - 1} other track${related.length > 2 ? "s" : ""}` : "";
+  return `From ${clock(start, 1)} to ${clock(end, 1)}, ${query} shares ${what} with ${name}${more}`;
 }
 
 function placeOf({ segments }) {
@@ -87,8 +101,7 @@ export function timeline(plays, duration, listen) {
 }
 
 function remarks(play) {
-  const isPartial = play.gaps.length || play.coverage < WHOLE;
-  const share = `${isPartial ? "partial: " : ""}${Math.round(100 * play.coverage)}% of the track`;
+  const share = `${play.partial ? "partial: " : ""}${Math.round(100 * play.coverage)}% of the track`;
   const words = [play.coverage != null && share, play.segments.length > 1 && `${play.segments.length} segments`];
   return html("small", { class: "soft" }, [...words.filter(Boolean), ...changes(play), ...missing(play)].join(", "));
 }
@@ -97,7 +110,7 @@ function named(track, all) {
   const notes = [
     title(track) !== track.name && track.name,
     all.some((other) => other.database !== track.database) && `in ${track.database}`,
-    track.tied_with && `the same recording as ${track.tied_with}`,
+    track.tied_with && `the same ${track.is_copy ? "recording" : "passage"} as ${track.tied_with}`,
   ];
   const note = html("small", { class: "soft" }, notes.filter(Boolean).join(", "));
   const confidence = track.confidence == null ? "" : `confidence ${percent(track.confidence)}`;
