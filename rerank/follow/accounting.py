@@ -29,12 +29,8 @@ def account_of(pairing: Pairing, paths: Iterable[Path], searched: Sequence[Span]
 
     Those are looked for in the `searched` spans, wherever the track is not heard whole.
     """
-    followers = [
-        _followed(pairing, path) for path in edits.as_stretched(list(paths), pairing.config)
-    ]
-    if not any(each.anchors for each in followers):
-        others = [it for each in followers for it in edits.near_misses(each.path, pairing.config)]
-        followers += [each for path in others if (each := _followed(pairing, path)).anchors]
+    rough = edits.as_stretched(list(paths), pairing.config)
+    followers = list(_put_right(pairing, [_followed(pairing, path) for path in rough]))
     tried = set[tuple[int, int]]()
     account = _segmented(pairing, followers)
     while path := _branch(followers) or next(_new_paths(pairing, account, searched, tried), None):
@@ -44,7 +40,7 @@ def account_of(pairing: Pairing, paths: Iterable[Path], searched: Sequence[Span]
     is_cut = searched and len(account.paths) > 1
     if whole := edits.paths_throughout(pairing, list(account.paths)) if is_cut else []:
         return _segmented(pairing, [*followers, *(_followed(pairing, each) for each in whole)])
-    return account
+    return account if account.paths else _of_faint_layer(pairing, followers)
 
 
 def account_in_parts(pairing: Pairing, paths: Sequence[Path], *, searches: bool) -> Account:
@@ -62,6 +58,28 @@ def _followed(pairing: Pairing, path: Path) -> Follower:
     follower = Follower(pairing.profile, path, pairing.config)
     follower.listen(pairing)
     return follower
+
+
+def _put_right(pairing: Pairing, followers: Sequence[Follower]) -> Iterator[Follower]:
+    """Yield each follower or, if it lacks the waveform, any that find that close by.
+
+    Beside a path that has it, a piece at the reference's own rate is taken to be merely brief.
+    """
+    is_found = any(each.anchors for each in followers)
+    for follower in followers:
+        is_doubted = not follower.anchors and (not is_found or follower.path.time_map.rate != 1)
+        nearby = edits.near_misses(follower.path, pairing.config) if is_doubted else []
+        yield from [it for path in nearby if (it := _followed(pairing, path)).anchors] or [follower]
+
+
+def _of_faint_layer(pairing: Pairing, followers: Sequence[Follower]) -> Account:
+    """Return the account of a track whose waveform is there, though no stretch fits its profile."""
+    verified = [each for each in followers if each.anchors]
+    pieces = [_Piece(each, frames_in(each.path.span.within(pairing.span))) for each in verified]
+    if not (piece := max(pieces, key=lambda each: len(each.frames), default=None)):
+        return Account()
+    path = piece.follower.heard(piece.frames, pairing.span)
+    return Account.of([path], _gaps_within(piece, pairing), pairing.config)
 
 
 def _branch(followers: Iterable[Follower]) -> Path | None:

@@ -22,7 +22,7 @@ from rerank.scoring.query import QueryFeatures
 from rerank.scoring.similarity import HALF_HOP_S
 from rerank.scoring.verification import Verifier
 
-_VERIFIED_LAGS = 6
+_VERIFIED_LAGS, _TRIED_PLACES = 6, 9
 
 
 def path_in(pairing: Pairing, span: Span, like: Path | None) -> Path | None:
@@ -86,11 +86,15 @@ def near_misses(path: Path, config: Config) -> list[Path]:
     """
     if path.is_verified and path.time_map.rate == 1:
         return [path.shifted(-FRAME_S), path.shifted(FRAME_S)]
-    drift_s = abs(path.time_map.rate - 1) * path.span.length_s + path.time_map.bend_s
+    times_s = np.linspace(*path.span, _TRIED_PLACES)
+    offsets_s = np.array([path.time_map.reference_s(each) for each in times_s]) - times_s
     is_near = abs(path.pitch_and_tempo[0] - 1) <= config.tracker.near_speed
-    if not (is_near and 0 < drift_s <= config.fusion.same_offset_s):
+    if not (is_near and 1e-6 < np.ptp(offsets_s) <= config.tracker.same_offset_s):
         return []
-    return [replace(path, time_map=path.time_map.straight(1.0), pitch=None, is_verified=False)]
+    is_steady = np.ptp(offsets_s) < HALF_HOP_S  # then one trial reaches all
+    tried_s = np.quantile(offsets_s, [0.5] if is_steady else [0.1, 0.5, 0.9]).tolist()
+    lines = (TimeMap((Anchor(path.span.middle_s, path.span.middle_s + it),)) for it in tried_s)
+    return [replace(path, time_map=line, pitch=None, is_verified=False) for line in lines]
 
 
 def _by_waveform(

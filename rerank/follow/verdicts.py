@@ -35,13 +35,15 @@ def verdict_of(
     account: Account, profile: Profile, rivals: Rivals, sound: Sequence[Span], config: Config
 ) -> Verdict:
     """Judge one track's account. `sound` is when the recording is not silent."""
-    if profile.kind != "bands" or not account.paths or not (rivals or account.gaps):
+    if profile.kind != "bands" or not account.paths:
+        return Verdict()
+    if _is_a_scrap(account, profile, sound, config):
+        return Verdict(is_related=True)
+    if not (rivals or account.gaps):
         return Verdict()
     main = _main_sound(account, profile, config)
     whole = without(main, account.gaps)
-    is_hollow = length_s(account.intact) < config.tracker.min_play_s
-    is_layer = length_s(whole) < config.verdict.layer_share * length_s(main)
-    if account.gaps and (is_hollow or is_layer):
+    if length_s(whole) < config.verdict.layer_share * length_s(main):
         return Verdict(is_related=True)
     holders, parts, with_strangers = [], [], list[Span]()
     for name, (other, paths) in rivals.items():
@@ -59,6 +61,12 @@ def verdict_of(
     has_more = length_s(without(sound, account.intact)) >= config.verdict.own_s
     is_related = has_more and _is_all_shared(whole, with_strangers, config)
     return Verdict(is_related, tuple(holders), tuple(parts))
+
+
+def _is_a_scrap(account: Account, profile: Profile, sound: Sequence[Span], config: Config) -> bool:
+    """Return whether less is whole than a play needs, though far more could have been."""
+    possible_s = min(length_s(sound), profile.frames * FRAME_S)
+    return length_s(account.intact) < min(config.tracker.min_play_s, possible_s / 4)
 
 
 def _was_heard_to_its_edges(sharing: Sharing, sound: Sequence[Span]) -> bool:

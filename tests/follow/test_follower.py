@@ -13,14 +13,17 @@ from rerank.audio import resample
 from rerank.config import Config
 from rerank.corpus import degrade
 from rerank.follow import edits
+from rerank.follow.accounting import account_of
+from rerank.follow.accounts import Account
 from rerank.follow.deficits import missing_nats
 from rerank.follow.follower import Follower, State
 from rerank.follow.paths import Path
 from rerank.follow.reading import Pairing, read
 from rerank.follow.sharing import Sharing, are_strangers
 from rerank.follow.skimming import skim
-from rerank.follow.spans import Span, frames_in
+from rerank.follow.spans import Span, frames_in, length_s
 from rerank.follow.time_map import Anchor, TimeMap
+from rerank.follow.verdicts import verdict_of
 from rerank.profiles import bands
 from rerank.profiles.spectra import FRAME_S, RATE_HZ
 from rerank.scoring.query import QueryFeatures
@@ -149,3 +152,18 @@ def test_how_two_references_are_related(parts, expected):
     assert found == expected
     assert sharing.common[0].start_s < 3 * FRAME_S
     assert sharing.common[0].end_s > 4.5
+
+
+def test_a_path_that_wanders_between_two_lags_is_put_right_and_then_shows_its_gap():
+    anchors = tuple(Anchor(at, at + (5.09 if at < 6 else 5)) for at in range(0, 13, 2))
+    rough = Path(WHOLE, TimeMap(anchors, tolerance_s=0.01))
+    account = account_of(pairing_of("advert", cut(SONG, 5, 12) / 3 + talk(12, 84)), [rough])
+    assert account.paths[0].time_map.reference_s(6) == pytest.approx(11, abs=0.002)
+    assert length_s(account.intact) < 3
+
+
+@pytest.mark.parametrize(("heard_s", "of_s", "is_related"), [(0.5, 10, 1), (0.5, 1, 0), (2, 10, 0)])
+def test_a_scrap_of_a_long_query_names_no_track(heard_s, of_s, is_related):
+    account = Account.along(path_from(5, Span(0, heard_s)))
+    verdict = verdict_of(account, PROFILES["song"], {}, [Span(0, of_s)], CONFIG)
+    assert verdict.is_related == is_related
