@@ -58,7 +58,13 @@ class Tracklet:
             Span(middle_s, middle_s).widened(length_s / 2), _first_time_map(alignment, run, window)
         )
         self._follower = Follower(self.profile, found, self.config)
-        self._seed = frames_in(found.span)
+        self._seed, self._vouched = frames_in(found.span), range(0)
+        is_short = self.profile.frames * FRAME_S <= self.config.retrieval.short_track_s
+        if is_short and alignment.is_verified and run.offset_s is not None:
+            # The waveform vouches for a sting, whose few frames may not pay for two edges.
+            self._vouched = frames_in(
+                found.span.widened(BLOCK_S).within(found.extent(self.profile))
+            )
         self._allowed = self._free = ALWAYS  # the time that no rival, and no other track, has won
         self._glide_lead = 0.0  # how much better the chunks fit with a pitch that follows the rate
         self._past: _Past | None = None
@@ -189,6 +195,8 @@ class Tracklet:
         first, nats = frames_in(recorded).start, self._follower.nats(recorded)
         seed = range(self._seed.start - first, self._seed.stop - first)
         found = segmentation.extent(nats, seed, self.config.segmentation)
+        if len(found) < len(vouched := intersection(self._vouched, frames_in(recorded))):
+            found = range(vouched.start - first, vouched.stop - first)
         if found or not self._past:
             start = self._past.start if self._past else first + found.start
             self.frames = frames_in(span_of(range(start, first + found.stop)).within(self._allowed))

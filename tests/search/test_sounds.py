@@ -107,3 +107,12 @@ def test_a_dub_at_another_speed_is_placed_to_two_milliseconds(reranker, rate):
     assert (result.match, result.related, first.name) == (None, ("film.wav",), "film.wav")
     assert first.offset_s == pytest.approx(12.345, abs=0.002)
     assert (first.pitch, first.tempo) == pytest.approx((rate, rate), abs=1e-4)
+
+
+@pytest.mark.parametrize("gain", [0.06, 0.12])
+def test_the_monitor_logs_the_faint_sting_that_a_query_finds(reranker, gain):
+    result, plays = (
+        reranker.identify(heard := (scene(gain * EFFECT, 25 / 24), RATE)),
+        reranker.monitor(heard),
+    )
+    assert [each.name for each in plays] == list(result.matches) == ["effect.wav"]
