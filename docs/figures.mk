@@ -44,7 +44,7 @@ figure-heard = $(PROGRAMMES) --seed 201 --stations adverts,processed,cues,mixes,
 figure-streams-20 = $(call STREAMS,20)
 figure-streams-40 = $(call STREAMS,40)
 figure-sync = $(RUN) tests/support/takes.py $(DATA)/music/debian \
-	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms
+	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms --speech $(DATA)/held-out/speech
 figure-duplicates = RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/planted.py $(WORK)/copies \
 	$(DATA)/music/debian $(DATA)/music/emotify
 figure-panako-olaf = $(BESIDE_PANAKO) --strategy olaf

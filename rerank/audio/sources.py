@@ -5,7 +5,7 @@ import os
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias, cast
 
@@ -14,7 +14,8 @@ import soxr
 from numpy.typing import ArrayLike
 
 from rerank.audio.choice import MAIN_STREAM, Choice
-from rerank.audio.decoders import Block, Undecodable, decode
+from rerank.audio.containers import open_container
+from rerank.audio.decoders import Block, Undecodable, decode, ffmpeg_failures
 from rerank.audio.gaps import filled
 from rerank.audio.mixing import Samples, mono, plausible
 from rerank.errors import AudioError
@@ -88,6 +89,23 @@ def opening_of(source: Source) -> tuple[float, float | None]:
     """Return the seconds before a source's sound starts, and those that its header claims."""
     first = next(_blocks_of(source, label(source), MAIN_STREAM), None)
     return (first.gap_s, first.claimed_s) if first else (0.0, None)
+
+
+def layouts_of(source: Source) -> list[tuple[str, int]]:
+    """Return FFmpeg's name for the channel layout of each audio stream, and its channels.
+
+    The list is empty for anything but a regular file that FFmpeg can open.
+    """
+    if isinstance(source, str | os.PathLike) and (path := Path(on_disk(label(source)))).is_file():
+        with (
+            suppress(Undecodable),
+            ffmpeg_failures(),
+            path.open("rb", buffering=0) as file,
+            open_container(file) as container,
+        ):
+            codecs = (each.codec_context for each in container.streams.audio)
+            return [(each.layout.name, each.channels) if each else ("", 0) for each in codecs]
+    return []
 
 
 def native_blocks(source: Source, choice: Choice = MAIN_STREAM) -> Iterator[Block]:

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from rerank.cli import console
+from rerank.cli import console, options
 from rerank.cli.playlists import clock
 from rerank.display import wording
 from rerank.results import Synced
@@ -18,15 +18,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FOLDER", help="write each file there, on that timeline"
     )
+    parser.add_argument(
+        "--whole", action="store_true", help="write all that any file has, beyond the reference too"
+    )
+    parser.add_argument(
+        "--stream",
+        type=options.positive_int,
+        metavar="N",
+        help="which audio stream of each file, from 1 (default: hear the main one, and write all)",
+    )
     parser.add_argument("--json", action="store_true", help="one object a file")
     parser.add_argument("--force", action="store_true", help="overwrite files in that folder")
 
 
 def run(args: argparse.Namespace) -> int:
-    from rerank.syncing.session import synced
+    from rerank.syncing.session import sync
 
     status = 0
-    for found in synced(args.reference, args.files, out=args.out, force=args.force):
+    keywords = {name: getattr(args, name) for name in ("out", "force", "whole", "stream")}
+    for found in sync(args.reference, args.files, **keywords):
         for line in filter(None, [*found.notices, found.error]):
             console.complain(line)
         if args.json:

@@ -143,8 +143,18 @@ class SyncConfig:
     """How a take is placed by its samples, in blocks of 3 s."""
 
     band_hz: tuple[float, ...] = (100.0, 5000.0)
-    reaches_s: tuple[float, ...] = (0.1, 0.003)
-    """There is a pass for each, in which a block may lie this far from where it was expected."""
+    reach_s: float = 0.3
+    """A block may lie this far from where it was expected."""
+    near_s: float = 0.001
+    going_on_share: float = 0.5
+    """A block that has this share of its best z-score so near the last one's line is on that."""
+    same_level_s: float = 0.0015
+    unsteadiness: float = 2e-5
+    """Two blocks are on one line within that, and this share of the time between them."""
+    lone_z_score: float = 12.0
+    """What a block needs to prove a line of its own."""
+    way_share: float = 0.3
+    """A line with this share of the main one's blocks is a second way that the sound takes."""
     min_z_score: float = 6.0
     """A block that matches less says nothing. Chance seldom gives 4.5."""
     min_blocks: int = 3
@@ -152,7 +162,25 @@ class SyncConfig:
     """Only the taps of a response that stand this far out of its noise are matched."""
     memory: float = 0.9
     """What the response so far still counts for after each block, so that a phone may move."""
-    direct_share: float = 0.6
+    direct_share: float = 0.45
     """The direct sound is the first arrival that has this share of the strongest's amplitude."""
-    arrival_s: float = 0.001
+    echo_s: float = 0.06
+    """The strongest echo comes no later than this after it."""
+    leading_echoes: float = 2.0
+    """With so many times the power before its peak as after, a response is the reference's room."""
+    arrival_s: float = 0.0005
     """How long one arrival lasts."""
+    inverted_cosine: float = 0.85
+    """A file is inverted if the direct sound's phase is this close to half a turn."""
+    edge_share: float = 0.15
+    """A take has ended where its samples agree by less than this share of what they did."""
+    jump_share: float = 0.9
+    """There is no jump if going on gives this share of the weight that the jump does."""
+    unheard_s: float = 30.0
+    """Blocks are tried this far beyond what the follower has heard."""
+    edge_s: float = 3.0
+    """A take reaches its neighbour or the file's end across this much of the reference's sound."""
+    edge_factor: float = 2.0
+    """What a take's weight gains for each of its edges that is the file's or the reference's."""
+    overlap_s: float = 1.0
+    """Two takes whose edges are unsure may seem to share this much of the reference."""

@@ -17,7 +17,7 @@ import sys
 import time
 import uuid
 import zlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -73,7 +73,7 @@ def stamp_of(status: os.stat_result) -> list[int]:
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes `path`'s place only once it is completely written."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".{_mark(path)}-{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
             yield file
@@ -82,12 +82,21 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def remove_abandoned(folder: Path) -> None:
-    """Delete the half-written files that killed processes left in a folder."""
+def remove_abandoned(folder: Path, rewritten: Iterable[Path] = ()) -> None:
+    """Delete the half-written files that killed processes left in a folder.
+
+    A recent one may still be written to, and goes only if its file is about to be `rewritten`.
+    """
+    marks = tuple(f".{_mark(each)}-" for each in rewritten)
     for partial in folder.glob(".*.partial"):
         with suppress(OSError):
-            if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_S:
+            is_old = time.time() - partial.stat().st_mtime > _ABANDONED_AFTER_S
+            if is_old or partial.name.startswith(marks):
                 partial.unlink()
+
+
+def _mark(path: Path) -> str:
+    return f"{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
 def write_record(

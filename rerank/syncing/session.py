@@ -1,13 +1,16 @@
-"""Line up files with a reference recording, one after another."""
+"""Line up files with a reference recording, and through each other."""
 
+import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path as FilePath
 
 import numpy as np
 
 from rerank.audio import Choice, Source, label
+from rerank.audio.choice import MAIN_STREAM
 from rerank.audio.decoders import Block
 from rerank.audio.mixing import mono
 from rerank.audio.sources import native_blocks
@@ -21,60 +24,121 @@ from rerank.options import AnyPath
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Synced
+from rerank.runtime.records import remove_abandoned
 from rerank.runtime.spool import Spool, open_spool
-from rerank.syncing.refining import refined
-from rerank.syncing.takes import extent_of, takes_of
+from rerank.syncing.chaining import Placement, chained
+from rerank.syncing.refining import Take
+from rerank.syncing.takes import extent_of, reaches, takes_of
 from rerank.syncing.writing import write_aligned
 
 
 def sync(
-    reference: Source, files: Iterable[Source], *, out: AnyPath | None = None, force: bool = False
+    reference: Source,
+    files: Iterable[Source],
+    *,
+    out: AnyPath | None = None,
+    force: bool = False,
+    whole: bool = False,
+    stream: int | None = None,
 ) -> list[Synced]:
     """Return where each file lies on a reference recording. A bad file gets an `error`.
 
-    With `out`, each is also written to that folder, on the reference's timeline. Raises a
-    RerankError if the reference is bad, or if that would overwrite a file without `force`.
+    A file that does not overlap the reference is placed through the others. With `out`, each is
+    also written to that folder, as long as the reference or, with `whole`, as all that any file
+    has. `stream` chooses one of a file's audio streams, from 1. Raises a RerankError if the
+    reference is bad, or if a file would be overwritten without `force`.
     """
-    return list(synced(reference, files, out=out, force=force))
-
-
-def synced(
-    reference: Source, files: Iterable[Source], *, out: AnyPath | None = None, force: bool = False
-) -> Iterator[Synced]:
-    """Yield the same, each as soon as it is known."""
     if isinstance(files, str | os.PathLike):
         raise RerankError(f"{files}: files are a list; put it in brackets")
     files, config = list(files), Config()
-    outputs = [None] * len(files) if out is None else _outputs(reference, files, out, force)
+    outputs = [] if out is None else _outputs(reference, files, out, force)
+    placements, span = _placements(reference, files, stream, config)
+    if whole:
+        placed = (each for each in placements if isinstance(each, Placement))
+        times_s = [*span, *(at for each in placed for it in each.whole for at in it.path.reference)]
+        span = Span(min(times_s), max(times_s))
+    if out is not None:
+        remove_abandoned(FilePath(out), outputs)
+    return [
+        _finished(file, placement, stream, span, output)
+        for file, placement, output in itertools.zip_longest(files, placements, outputs)
+    ]
+
+
+def _placements(
+    reference: Source, files: Sequence[Source], stream: int | None, config: Config
+) -> tuple[list[Placement | RerankError], Span]:
+    """Place each file on the reference, or else on one that is placed. Add the reference's span."""
     with open_spool() as spool:
-        stored = _as_reference(reference, spool, config)
-        for file, output in zip(files, outputs, strict=True):
-            try:
-                found = _synced(file, stored, label(reference), output)
-            except RerankError as error:
-                found = Synced(label(file), error=str(error))
-            yield found
+        stored = _as_reference(reference, MAIN_STREAM, spool, config)
+        found = [_placed(file, stream, stored, label(reference)) for file in files]
+    again = [n for n, file in enumerate(files) if _can_be_read_again(file)]
+    links = [(n, it) for n in again if isinstance(it := found[n], Placement) and it.takes]
+    for link, base in links:  # which grow, as files are placed
+        lost = [n for n in again if isinstance(it := found[n], Placement) and not it.takes]
+        with open_spool() as spool, suppress(RerankError):
+            other = _as_reference(files[link], Choice(stream), spool, config) if lost else stored
+            for number in lost:
+                own = _placed(files[number], stream, other, label(files[link]))
+                if isinstance(own, Placement) and (own := chained(own, base, config)).takes:
+                    found[number] = own
+                    links.append((number, own))
+    return found, stored.span
 
 
-def _synced(file: Source, reference: Pairing, name: str, output: FilePath | None) -> Synced:
+def _can_be_read_again(file: Source) -> bool:
+    return isinstance(file, tuple) or os.path.isfile(label(file))  # noqa: PTH113 (it never raises)
+
+
+def _placed(
+    file: Source, stream: int | None, reference: Pairing, name: str
+) -> Placement | RerankError:
     notices: list[str] = []
-    with paired(file, reference.profile, reference.config, Choice(None, notices.append)) as own:
-        takes = [refined(each, own, reference) for each in takes_of(own)]
-        notices += _notices(label(file), takes, own, name)
-    found = _described(label(file), takes, notices)
-    if not (output and takes):
-        return found
-    write_aligned(file, takes, reference.span.length_s, output)
-    return replace(found, output=str(output))
+    try:
+        with paired(
+            file, reference.profile, reference.config, Choice(stream, notices.append)
+        ) as own:
+            takes = takes_of(own, reference)
+            notices += _notices(label(file), takes, own, name)
+            return Placement(takes, reaches(takes, own), own.span, notices)
+    except RerankError as error:
+        return error
 
 
-def _as_reference(source: Source, spool: Spool, config: Config) -> Pairing:
+def _finished(
+    file: Source,
+    found: Placement | RerankError,
+    stream: int | None,
+    span: Span,
+    output: FilePath | None,
+) -> Synced:
+    """Describe a file's placement, and write it if that is wanted and it has sound in the span."""
+    name = label(file)
+    if isinstance(found, RerankError):
+        return Synced(name, error=str(found))
+    notices, written = list(found.notices), None
+    if any(each.is_inverted for each in found.takes):
+        notices.append(f"{name}: is inverted" + ", and is written the right way up" * bool(output))
+    if output and any(each.path.reference.within(span).length_s for each in found.whole):
+        try:
+            write_aligned(file, stream, found.whole, span, output)
+        except RerankError as error:
+            return Synced(name, error=str(error))
+        written = str(output)
+        if span.start_s < 0:
+            notices.append(f"{output}: starts {-span.start_s:.4f} s before the reference")
+    elif output and found.takes:
+        notices.append(f"{name}: lies beyond the reference, so it is not written; add --whole")
+    return replace(_described(name, [each.path for each in found.takes], notices), output=written)
+
+
+def _as_reference(source: Source, choice: Choice, spool: Spool, config: Config) -> Pairing:
     """Return a reference's samples with its own profile and its exact length. Nothing is stored."""
     length_s, has_sound = 0.0, False
 
     def counted() -> Iterator[Block]:
         nonlocal length_s, has_sound
-        for block in native_blocks(source):
+        for block in native_blocks(source, choice):
             length_s += len(block.samples) / block.rate_hz
             has_sound = has_sound or bool(block.samples.any())
             yield block
@@ -128,9 +192,9 @@ def _described(name: str, takes: Sequence[Path], notices: Sequence[str]) -> Sync
     )
 
 
-def _notices(name: str, takes: Sequence[Path], pairing: Pairing, reference: str) -> Iterator[str]:
+def _notices(name: str, found: Sequence[Take], pairing: Pairing, reference: str) -> Iterator[str]:
     """Yield what was not placed, or not exactly."""
-    if not takes:
+    if not (takes := [each.path for each in found]):
         yield f"{name}: cannot be placed, as nothing of {reference} is heard in it"
         return
     # What lies before the reference's start or after its end is not missed.

@@ -1,4 +1,4 @@
-"""A file's takes on the reference's timeline, as a WAV file of 24 bits."""
+"""A file's takes on the reference's timeline, as a WAV file with all of its channels."""
 
 import itertools
 import math
@@ -8,103 +8,118 @@ from pathlib import Path as FilePath
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.audio import Source, label
+from rerank.audio import Choice, Source, label
 from rerank.audio.decoders import Block
-from rerank.audio.sources import native_blocks
+from rerank.audio.sources import layouts_of, native_blocks
 from rerank.errors import AudioError, RerankError
-from rerank.follow.paths import Path
+from rerank.follow.spans import Span
 from rerank.profiles.spectra import Floats
-from rerank.runtime.jit import kernel
 from rerank.runtime.records import atomic_write
+from rerank.syncing.interpolation import REACH, interpolated
+from rerank.syncing.refining import Take
 
 _FRAMES_AT_ONCE = 1 << 16
-_SAMPLE_BYTES, _WAV_BYTES = 3, (1 << 32) - 1024  # a longer file is RF64
-# This sinc under a Kaiser window is flat to nine tenths of the Nyquist frequency.
-_REACH, _PHASES, _KAISER_BETA = 24, 4096, 7.0
+_FULL_SCALE = 1 << 23  # of 24 bits
 
 
-def write_aligned(source: Source, takes: Sequence[Path], length_s: float, path: FilePath) -> None:
-    """Write a file of this length, which is silent but for the takes. Raises a RerankError."""
-    import soundfile
+class _TooLoud(Exception):
+    """A sample lies beyond full scale."""
 
-    blocks = native_blocks(source)
-    first = next(blocks)
-    rate_hz, channels = first.rate_hz, first.samples.shape[1]
-    tape, length = _Tape(first, blocks, label(source)), round(length_s * rate_hz)
-    form = "WAV" if length * channels * _SAMPLE_BYTES <= _WAV_BYTES else "RF64"
+
+def write_aligned(
+    source: Source, stream: int | None, takes: Sequence[Take], span: Span, path: FilePath
+) -> None:
+    """Write a span of the timeline, which is silent but for the takes. Raises a RerankError.
+
+    The samples have 24 bits, or are floats if those would clip. Without a `stream`, the channels
+    of all the file's audio streams lie side by side.
+    """
+    import av
+
     try:
-        with (
-            atomic_write(path) as file,
-            soundfile.SoundFile(
-                file.fileno(), "w", rate_hz, channels, "PCM_24", format=form, closefd=False
-            ) as sound,
-        ):
-            for frames in _in_blocks(range(length)):
-                sound.write(np.zeros((len(frames), channels), np.int32))
-            for take in takes:
-                start, stop = (math.ceil(each * rate_hz) for each in take.reference)
-                for frames in _in_blocks(range(max(0, start), min(stop, length))):
-                    times_s = take.time_map.inverse(np.arange(frames.start, frames.stop) / rate_hz)
-                    sound.seek(frames.start)
-                    sound.write(tape.at(times_s * rate_hz).clip(-1, 1))
-    except (OSError, soundfile.SoundFileError) as error:
-        cause = getattr(error, "strerror", None) or "the disk may be full"
+        try:
+            _write(_Deck(source, stream), takes, span, path, as_floats=False)
+        except _TooLoud:
+            _write(_Deck(source, stream), takes, span, path, as_floats=True)
+    except (OSError, av.FFmpegError) as error:
         raise RerankError(
-            f"{path}: cannot be written ({cause}); make room or choose another --out"
+            f"{path}: cannot be written ({error.strerror}); make room or choose another --out"
         ) from None
 
 
-def interpolated(samples: Floats, places: NDArray[np.float64]) -> Floats:
-    """Return band-limited (frames, channels) samples between the frames, and 0 beyond them."""
-    return _interpolated(np.ascontiguousarray(samples.T), places, _TAPS).T
-
-
 class _Tape:
-    """A file's frames, which are read at places that only ever rise."""
+    """One audio stream's frames, which are read at times that only ever rise."""
 
-    def __init__(self, first: Block, others: Iterator[Block], name: str) -> None:
-        self._blocks, self._name = itertools.chain([first], others), name
-        self._form = first.rate_hz, first.samples.shape[1]
+    def __init__(self, blocks: Iterator[Block], name: str) -> None:
+        first = next(blocks)
+        self._blocks, self._name = itertools.chain([first], blocks), name
+        self.rate_hz, self.channels = first.rate_hz, first.samples.shape[1]
         self._held, self._first = first.samples[:0], 0
 
-    def at(self, places: NDArray[np.float64]) -> Floats:
+    def at(self, times_s: NDArray[np.float64]) -> Floats:
+        places = times_s * self.rate_hz
         while True:
-            done = min(max(0, int(places[0]) - _REACH - self._first), len(self._held))
+            done = min(max(0, int(places[0]) - REACH - self._first), len(self._held))
             self._held, self._first = self._held[done:], self._first + done
-            has_enough = self._first + len(self._held) > places[-1] + _REACH
+            has_enough = self._first + len(self._held) > places[-1] + REACH
             if has_enough or not (block := next(self._blocks, None)):
                 return interpolated(self._held, places - self._first)
-            if (block.rate_hz, block.samples.shape[1]) != self._form:
+            if (block.rate_hz, block.samples.shape[1]) != (self.rate_hz, self.channels):
                 raise AudioError(
                     f"{self._name}: changes its sample rate or channels; convert it to WAV first"
                 )
             self._held = np.concatenate([self._held, np.nan_to_num(block.samples)])
 
 
-def _in_blocks(frames: range) -> Iterator[range]:
-    return (frames[at : at + _FRAMES_AT_ONCE] for at in range(0, len(frames), _FRAMES_AT_ONCE))
+class _Deck:
+    """The tapes of a file's streams, which play together."""
+
+    def __init__(self, source: Source, stream: int | None) -> None:
+        layouts = {n: each for n, each in enumerate(layouts_of(source), 1) if each[1]}
+        numbers = [stream] if stream or len(layouts) < 2 else [*layouts]
+        self._tapes = [_Tape(native_blocks(source, Choice(n)), label(source)) for n in numbers]
+        self.rate_hz = max(each.rate_hz for each in self._tapes)
+        self.channels = sum(each.channels for each in self._tapes)
+        layout, channels = layouts.get(stream or 1, ("", 0))
+        self.layout = layout if channels == self.channels else f"{self.channels} channels"
+
+    def played(self, takes: Sequence[Take], span: Span) -> Iterator[Floats]:
+        """Yield the (frames, channels) samples of a span of the timeline, in blocks."""
+        first, stop = (round(each * self.rate_hz) for each in span)
+        for start in range(first, stop, _FRAMES_AT_ONCE):
+            frames = range(start, min(stop, start + _FRAMES_AT_ONCE))
+            samples = np.zeros((len(frames), self.channels), np.float32)
+            for take in takes:
+                since, until = (math.ceil(each * self.rate_hz) for each in take.path.reference)
+                if len(own := np.arange(max(since, start), min(until, frames.stop))):
+                    times_s = take.path.time_map.inverse(own / self.rate_hz)
+                    heard = np.hstack([each.at(times_s) for each in self._tapes])
+                    samples[own[0] - start :][: len(own)] = -heard if take.is_inverted else heard
+            yield samples
 
 
-def _taps() -> Floats:
-    """Return the (phases + 1, 2 * reach) weights of the samples around a place."""
-    distances = np.arange(1 - _REACH, _REACH + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
-    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _REACH) ** 2)) / np.i0(_KAISER_BETA)
-    return (np.sinc(distances) * window).astype(np.float32)
+def _write(
+    deck: _Deck, takes: Sequence[Take], span: Span, path: FilePath, *, as_floats: bool
+) -> None:
+    import av
+
+    codec, form = ("pcm_f32le", "flt") if as_floats else ("pcm_s24le", "s32")
+    with (
+        atomic_write(path) as file,
+        av.open(f"file:{file.name}", "w", "wav", {"rf64": "auto"}) as container,
+    ):
+        sound = container.add_stream(codec, deck.rate_hz, layout=deck.layout)
+        assert isinstance(sound, av.AudioStream)
+        for samples in deck.played(takes, span):
+            values = (samples if as_floats else _integers(samples)).reshape(1, -1)
+            frame = av.AudioFrame.from_ndarray(values, form, deck.layout)
+            frame.sample_rate = deck.rate_hz
+            container.mux(sound.encode(frame))
+        container.mux(sound.encode(None))
 
 
-_TAPS = _taps()
-
-
-@kernel
-def _interpolated(channels: Floats, places: NDArray[np.float64], taps: Floats) -> Floats:
-    found = np.zeros((len(channels), len(places)), np.float32)
-    for number, place in enumerate(places):
-        whole = math.floor(place)
-        first, weights = whole + 1 - _REACH, taps[int((place - whole) * _PHASES + 0.5)]
-        for channel in range(len(channels)):
-            own, used = channels[channel, max(0, first) :], weights[max(0, -first) :]
-            total = np.float32(0)
-            for tap in range(min(len(own), len(used))):
-                total += own[tap] * used[tap]
-            found[channel, number] = total
-    return found
+def _integers(samples: Floats) -> NDArray[np.int32]:
+    """Return samples of 24 bits, in the top bits of 32. Raises _TooLoud."""
+    if np.abs(samples).max() > 1:
+        raise _TooLoud
+    return np.minimum(np.rint(samples * _FULL_SCALE), _FULL_SCALE - 1).astype(np.int32) << 8

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.syncing.writing import interpolated
+from rerank.syncing.interpolation import interpolated
 
 
 @given(st.integers(0, 10_000), st.floats(0, 0.44))
