@@ -162,17 +162,21 @@ def test_a_broadcast_gets_the_segments_of_each_track(collection):
 
 def test_a_long_query_is_never_held_whole(small, tmp_path):
     reranker = small.open(config=configured(search={"long_query_s": 30}, tracker={"history_s": 30}))
-    path, repeats = tmp_path / "long.wav", 60
-    with soundfile.SoundFile(path, "w", RATE, 1) as file:
-        for _ in range(repeats):
-            file.write(small.tracks["music/01.wav"])
     reranker.identify(small.folder / "music/01.wav")
-    tracemalloc.start()
-    result, most = reranker.identify(path), tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert result.matches == ("music/01.wav",)
-    assert len(result.candidates[0].segments) == repeats
-    assert most < repeats * 20 * 11025 * 4
+
+    def most_bytes(repeats):
+        with soundfile.SoundFile(path := tmp_path / "long.wav", "w", RATE, 1) as file:
+            for _ in range(repeats):
+                file.write(small.tracks["music/01.wav"])
+        tracemalloc.start()
+        result, most = reranker.identify(path), tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert result.matches == ("music/01.wav",)
+        assert len(result.candidates[0].segments) == repeats
+        return most
+
+    shorter, added_bytes = most_bytes(12), 36 * 20 * 11025 * 4
+    assert most_bytes(48) - shorter < added_bytes / 2
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "utf-8"])

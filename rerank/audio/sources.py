@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias, cast
+from typing import Any, BinaryIO, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import soxr
@@ -91,10 +91,20 @@ def opening_of(source: Source) -> tuple[float, float | None]:
     return (first.gap_s, first.claimed_s) if first else (0.0, None)
 
 
-def layouts_of(source: Source) -> list[tuple[str, int]]:
-    """Return FFmpeg's name for the channel layout of each audio stream, and its channels.
+class Format(NamedTuple):
+    """What a file says of one of its audio streams. The names are FFmpeg's."""
 
-    The list is empty for anything but a regular file that FFmpeg can open.
+    codec: str | None = None
+    bit_rate: int | None = None
+    sample_rate: int | None = None
+    channels: int | None = None
+    layout: str | None = None
+
+
+def formats_of(source: Source) -> dict[int, Format]:
+    """Return the audio streams that can be decoded, by their numbers, with the main one first.
+
+    There are none for anything but a regular file that FFmpeg can open.
     """
     if isinstance(source, str | os.PathLike) and (path := Path(on_disk(label(source)))).is_file():
         with (
@@ -103,9 +113,17 @@ def layouts_of(source: Source) -> list[tuple[str, int]]:
             path.open("rb", buffering=0) as file,
             open_container(file) as container,
         ):
-            codecs = (each.codec_context for each in container.streams.audio)
-            return [(each.layout.name, each.channels) if each else ("", 0) for each in codecs]
-    return []
+            main, found = MAIN_STREAM.stream_of(container, ""), {}
+            whole_rate = container.bit_rate if len(container.streams) == 1 else None
+            numbered = enumerate(container.streams.audio, 1)
+            for number, sound in sorted(numbered, key=lambda each: each[1] is not main):
+                if own := sound.codec_context:
+                    rates = own.bit_rate or whole_rate or None, own.sample_rate
+                    found[number] = Format(
+                        own.codec.canonical_name, *rates, own.channels, own.layout.name
+                    )
+            return found
+    return {}
 
 
 def native_blocks(source: Source, choice: Choice = MAIN_STREAM) -> Iterator[Block]:

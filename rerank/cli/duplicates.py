@@ -4,12 +4,14 @@ import argparse
 import csv
 import dataclasses
 import json
+import os
 import sys
 from typing import TYPE_CHECKING
 
 from rerank.cli import console, options
 from rerank.display.wording import aligned, counted, described
-from rerank.runtime.text import spreadsheet_cell
+from rerank.errors import RerankError
+from rerank.runtime.text import printable, spreadsheet_cell
 
 if TYPE_CHECKING:
     from rerank.duplicates.results import Group, Overlap
@@ -20,7 +22,6 @@ _COLUMNS = (
     *("first_database", "second_database", "more"),
 )
 _VERBS = {
-    "same": "is the same as",
     "version": "is a version of",
     "inside": "is inside",
     "shared": "shares a part with",
@@ -34,6 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output (default: a list)").add_mutually_exclusive_group()
     group.add_argument("--json", action="store_true", help="one object a group")
     group.add_argument("--csv", action="store_true", help="one row a passage that two tracks share")
+    group.add_argument(
+        "--redundant", action="store_true", help="only the paths of the copies that can go"
+    )
+    parser.add_argument(
+        "-0",
+        dest="end",
+        action="store_const",
+        const=b"\0",
+        help="end each such path with a null, for xargs -0",
+    )
     options.add_workers(parser)
 
 
@@ -41,10 +52,14 @@ def run(args: argparse.Namespace) -> int:
     from rerank.reranker import Reranker
     from rerank.runtime.threads import available_cores
 
+    if args.end and not args.redundant:
+        raise RerankError("-0: is for the paths of --redundant; add that")
     keywords = {"jobs": available_cores(), **options.keywords(args)}
     groups = Reranker.open(args.db, **keywords).duplicates(progress=True)
     if args.json:
         sys.stdout.writelines(f"{json.dumps(group.to_dict())}\n" for group in groups)
+    elif args.redundant:
+        _print_paths(groups, args.end or b"\n")
     elif args.csv:
         console.write_files_in_utf8()
         rows = [row for number, group in enumerate(groups, 1) for row in _rows(number, group)]
@@ -57,18 +72,38 @@ def run(args: argparse.Namespace) -> int:
     return 0 if groups else 1
 
 
+def _print_paths(groups: list["Group"], end: bytes) -> None:
+    """Print the redundant files. One whose path would read as two lines refuses them all."""
+    spare = (group.tracks[each.track].path for group in groups for each in group.redundant)
+    paths = [os.fsencode(path) for path in spare if path]
+    if split := next((path for path in paths if end in path), None):
+        raise RerankError(f"{printable(os.fsdecode(split))}: has a line break in its path; add -0")
+    sys.stdout.buffer.writelines(path + end for path in paths)
+
+
 def _lines(group: "Group", several: bool) -> list[str]:
     rows = [
         (f"[{number}]", _clock(track.duration_s), described(track, several))
         for number, track in enumerate(group.tracks, 1)
     ]
-    return [*aligned(rows, [2]), *map(_sentence, group.overlaps)]
+    copies = {number: {number} for number in range(len(group.tracks))}
+    for each in (each for each in group.overlaps if each.relation == "same"):
+        copies |= dict.fromkeys(both := copies[each.first] | copies[each.second], both)
+    sets = [sorted(it) for number, it in copies.items() if len(it) > 1 and number == min(it)]
+    same = [
+        f"{', '.join(f'[{n + 1}]' for n in it[:-1])} and [{it[-1] + 1}] are the same" for it in sets
+    ]
+    others = {
+        (min(copies[each.first]), min(copies[each.second])): _sentence(each)
+        for each in reversed(group.overlaps)
+        if copies[each.first] != copies[each.second]
+    }
+    spare = (f"keep [{it.kept + 1}]: [{it.track + 1}] {it.reason}" for it in group.redundant)
+    return [*aligned(rows, [2]), *same, *(others[pair] for pair in sorted(others)), *spare]
 
 
 def _sentence(overlap: "Overlap") -> str:
     sentence = f"[{overlap.first + 1}] {_VERBS[overlap.relation]} [{overlap.second + 1}]"
-    if overlap.relation == "same":
-        return sentence
     if overlap.more == "both":
         return f"{sentence}: each has sound that the other lacks"
     if overlap.more:

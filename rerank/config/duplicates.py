@@ -43,14 +43,27 @@ class DuplicatesConfig:
     min_inside_s: float = 5.0
     min_shared_s: float = 10.0
     slack_s: float = 2.0
-    """With `slack_share`, what a whole track may leave unexplained: a fade, or a click."""
+    """With `slack_share`, what an alignment may miss of a track. It makes no two the same."""
     slack_share: float = 0.03
     max_slack_share: float = 0.25
-    quiet_share: float = 0.03
-    """30 dB under the track's loud seconds, where a transcode keeps little, is not counted."""
+    silence_db: float = 50.0
+    """What is this far under the track's loud parts is silence."""
     max_step_frames: int = 3
     """A smaller change of offset is no cut."""
-    min_version_gap_s: float = 0.6
-    """A track that lacks a main part of another's sound for this long is a version of it."""
     version_share: float = 0.8
-    """What is left must be heard for this share of the track."""
+    """What two versions have in common is heard for this share of the track."""
+    verified_part_s: float = 5.0
+    """That share is counted in parts this long, of which each must be verified on its own."""
+    hole_db: float = 20.0
+    hole_frames: int = 2
+    """A copy lacks a sound that is this much weaker in it for so long. A compressor does less."""
+    hole_silence_db: float = 40.0
+    """A codec may drop what is this far under the track's loud parts."""
+    channel_db: float = 35.0
+    """A channel has sound of its own if that is no further under the others'."""
+    clipped_share: float = 1e-4
+    """Fewer flat tops are no clipping."""
+    bandwidth_db: float = 75.0
+    """A track's bandwidth ends where its mean spectrum falls this far under its peak."""
+    bandwidth_share: float = 0.85
+    """Bandwidths that are closer than this are alike: a codec or a resampler may add the rest."""

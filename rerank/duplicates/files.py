@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Container
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from rerank.audio.sources import Format, formats_of
 from rerank.library.library import Library
 
 _log = logging.getLogger(__name__)
@@ -55,6 +56,16 @@ def one_name_a_file(library: Library, names: Container[str]) -> list[str]:
         others = f" (and {len(missing) - 1:,} more)" if missing[1:] else ""
         _log.warning("left out: %s%s: its file is not there to be a copy", missing[0].name, others)
     return [(min(alike, key=_links) if alike[1:] else alike[0]).name for alike in by_file.values()]
+
+
+def facts_of(file: Path | None) -> dict[str, Any]:
+    """Return a file's path, size and format, as the fields of a `Member`."""
+    with suppress(OSError):
+        if file:
+            own = next(iter(formats_of(file).values()), Format())._asdict()
+            del own["layout"]
+            return {"path": str(file.absolute()), "size": file.stat().st_size, **own}
+    return {}
 
 
 def _tracks_of(library: Library, member: Library, names: Container[str]) -> list[_Track]:

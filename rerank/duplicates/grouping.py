@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from rerank.config import Config
-from rerank.duplicates import relations, versions
-from rerank.duplicates.files import one_name_a_file
+from rerank.duplicates import losses, relations, versions
+from rerank.duplicates.files import facts_of, one_name_a_file
 from rerank.duplicates.passages import common_passages
+from rerank.duplicates.quality import Quality, quality_of, redundant
 from rerank.duplicates.relations import Finding
 from rerank.duplicates.results import Group, Member, Overlap
 from rerank.duplicates.retrieval import likely_offsets
@@ -72,21 +73,38 @@ def duplicates(
         suggested = np.unique(np.hstack(offsets[pair]))
         passages = common_passages(first, second, suggested, config)
         finding = relations.relate(first, second, passages, config) if passages else None
-        if not (lines := versions.lines_of(first, second, passages, suggested, config)):
+        lines = versions.lines_of(first, second, passages, suggested, config)
+        if not lines and not (finding and finding.relation == "same"):
             return finding
         one, other = (
             versions.Side(library.track(name).name, profile(name), library.audio(name))
             for name in pair
         )
-        return versions.as_versions(one, other, lines, config) or finding
+        finding = (lines and versions.as_versions(one, other, lines, config)) or finding
+        if finding and finding.relation == "same":
+            return losses.checked(finding, one, other, passages, config)
+        return finding
 
-    findings |= {pair: f for pair, f in mapped(compare, sorted(offsets), "comparing") if f}
+    for pair, finding in mapped(compare, sorted(offsets), "comparing"):
+        if finding and finding.is_turned:
+            findings[pair[1], pair[0]] = finding.turned()
+        elif finding:
+            findings[pair] = finding
 
     def member(name: str) -> Member:
         duration_s = relations.seconds_of(profile(name).frames - 1)
-        return Member(**vars(library.track(name)), duration_s=duration_s)
+        return Member(
+            **vars(library.track(name)), duration_s=duration_s, **facts_of(library.audio(name))
+        )
 
-    return sorted((_group(part, member) for part in _linked(findings)), key=lambda g: g.names)
+    copies = (pair for pair, each in findings.items() if each.relation == "same" or each.is_checked)
+    files = {name: path for pair in copies for name in pair if (path := library.audio(name))}
+    measured = mapped(
+        lambda name: quality_of(files[name], config.duplicates), list(files), "judging"
+    )
+    qualities = {name: quality for name, quality in measured if quality}
+    groups = (_group(part, member, qualities, config) for part in _linked(findings))
+    return sorted(groups, key=lambda each: each.names)
 
 
 def _linked(findings: dict[_Pair, Finding]) -> Iterable[dict[_Pair, Finding]]:
@@ -99,7 +117,12 @@ def _linked(findings: dict[_Pair, Finding]) -> Iterable[dict[_Pair, Finding]]:
     return parts.values()
 
 
-def _group(findings: dict[_Pair, Finding], member: Callable[[str], Member]) -> Group:
+def _group(
+    findings: dict[_Pair, Finding],
+    member: Callable[[str], Member],
+    qualities: dict[str, Quality],
+    config: Config,
+) -> Group:
     members = {name: member(name) for name in {name for pair in findings for name in pair}}
     order = sorted(members, key=lambda name: (-members[name].duration_s, name))
     places = {name: place for place, name in enumerate(order)}
@@ -108,4 +131,11 @@ def _group(findings: dict[_Pair, Finding], member: Callable[[str], Member]) -> G
         for (first, second), finding in findings.items()
     ]
     overlaps.sort(key=lambda overlap: (overlap.first, overlap.second))
-    return Group(tuple(map(members.__getitem__, order)), tuple(overlaps))
+    tracks = tuple(map(members.__getitem__, order))
+    same = [(each.first, each.second) for each in overlaps if each.relation == "same"]
+    inside = [(places[a], places[b]) for (a, b), each in findings.items() if each.is_checked]
+    known = {places[name]: qualities[name] for name in order if name in qualities}
+    spare = sorted(
+        redundant(tracks, known, same, inside, config.duplicates), key=lambda it: it.track
+    )
+    return Group(tracks, tuple(overlaps), tuple(spare))

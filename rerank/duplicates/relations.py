@@ -1,7 +1,7 @@
 """Whether two tracks are the same throughout, one is inside the other, or they share a passage."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,15 @@ class Finding:
     relation: Relation
     passages: tuple[Passage, ...]
     more: More | None = None
+    is_turned: bool = False
+    """Whether it is the second that is inside the first."""
+    is_checked: bool = False
+    """Whether every frame of the one that is inside was found in the other."""
+
+    def turned(self) -> "Finding":
+        """Return it with the second track's times first."""
+        swapped = (astuple(each)[2:] + astuple(each)[:2] for each in self.passages)
+        return replace(self, passages=tuple(itertools.starmap(Passage, swapped)), is_turned=False)
 
 
 def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
@@ -28,7 +37,9 @@ def audible(profile: Profile, config: DuplicatesConfig) -> NDArray[np.bool_]:
     if not len(levels := profile.loudness):
         return np.zeros(profile.frames, bool)
     seconds = (np.arange(profile.frames) * FRAME_S).astype(int)
-    return levels.take(seconds, mode="clip") > config.quiet_share * np.quantile(levels, 0.95)
+    return levels.take(seconds, mode="clip") > 10 ** (-config.silence_db / 20) * np.quantile(
+        levels, 0.95
+    )
 
 
 def relate(

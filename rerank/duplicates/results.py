@@ -10,12 +10,27 @@ More: TypeAlias = Literal["first", "second", "both"]
 
 @dataclass(frozen=True)
 class Member:
-    """One track of a group."""
+    """One track of a group. The fields from `path` on are its file's, if that is there."""
 
     name: str
     database: str | None
     tags: dict[str, str] = field(hash=False)
     duration_s: float
+    path: str | None = None
+    codec: str | None = None
+    bit_rate: int | None = None
+    sample_rate: int | None = None
+    channels: int | None = None
+    size: int | None = None
+
+
+@dataclass(frozen=True)
+class Redundant:
+    """A `track` that has nothing that a `kept` one lacks. Both go by their places in the group."""
+
+    track: int
+    kept: int
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -48,6 +63,7 @@ class Group:
 
     tracks: tuple[Member, ...]
     overlaps: tuple[Overlap, ...]
+    redundant: tuple[Redundant, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -60,4 +76,10 @@ class Group:
             for each in self.overlaps
         ]
         tracks = list(map(dataclasses.asdict, self.tracks))
-        return {"names": list(self.names), "tracks": tracks, "overlaps": overlaps}
+        redundant = list(map(dataclasses.asdict, self.redundant))
+        return {
+            "names": list(self.names),
+            "tracks": tracks,
+            "overlaps": overlaps,
+            "redundant": redundant,
+        }

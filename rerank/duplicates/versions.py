@@ -19,13 +19,14 @@ from rerank.follow.accounting import account_in_parts
 from rerank.follow.accounts import Account
 from rerank.follow.pairings import paired
 from rerank.follow.paths import Path
+from rerank.follow.reading import Pairing, read
 from rerank.follow.spans import Span
 from rerank.follow.time_map import Anchor, TimeMap
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 
 _ANCHORS = 200
-_MORE: dict[tuple[bool, bool], More] = {
+MORE: dict[tuple[bool, bool], More] = {
     (True, False): "first",
     (False, True): "second",
     (True, True): "both",
@@ -40,6 +41,13 @@ class Side(NamedTuple):
     name: str
     profile: Profile
     audio: FilePath | None
+
+
+class _Heard(NamedTuple):
+    """What one track holds of another. If that has gaps, `verified_s` of it has the waveform."""
+
+    account: Account = Account()
+    verified_s: float = 0.0
 
 
 def lines_of(
@@ -76,36 +84,40 @@ def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config)
     inverses = [TimeMap((Anchor(it.reference_s(0), 0),), 1 / it.rate) for it in lines]
     in_first = _account(first, second, lines, config)
     in_second = _account(second, first, inverses, config)
-    has_more = _lacks(second, first, in_second, config), _lacks(first, second, in_first, config)
+    has_more = (
+        _lacks(second, first, in_second.account, config),
+        _lacks(first, second, in_first.account, config),
+    )
     if not any(has_more):
         return None
-    side, account = max(
-        [(first, in_first), (second, in_second)], key=lambda each: _length_s(each[1])
+    side, (account, verified_s) = max(
+        [(first, in_first), (second, in_second)], key=lambda each: each[1].verified_s
     )
     sound_s = audible(side.profile, config.duplicates).sum() * FRAME_S
     least_s = max(config.duplicates.version_share * sound_s, config.duplicates.min_same_s)
-    if _length_s(account) < least_s:
+    if verified_s < least_s:
         return None
     other = Span(account.paths[0].reference.start_s, account.paths[-1].reference.end_s)
     times = (*account.span, *other) if side is first else (*other, *account.span)
     passage = Passage(*(round(each, 1) + 0.0 for each in times))
-    return Finding("version", (passage,), _MORE[has_more])
+    return Finding("version", (passage,), MORE[has_more])
 
 
-def _account(recording: Side, reference: Side, time_maps: list[TimeMap], config: Config) -> Account:
+def _account(recording: Side, reference: Side, time_maps: list[TimeMap], config: Config) -> _Heard:
     """Return what one track holds of another; nothing, with a notice, if that cannot be told."""
     if recording.audio is None:
         _log.warning("%s: its audio is offline, so a version may pass for the same", recording.name)
-        return Account()
+        return _Heard()
     if reference.profile.levels is None:
         _log.warning("%s: its profile is older, so a version may pass for the same", reference.name)
     try:
         with paired(recording.audio, reference.profile, config) as pairing:
             paths = [Path(pairing.span, each) for each in time_maps]
-            return account_in_parts(pairing, paths, searches=False)
+            account = account_in_parts(pairing, paths, searches=False)
+            return _Heard(account, _verified_s(account, pairing) if account.gaps else 0.0)
     except AudioError as error:
         _log.warning("%s", error)
-        return Account()
+        return _Heard()
 
 
 def _lacks(recording: Side, reference: Side, account: Account, config: Config) -> bool:
@@ -117,14 +129,16 @@ def _lacks(recording: Side, reference: Side, account: Account, config: Config) -
         frames = range(*(min(round(each / FRAME_S), recording.profile.frames) for each in gap))
         times_s = np.array(frames) * FRAME_S
         offsets = np.unique(account.paths[0].time_map.frames_at(times_s) - frames)
-        if gap.length_s >= config.duplicates.min_version_gap_s and frames:
+        if frames:
             cosines = band_similarity(recording.profile, reference.profile, frames, offsets)
-            unlike = np.count_nonzero(cosines.max(axis=1) < config.duplicates.min_similarity)
-            if unlike * FRAME_S >= config.account.min_gap_s:
+            if cosines.max(axis=1).mean() < config.duplicates.min_similarity:
                 return True
     return False
 
 
-def _length_s(account: Account) -> float:
-    """Return for how long the waveform is heard."""
-    return sum(each.span.length_s for each in account.paths if each.is_verified)
+def _verified_s(account: Account, pairing: Pairing) -> float:
+    """Return for how long the waveform is heard, part by part. An intro vouches for no more."""
+    part_s = pairing.config.duplicates.verified_part_s
+    parts = ((path, part) for path in account.paths for part in path.span.divided(part_s))
+    readings = ((read(pairing, path, part, part), part) for path, part in parts if path.is_verified)
+    return sum(part.length_s for reading, part in readings if reading and reading.anchors)

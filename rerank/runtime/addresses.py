@@ -27,7 +27,11 @@ def shown(address: str) -> str:
 
 def scrubbed(message: str) -> str:
     """Return a message in which each address is cut down to its scheme and what is `shown`."""
-    return _IN_TEXT.sub(lambda found: found[1] + shown(found[2]), message)
+
+    def cut_down(found: re.Match[str]) -> str:
+        return found[1] + shown(found[2]) + "/" * _split(found[2])[0].endswith("/")
+
+    return _IN_TEXT.sub(cut_down, message)
 
 
 def identity(address: str) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rerank.audio import Choice, Source, label
 from rerank.audio.decoders import Block
-from rerank.audio.sources import layouts_of, native_blocks
+from rerank.audio.sources import Format, formats_of, native_blocks
 from rerank.errors import AudioError, RerankError
 from rerank.follow.spans import Span
 from rerank.profiles.spectra import Floats
@@ -75,13 +75,13 @@ class _Deck:
     """The tapes of a file's streams, which play together."""
 
     def __init__(self, source: Source, stream: int | None) -> None:
-        layouts = {n: each for n, each in enumerate(layouts_of(source), 1) if each[1]}
-        numbers = [stream] if stream or len(layouts) < 2 else [*layouts]
+        formats = formats_of(source)
+        numbers = [stream] if stream or len(formats) < 2 else [*sorted(formats)]
         self._tapes = [_Tape(native_blocks(source, Choice(n)), label(source)) for n in numbers]
         self.rate_hz = max(each.rate_hz for each in self._tapes)
         self.channels = sum(each.channels for each in self._tapes)
-        layout, channels = layouts.get(stream or 1, ("", 0))
-        self.layout = layout if channels == self.channels else f"{self.channels} channels"
+        own = formats.get(stream or 1, Format())
+        self.layout = (own.channels == self.channels and own.layout) or f"{self.channels} channels"
 
     def played(self, takes: Sequence[Take], span: Span) -> Iterator[Floats]:
         """Yield the (frames, channels) samples of a span of the timeline, in blocks."""

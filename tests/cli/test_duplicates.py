@@ -3,7 +3,7 @@ import io
 
 import pytest
 from folders import Folder, transcode
-from music import cut, piece, save
+from music import RATE, cut, piece, save
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def test_the_list_and_that_no_file_is_touched(folder, run):
     before, outcome = files(), run("duplicates", *folder.flags, "--jobs", 1)
     assert (outcome.status, outcome.err, files()) == (0, "", before)
     assert r'copy.mp3 "Air\x1b[2J"' in outcome.out
-    assert "is the same as" in outcome.out
+    assert "[1] and [2] are the same\n  keep [" in outcome.out
     assert outcome.out.endswith(
         "group 2\n"
         "  [1]  0:20  c.wav\n"
@@ -36,6 +36,8 @@ def test_json_and_csv(folder, run):
     assert (sorted(same["names"]), part["names"]) == (["a.wav", "copy.mp3"], ["c.wav", "=part.wav"])
     assert part["tracks"][0] == {
         **{"name": "c.wav", "database": str(folder.path), "tags": {}},
+        **{"path": str(folder.path / "c.wav"), "size": (folder.path / "c.wav").stat().st_size},
+        **{"codec": "pcm_s16le", "bit_rate": 16 * RATE, "sample_rate": RATE, "channels": 1},
         "duration_s": pytest.approx(20, abs=0.1),
     }
     times = {"first_start": 0, "first_end": 10, "second_start": 6, "second_end": 16}
@@ -44,6 +46,14 @@ def test_json_and_csv(folder, run):
     _, row = csv.DictReader(io.StringIO(run("duplicates", *folder.flags, "--csv").out))
     assert [*row.values()][:4] == ["2", "'=part.wav", "c.wav", "inside"]
     assert {name: float(row[name]) for name in times} == part["overlaps"][0]["passages"][0]
+
+
+def test_the_paths_that_can_go_are_safe_to_pipe(folder, run):
+    assert run("duplicates", *folder.flags, "--redundant").out == f"{folder.path / 'copy.mp3'}\n"
+    odd = (folder.path / "copy.mp3").rename(folder.path / "a.wav\n.mp3")
+    refused = run("duplicates", *folder.flags, "--redundant")
+    assert (refused.status, refused.out, "add -0" in refused.err) == (2, "", True)
+    assert run("duplicates", *folder.flags, "--redundant", "-0").out == f"{odd}\0"
 
 
 def test_none_and_bad_input(tmp_path, run):

@@ -132,7 +132,8 @@ def test_namesakes_in_two_databases_and_audio_that_is_offline(tmp_path, caplog):
     ]
     assert "left out: b.wav: its audio was not found" in caplog.text
     (one.folder / "a.wav").unlink()
-    assert groups_of(databases, cache_dir=one.cache) == [group]
+    [offline] = groups_of(databases, cache_dir=one.cache)
+    assert (offline.overlaps, offline.tracks[0].path) == (group.overlaps, None)
     with pytest.raises(DatabaseError, match="--audio-root"):
         groups_of(one.db, cache_dir=tmp_path / "empty")
     with pytest.raises(RerankError, match="landmarks"):
