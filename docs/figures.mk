@@ -46,7 +46,7 @@ figure-streams-40 = $(call STREAMS,40)
 figure-sync = $(RUN) tests/support/takes.py $(DATA)/music/debian \
 	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms --speech $(DATA)/held-out/speech
 figure-duplicates = RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/planted.py $(WORK)/copies \
-	$(DATA)/music/debian $(DATA)/music/emotify
+	$(DATA)/music/debian --copies 56
 figure-panako-olaf = $(BESIDE_PANAKO) --strategy olaf
 figure-panako-panako = $(BESIDE_PANAKO) --strategy panako
 figure-solvers = $(EVAL) solvers $(addprefix $(DATA)/lfcsp/,large songs small) --out $(OUT)/$* \

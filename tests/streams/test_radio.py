@@ -165,11 +165,13 @@ def test_a_proxy_is_used(station, monkeypatch):
 
 @pytest.mark.slow
 def test_sound_that_a_stall_holds_in_the_decoder_is_dated_by_its_arrival(station, monkeypatch):
-    monkeypatch.setattr(transport, "STALL_S", 2)
-    reception, address = Reception(), station([OK + SOUND, until_hung_up]).address
+    monkeypatch.setattr(transport, "STALL_S", 4)
+    reception, sent = Reception(), []
+    address = station([lambda *_: sent.append(time.time()), OK + SOUND, until_hung_up]).address
     with closing(tune_in(address, RATE_HZ, reception=reception)) as pieces:
-        next(pieces)
-        assert time.time() - reception.time_at(2) >= 2
+        while reception.position_s < 1.9:
+            next(pieces)
+        assert reception.time_at(2) < sent[0] + transport.STALL_S / 2
 
 
 def test_a_file_is_not_a_station(tmp_path):
