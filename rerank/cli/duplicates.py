@@ -82,21 +82,24 @@ def _print_paths(groups: list["Group"], end: bytes) -> None:
 
 
 def _lines(group: "Group", several: bool) -> list[str]:
+    from scipy.cluster.hierarchy import DisjointSet
+
     rows = [
         (f"[{number}]", _clock(track.duration_s), described(track, several))
         for number, track in enumerate(group.tracks, 1)
     ]
-    copies = {number: {number} for number in range(len(group.tracks))}
-    for each in (each for each in group.overlaps if each.relation == "same"):
-        copies |= dict.fromkeys(both := copies[each.first] | copies[each.second], both)
-    sets = [sorted(it) for number, it in copies.items() if len(it) > 1 and number == min(it)]
+    copies = DisjointSet(range(len(group.tracks)))
+    for each in group.overlaps:
+        if each.relation == "same":
+            copies.merge(each.first, each.second)
+    sets = sorted(sorted(each) for each in copies.subsets() if len(each) > 1)
     same = [
         f"{', '.join(f'[{n + 1}]' for n in it[:-1])} and [{it[-1] + 1}] are the same" for it in sets
     ]
     others = {
-        (min(copies[each.first]), min(copies[each.second])): _sentence(each)
+        (min(copies.subset(each.first)), min(copies.subset(each.second))): _sentence(each)
         for each in reversed(group.overlaps)
-        if copies[each.first] != copies[each.second]
+        if not copies.connected(each.first, each.second)
     }
     spare = (f"keep [{it.kept + 1}]: [{it.track + 1}] {it.reason}" for it in group.redundant)
     return [*aligned(rows, [2]), *same, *(others[pair] for pair in sorted(others)), *spare]

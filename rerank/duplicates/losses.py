@@ -4,6 +4,8 @@ People delete by the word `same`. So two tracks that run alike are compared fram
 ways round, by the levels of their bands. A codec or a remaster changes those by far less.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,7 +37,9 @@ def checked(
 ) -> Finding:
     """Return the finding that two tracks are the same, or a weaker one if either has more."""
     turned = [replace(each, first=each.second, second=each.first) for each in passages]
-    one, other = _surplus(first, second, passages, config), _surplus(second, first, turned, config)
+    streams = functools.cache(_further_streams)  # both ways round need them
+    one = _surplus(first, second, passages, streams, config)
+    other = _surplus(second, first, turned, streams, config)
     if not any(one + other):
         return same
     if one.within or other.within or (one.beyond and other.beyond):
@@ -43,12 +47,18 @@ def checked(
     return replace(same, relation="inside", is_turned=one.beyond, is_checked=True)
 
 
-def _surplus(own: Side, other: Side, passages: list[CommonPassage], config: Config) -> _Surplus:
+def _surplus(
+    own: Side,
+    other: Side,
+    passages: list[CommonPassage],
+    streams: Callable[[Side], list[Profile]],
+    config: Config,
+) -> _Surplus:
     found = _of_profile(own.profile, other.profile, passages, config)
     offsets = np.unique(np.hstack([each.second - each.first for each in passages]))
     try:
-        further = _further_streams(own)
-        theirs = [other.profile, *_further_streams(other)] if further else []
+        further = streams(own)
+        theirs = [other.profile, *streams(other)] if further else []
     except AudioError:  # what cannot be heard may be anything
         return found._replace(beyond=True)
     lost = (not any(_holds(it, each, offsets, config) for it in theirs) for each in further)

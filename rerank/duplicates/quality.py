@@ -90,12 +90,16 @@ def redundant(
             kept.append(number)
 
 
+def _is_more_clipped(own: Quality, other: Quality, config: DuplicatesConfig) -> bool:
+    return own.clipped > 2 * other.clipped + config.clipped_share
+
+
 def _flaws(own: Quality, other: Quality, config: DuplicatesConfig) -> list[str]:
     """Return how one copy is worse than another. Clipping only seems to add bandwidth."""
     flaws = ["has fewer channels with sound of their own"] * (own.channels < other.channels)
-    if own.clipped > 2 * other.clipped + config.clipped_share:
+    if _is_more_clipped(own, other, config):
         flaws.append(f"is clipped in {own.clipped:.1%} of its samples")
-    is_distorted = other.clipped > 2 * own.clipped + config.clipped_share
+    is_distorted = _is_more_clipped(other, own, config)
     if own.bandwidth_hz < config.bandwidth_share * other.bandwidth_hz and not is_distorted:
         flaws.append(
             f"ends at {own.bandwidth_hz / 1000:.1f} kHz, not {other.bandwidth_hz / 1000:.1f}"

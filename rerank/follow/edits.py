@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.config import Config
-from rerank.follow.paths import Path
+from rerank.follow.paths import Path, span_along
 from rerank.follow.reading import Pairing
 from rerank.follow.spans import Span
 from rerank.follow.time_map import Anchor, TimeMap
@@ -44,7 +44,7 @@ def paths_throughout(pairing: Pairing, paths: list[Path]) -> list[Path]:
 
     In music that repeats, a detection may lie on another repeat, and run off the reference's end.
     """
-    span, like = Span(paths[0].span.start_s, paths[-1].span.end_s), paths[0]
+    span, like = span_along(paths), paths[0]
     if not (query := pairing.query(span)):
         return []
     rate, count = like.time_map.rate, pairing.config.account.throughout_lags

@@ -1,5 +1,6 @@
 """A path: that a stretch of a recording is some part of a reference, without a cut."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -110,3 +111,8 @@ class Path:
         """Return how much further on in the reference a later path is than this one would be."""
         at_s = later.span.start_s
         return later.time_map.reference_s(at_s) - self.time_map.reference_s(at_s)
+
+
+def span_along(paths: Sequence[Path]) -> Span:
+    """Return the time from the start of the first of some paths to the end of the last."""
+    return Span(paths[0].span.start_s, paths[-1].span.end_s)

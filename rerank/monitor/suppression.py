@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.follow.spans import Span
+from rerank.follow.spans import Span, length_s
 from rerank.monitor.tracklet import Tracklet
 from rerank.profiles.spectra import FRAME_S, SECOND_FRAMES, mean_over_time
 from rerank.scoring.near_duplicates import Comparison, Relation
@@ -72,7 +72,7 @@ def is_made_of(whole: Tracklet, rivals: Sequence[Tracklet]) -> bool:
         and lead_s(whole, each, np.arange(*each.span.within(whole.span), FRAME_S)) <= 0
     ]
     recent = Span(whole.recent_s, whole.end_s)
-    left_s = sum(each.length_s for each in recent.without(parts))
+    left_s = length_s(recent.without(parts))
     is_several = len({each.name for each in rivals if each.span in parts}) > 1
     return is_several and left_s <= (1 - whole.config.verdict.whole_share) * recent.length_s
 

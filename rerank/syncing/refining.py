@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rerank.config import Config
-from rerank.follow.paths import Path
+from rerank.follow.paths import Path, span_along
 from rerank.follow.reading import Pairing
 from rerank.follow.spans import Span
 from rerank.follow.time_map import Anchor, verified_map
@@ -76,11 +76,13 @@ def refined(
     rate = _median_rate(anchors)
     blocks = tracked(_moved(places, anchors, rate), rate, recording, reference, template)
     levels = _levels(blocks, rate, config)
-    total = np.sum([np.zeros(LAGS), *(each.response for each in levels)], axis=0)
-    takes = [_take(group, total, rate, config) for group in _interleaved(levels)]
-    direct = shifted(total, -first_arrival(total, config.sync)[0] * RATE_HZ)
-    heard = Span(paths[0].span.start_s, paths[-1].span.end_s)
-    return list(_abutting(takes, heard, direct, recording, reference)) if takes else []
+    if not levels:
+        return []
+    total = np.sum([each.response for each in levels], axis=0)
+    delay_s, is_inverted = first_arrival(total, config.sync)
+    takes = [_take(group, delay_s, is_inverted, rate, config) for group in _interleaved(levels)]
+    direct = shifted(total, -delay_s * RATE_HZ)
+    return list(_abutting(takes, span_along(paths), direct, recording, reference))
 
 
 def _places(paths: Sequence[Path], room: Span) -> list[Anchor]:
@@ -150,7 +152,9 @@ def _interleaved(levels: Sequence[_Level]) -> list[list[_Level]]:
     return groups
 
 
-def _take(group: list[_Level], total: Array, rate: float, config: Config) -> Take:
+def _take(
+    group: list[_Level], delay_s: float, is_inverted: bool, rate: float, config: Config
+) -> Take:
     """Return one take for a group's levels. It lies midway between the direct sounds of each."""
     main = max(group, key=lambda each: len(each.anchors))
     ways = [it for it in group if len(it.anchors) >= config.sync.way_share * len(main.anchors)]
@@ -159,7 +163,6 @@ def _take(group: list[_Level], total: Array, rate: float, config: Config) -> Tak
         later_s = np.subtract(way.anchors, _moved(way.anchors, main.anchors, rate))[:, 0]
         return float(np.median(later_s)) + first_arrival(way.response, config.sync)[0]
 
-    delay_s, is_inverted = first_arrival(total, config.sync)
     if len(ways) > 1:
         delay_s = sum(map(direct_s, ways)) / len(ways)
     anchors = [each._replace(time_s=each.time_s + delay_s) for each in main.anchors]
@@ -179,10 +182,8 @@ def _abutting(
     A block is heard if only a part of it holds the reference, so the follower has a say in those.
     """
     blocks = Span(takes[0].path.span.start_s, takes[-1].path.span.end_s)
-    inner, where = (
-        Span(blocks.start_s + BLOCK_S / 3, blocks.end_s - BLOCK_S / 3),
-        (response, recording, reference),
-    )
+    inner = Span(blocks.start_s + BLOCK_S / 3, blocks.end_s - BLOCK_S / 3)
+    where = response, recording, reference
     agreed = Span(_edge_s(takes[0].path, -1, *where), _edge_s(takes[-1].path, 1, *where))
     heard = Span(min(heard.start_s, inner.start_s), max(heard.end_s, inner.end_s)).within(agreed)
     take, start_s = takes[0], heard.start_s

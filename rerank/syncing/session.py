@@ -76,8 +76,10 @@ def _placements(
     links = [(n, it) for n in again if isinstance(it := found[n], Placement) and it.takes]
     for link, base in links:  # which grow, as files are placed
         lost = [n for n in again if isinstance(it := found[n], Placement) and not it.takes]
+        if not lost:
+            break
         with open_spool() as spool, suppress(RerankError):
-            other = _as_reference(files[link], Choice(stream), spool, config) if lost else stored
+            other = _as_reference(files[link], Choice(stream), spool, config)
             for number in lost:
                 own = _placed(files[number], stream, other, label(files[link]))
                 if isinstance(own, Placement) and (own := chained(own, base, config)).takes:

@@ -9,7 +9,7 @@ import numpy as np
 from rerank.config import Config
 from rerank.follow import edits
 from rerank.follow.accounting import account_in_parts
-from rerank.follow.paths import Path
+from rerank.follow.paths import Path, span_along
 from rerank.follow.reading import Pairing
 from rerank.follow.spans import Span
 from rerank.profiles.spectra import FRAME_S
@@ -26,7 +26,7 @@ def takes_of(recording: Pairing, reference: Pairing) -> list[Take]:
         room = Span(start_s, end_s)
         found = _takes_along(paths, room, recording, reference)
         if takes and takes[-1].path.is_verified:  # a jump needs proof where going on fits too
-            heard = Span(paths[0].span.start_s, paths[-1].span.end_s)
+            heard = span_along(paths)
             going_on = replace(takes[-1].path.continued(start_s, BLOCK_S), span=heard)
             others = _takes_along([going_on], room, recording, reference)
             if _weight(others) > recording.config.sync.jump_share * _weight(found):
@@ -38,7 +38,7 @@ def takes_of(recording: Pairing, reference: Pairing) -> list[Take]:
 def _takes_along(
     paths: Sequence[Path], room: Span, recording: Pairing, reference: Pairing
 ) -> list[Take]:
-    heard = Span(paths[0].span.start_s, paths[-1].span.end_s)
+    heard = span_along(paths)
     extent = Span(extent_of(paths[0], recording).start_s, extent_of(paths[-1], recording).end_s)
     room = room.within(extent).within(heard.widened(recording.config.sync.unheard_s))
     found = refined(paths, room, recording, reference) if room.length_s else []
