@@ -38,17 +38,14 @@ class Client:
     def __init__(self, stopped: threading.Event) -> None:
         self.stopped = stopped
         self._logins: dict[tuple[str, str], bytes] = {}
-        self._session = requests.Session()
+        self._session, self._is_alive = requests.Session(), False
         self._session.auth, self._session.headers["User-Agent"] = self._logged_in, "rerank"
         self._session.mount("http://", _ShoutcastAdapter())
 
     def get(self, address: str, headers: Mapping[str, str] | None = None) -> requests.Response:
         """Return the response, which is to be closed. Raises Unreachable if it is no success."""
-        authorities = ssl.get_default_verify_paths().cafile or True  # the system's, or certifi's
         try:
-            response = self._session.get(
-                address.strip(), headers=headers, stream=True, timeout=STALL_S, verify=authorities
-            )
+            response = self._answer(address.strip(), headers)
         except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
             raise Unreachable(_cause(error)) from None
         if not response.ok:
@@ -58,6 +55,22 @@ class Client:
 
     def close(self) -> None:
         self._session.close()
+
+    def _answer(self, address: str, headers: Mapping[str, str] | None) -> requests.Response:
+        """Ask a second time if the server hangs up on a connection that it had kept alive."""
+        authorities = ssl.get_default_verify_paths().cafile or True  # the system's, or certifi's
+        was_alive, self._is_alive = self._is_alive, False
+        try:
+            response = self._session.get(
+                address, headers=headers, stream=True, timeout=STALL_S, verify=authorities
+            )
+        except requests.ConnectionError as error:
+            if was_alive and isinstance(_root_of(error), ConnectionResetError | BrokenPipeError):
+                return self._answer(address, headers)
+            raise
+        says_close = response.headers.get("Connection", "").lower() == "close"
+        self._is_alive = response.raw.version > 10 and not says_close
+        return response
 
     def _logged_in(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         """Send a password to the server whose address held it, and to no other."""
@@ -76,13 +89,18 @@ def _cause(error: BaseException) -> str:
         return "only http:// and https:// addresses are opened; pipe others in"
     if isinstance(error, ValueError):
         return "not a valid address; check its host, port and password"
-    while deeper := error.__cause__ or error.__context__:
-        error = deeper
+    error = _root_of(error)
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); tell the station"
     is_other_protocol = type(error) is http.client.BadStatusLine
     reason = "it does not speak HTTP" if is_other_protocol else getattr(error, "strerror", None)
     return f"cannot connect ({reason or 'no answer'}); check the address and the network"
+
+
+def _root_of(error: BaseException) -> BaseException:
+    while deeper := error.__cause__ or error.__context__:
+        error = deeper
+    return error
 
 
 def _refusal(response: requests.Response) -> Unreachable:

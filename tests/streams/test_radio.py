@@ -24,7 +24,7 @@ def station(monkeypatch):
         yield lambda *answers: stack.enter_context(closing(Station(*answers)))
 
 
-def whole(body, status=b"HTTP/1.1 200 OK"):
+def whole(body, status=b"HTTP/1.1 200 OK\r\nConnection: close"):
     return b"%s\r\nContent-Length: %d\r\n\r\n%s" % (status, len(body), body)
 
 
@@ -57,6 +57,12 @@ def test_a_playlist_leads_to_its_stream(station, text):
     assert np.array_equal(heard(station(whole(playlist)).address), hiss(2))
 
 
+def test_a_server_may_hang_up_on_a_connection_that_it_kept_alive(station):
+    kept_alive = whole(b"#EXTM3U\n/sound\n", b"HTTP/1.1 200 OK")
+    server = station([kept_alive, until_hung_up], whole(SOUND))
+    assert np.array_equal(heard(server.address), hiss(2))
+
+
 def test_a_password_goes_only_to_the_server_that_it_is_for(station):
     other = station(whole(SOUND))
     first = station(moved("/elsewhere"), moved(other.address))
@@ -81,7 +87,7 @@ def test_a_password_goes_only_to_the_server_that_it_is_for(station):
         (whole(b"#EXTM3U\nfile:///no/such.wav\n"), "only http"),
         (whole(b"#EXTM3U\n/again\n"), "lead only to others"),
         (moved("file:///no/such.wav"), "only http"),
-        (whole(SOUND, b"HTTP/1.1 200 OK\r\nAccept-Ranges: bytes")[:-999], "broke off"),
+        (whole(SOUND, b"HTTP/1.0 200 OK\r\nAccept-Ranges: bytes")[:-999], "broke off"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
