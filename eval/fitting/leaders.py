@@ -114,7 +114,7 @@ def _copies(
     """Return the true track's remasters, which are neither right nor wrong."""
     profiles = {name: p for name in [truth, *hits] if (p := library.reference(name).profile)}
     aligner = Aligner(query, cohort_of(profiles.values()), Config())
-    aligned = {name: aligner.align(each, register="whole") for name, each in profiles.items()}
+    aligned = {name: aligner.align(each) for name, each in profiles.items()}
     return {name for name, each in aligned.items() if are_copies(aligned[truth], each)}
 
 

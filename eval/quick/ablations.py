@@ -36,12 +36,11 @@ ABLATIONS = {
     "pruning": Ablation({"pruning.dominant_score": math.inf}, ("clean", "core", "pairs")),
     "second-search": Ablation({"search.min_unexplained_s": math.inf}, ("sequence",)),
     "own-chance-level": Ablation({"normalization.own_weight": 0.0}, (*_KNOWN, "unknown")),
-    "clear-preset": Ablation({"alignment.band_presets": ((1.0, 0.5),)}, _SINGLE),
-    "faint-preset": Ablation({"alignment.band_presets": ((1.6, 1.2),)}, _SINGLE),
-    "treble": Ablation({"alignment.treble_presets": ()}, ("real", "real-2s", "field")),
+    "clear-preset": Ablation({"bands.presets": ((1.0, 0.5),)}, _SINGLE),
+    "faint-preset": Ablation({"bands.presets": ((1.6, 1.2),)}, _SINGLE),
     "other-strides": Ablation({"alignment.stride_changes": (0,)}, ("core", "tempo")),
     "alternatives": Ablation({"alignment.alternatives": 0}, ("core", "versions")),
-    "extra-lags": Ablation({"verification.lags_per_register": 0}, ("real", "real-2s", "places")),
+    "extra-lags": Ablation({"verification.profile_lags": 0}, ("real", "real-2s", "places")),
     "clock-drift": Ablation(
         dict.fromkeys(
             (
@@ -59,7 +58,6 @@ ABLATIONS = {
     "simultaneous-tracks": Ablation({"ranking.overlap_log_odds": math.inf}, ("pairs",)),
     "related-waveforms": Ablation({"near_duplicates.related_nats": math.inf}, ("clean", "pairs")),
     "screening": Ablation({"screening.talk_share": 0.0}, (*_RADIO, "radio-unknown")),
-    "trial-speeds": Ablation({"detector.trial_speeds": ()}, ("radio-slow",)),
     "station-speed": Ablation({"detector.usual_speed": 1.0}, ("radio-fast",)),
     "long-query-speeds": Ablation({"detector.query_windows_per_speed_search": 0}, ("long",)),
 }

@@ -12,8 +12,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
+from rerank.config import kinds
 from rerank.config.account import AccountConfig, SegmentationConfig, SyncConfig, VerdictConfig
 from rerank.config.duplicates import DuplicatesConfig
+from rerank.config.kinds import KindConfig
 from rerank.config.monitor import DetectorConfig, ScreeningConfig, TrackerConfig, UnidentifiedConfig
 from rerank.config.scoring import (
     AlignmentConfig,
@@ -37,6 +39,9 @@ class Config:
     pruning: PruningConfig = field(default_factory=PruningConfig)
     normalization: NormalizationConfig = field(default_factory=NormalizationConfig)
     alignment: AlignmentConfig = field(default_factory=AlignmentConfig)
+    bands: KindConfig = kinds.BANDS
+    landmarks: KindConfig = kinds.LANDMARKS
+    hashes: KindConfig = kinds.HASHES
     verification: VerificationConfig = field(default_factory=VerificationConfig)
     fusion: FusionConfig = field(default_factory=FusionConfig)
     near_duplicates: NearDuplicateConfig = field(default_factory=NearDuplicateConfig)
@@ -50,6 +55,10 @@ class Config:
     unidentified: UnidentifiedConfig = field(default_factory=UnidentifiedConfig)
     sync: SyncConfig = field(default_factory=SyncConfig)
     duplicates: DuplicatesConfig = field(default_factory=DuplicatesConfig)
+
+    def of(self, kind: str) -> KindConfig:
+        """Return the section for a kind of profile."""
+        return {"bands": self.bands, "landmarks": self.landmarks, "hashes": self.hashes}[kind]
 
     def settings(self) -> dict[str, Any]:
         """Return every value under its name, such as `alignment.warp_cost`."""

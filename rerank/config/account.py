@@ -53,7 +53,8 @@ class AccountConfig:
     passage_s: float = 13.0
     """The most that is compared at one offset and rate."""
     margin_s: float = 2.5
-    """A path is read this far beyond where it was found."""
+    least_margin_s: float = 1.0
+    """A path is read beyond where it was found for its own length, within these two."""
     step_s: float = 6.0
     """If it is still heard there, it is followed in steps of this length."""
     query_reach_s: float = 30.0

@@ -46,7 +46,7 @@ class DetectorConfig:
     usual_speed: float = 1.02
     """Stations play this fast to gain time. It is tried until a play has shown another speed."""
     trial_speeds: tuple[float, ...] = (1.04, 0.98, 1.01, 1.03, 0.96, 1.06, 0.99, 1.02, 1.05, 0.97)
-    """These take turns, one in every `windows_per_trial` windows."""
+    """If the index lacks some tracks, these take turns: one in every `windows_per_trial` windows."""
     windows_per_trial: int = 2
     unchanged_moments: int = 10
     """Hashes at this many moments show that the speed is 1, and no other is tried."""
@@ -54,7 +54,7 @@ class DetectorConfig:
     """One in this many windows gets a query's search for other speeds, unless it holds a clear
     track. With 2 they lie end to end, and 0 is none."""
     query_windows_per_speed_search: int = 2
-    """The same for a long query, which has no trials."""
+    """The same for a long query, which has no trial speeds."""
     windows_per_speed_scan: int = 12
     """Tracks that the index lacks make that search far dearer, and so rarer, down to this."""
     scanned_tracks_per_window: int = 40

@@ -21,14 +21,8 @@ class NormalizationConfig:
 
 @dataclass(frozen=True)
 class AlignmentConfig:
-    """Local alignment. With a preset (gain, threshold), a block scores gain * (z - threshold)."""
+    """The costs of local alignment. Its gains and thresholds are in `kinds`."""
 
-    band_presets: tuple[tuple[float, float], ...] = ((1.6, 1.2), (1.0, 0.5))
-    """For a query that is clear but perhaps in fragments, and for one that is faint."""
-    treble_presets: tuple[tuple[float, float], ...] = ((0.8, 0.5),)
-    """For what a small loudspeaker leaves. Its few peaks are aligned in a single run."""
-    landmark_presets: tuple[tuple[float, float], ...] = ((1.35, 0.0),)
-    """Landmarks are in nats. At this gain chance earns as much from them as from bands."""
     restart_cost: float = 12.0
     """The score that a further run costs: about what chance earns in an ordinary track."""
     ordinary_s: float = 232.2
@@ -43,8 +37,6 @@ class AlignmentConfig:
     """The score that another pitch costs, since it is one more chance for a wrong track."""
     tempo_cost: float = 3.0
     """The same for another tempo."""
-    treble_cost: float = 2.0
-    """The same for the treble."""
     alternatives: int = 3
     """How many other positions a run is offered at, where the reference repeats itself."""
     alternative_share: float = 0.7
@@ -83,8 +75,8 @@ class VerificationConfig:
     """What is taken off, since the lags that are tried are those where the same notes sound."""
     steady_weight: float = 1.3
     """What also fits at other lags is taken off this many times, since the best lag was chosen."""
-    lags_per_register: int = 3
-    """How many of the profile's best lags are verified, in the whole spectrum and the treble."""
+    profile_lags: int = 3
+    """How many of the profile's best lags are verified, beside that of the alignment."""
     trial_rates: tuple[float, ...] = (1.0, 0.997, 1.003, 0.994, 1.006)
     """A query that seems resampled is tried at these times its pitch, until one is beyond doubt."""
     trial_drift: float = 1.5e-3
@@ -134,15 +126,8 @@ class FusionConfig:
 class NearDuplicateConfig:
     """When two references hold the same recording, or the same loops or stems."""
 
-    copy_cosine: float = 0.6
-    """Band profiles that are this alike are copies. Unrelated tracks stay under 0.45."""
-    landmark_copy_cosine: float = 0.22
-    """Landmarks agree less, since a shift in time changes the peaks."""
-    related_cosine: float = 0.35
-    """Tracks that are this alike have material in common, so either may pass for a faint other."""
-    landmark_related_cosine: float = 0.12
     related_nats: float = 12.0
-    """So have tracks whose waveforms correlate this strongly."""
+    """Tracks whose waveforms correlate this strongly have material in common."""
     copy_hash_moments: int = 10
     """Where there are only hashes, a copy has at least this many moments."""
     copy_evidence_share: float = 0.6
@@ -166,13 +151,6 @@ class RankingConfig:
     version_slack: float = 0.5
     version_margin: int = 2
     """Equalised versions that differ by more units are not tied. Rounding makes less."""
-    tie_share: float = 0.93
-    """A copy with this share of the winner's evidence ties. A changed passage costs more."""
-    landmark_tie_share: float = 0.8
-    promising_score: float = 18.0
-    """Chance seldom earns a band profile more."""
-    promising_landmark_score: float = 15.0
-    promising_moments: float = 3.0
     promising_share: float = 0.2
     """Beside a strong track, chance earns up to this share of its score, or `max_chance_score`."""
     max_chance_score: float = 36.0
@@ -180,8 +158,4 @@ class RankingConfig:
     """The log odds against a track that would play under another: it is far more often alone."""
     overlap_log_odds: float = 2.0
     """What such a track must still reach."""
-    repeat_share: float = 0.8
-    """Another place in the track is listed if it fits this well, beside the best."""
-    landmark_repeat_share: float = 0.55
-    """Each airing leaves the fingerprinter with other peaks, so their fits differ more."""
     max_repeats: int = 500

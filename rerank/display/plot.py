@@ -58,7 +58,7 @@ def drawn(figure: Figure, result: Result, sound: Sound) -> Figure:
     start_s = max(0.0, first.segments[0].query_start - _SHOWN_S / 3) if first.segments else 0.0
     samples = _excerpt(sound.query, start_s, Choice(sound.stream))
     # A query of fingerprints has no sound to draw, and a track that has only hashes no profile.
-    has_rows = profile is not None and profile.kind != "hashes"
+    has_rows = profile is not None and profile.has_peaks
     panels = ["spectrogram", "query"] if len(samples) else []
     panels += ["track", "alignment"] if has_rows else ["alignment"]
     figure.set_size_inches(13, max(6.0, 2.3 * len(panels)))
@@ -178,10 +178,9 @@ def _laid_on_query(profile: Profile, candidate: Candidate, start_s: float, frame
         inside = (times >= each.query_start) & (times < each.query_end)
         ends = [each.query_start, each.query_end], [each.reference_start, each.reference_end]
         places[inside] = np.rint(np.interp(times[inside], *ends) / FRAME_S)
-    if profile.kind == "bands":
+    if profile.is_dense:
         return profile.taken(places).dense(BANDS)
-    by_tick = profile.taken(places).dense(landmarks.TICKS * landmarks.BINS)
-    by_bin = by_tick.reshape(frames, landmarks.TICKS, -1).max(axis=1)
+    by_bin = landmarks.by_bin(profile.taken(places))
     # A table of few hash bits folds its frequencies, so a peak shows at each that it could be.
     bins = np.rint(BAND_HZ * peaks.WINDOW / RATE_HZ / profile.grid.bin_width).astype(int)
     return by_bin[:, bins % (profile.grid.fold_bins or landmarks.BINS)]

@@ -120,7 +120,7 @@ class Account:
             for part in path.span.without(self.gaps):
                 first, last = path.time_map.frames_at(np.array(part)).clip(0)
                 is_heard[first : last + 1] = True
-        if profile.kind == "bands":
+        if profile.is_dense:
             is_heard = is_heard[levels.audible(profile, config.account.silence_db)]
         return round(float(is_heard.sum()) / max(1, len(is_heard)), 4)
 

@@ -22,15 +22,14 @@ def profile_nats(
     for bands, and in nats for landmarks.
     """
     stored = profile.taken(profile.grid.wrapped(np.array(frames, np.int64)))
-    compare = _compare_bands if profile.kind == "bands" else _compare_landmarks
+    compare = _compare_bands if profile.is_dense else _compare_landmarks
     return compare(heard, stored, _mean_frame(profile), config)
 
 
 def level_count(profile: Profile, config: SegmentationConfig) -> int:
     """Return at how many levels a track with this profile may be heard."""
-    return {"bands": len(config.levels), "landmarks": len(config.landmark_levels)}.get(
-        profile.kind, 1
-    )
+    levels = config.levels if profile.is_dense else config.landmark_levels
+    return len(levels) if profile.has_peaks else 1
 
 
 def waveform_nats(scores: Floats, config: SegmentationConfig) -> Floats:
@@ -68,7 +67,7 @@ def _unit(weights: Floats) -> Floats:
 @functools.lru_cache(maxsize=64)
 def _mean_frame(profile: Profile) -> Floats:
     """Return the (rows,) mean of a track's frames, or of its landmarks."""
-    if profile.kind == "landmarks":
+    if not profile.is_dense:
         counts = np.bincount(profile.peaks >> WEIGHT_BITS, minlength=landmarks.ROWS)
         return (counts / len(profile.peaks)).astype(np.float32)
     some = profile.taken(np.linspace(0, profile.frames - 1, 256).astype(int))

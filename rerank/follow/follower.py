@@ -150,7 +150,8 @@ class Follower:
         config, path = self.config.account, self.path
         limits = path.extent(self.profile).widened(FRAME_S).within(path.limits).within(pairing.span)
         own = path.span.within(limits)
-        reached = own.widened(config.margin_s).within(limits)
+        margin_s = min(max(own.length_s, config.least_margin_s), config.margin_s)
+        reached = own.widened(margin_s).within(limits)
         if 0 < own.length_s < config.margin_s:  # too little to know the channel by
             own = reached
         guides = [path]  # the path as it was before each passage, and after the last
@@ -160,13 +161,15 @@ class Follower:
             guides.append(self._read(pairing, guides[-1], known, Span(start_s, end_s)))
         if own.length_s:
             first = next((each for each in guides if each is not path), path)
-            self._go_on(pairing, first, reached.start_s, limits.start_s)
-            self._go_on(pairing, guides[-1], reached.end_s, limits.end_s)
+            self._go_on(pairing, first, reached.start_s, limits.start_s, margin_s)
+            self._go_on(pairing, guides[-1], reached.end_s, limits.end_s, margin_s)
 
-    def _go_on(self, pairing: Pairing, guide: Path, edge_s: float, limit_s: float) -> None:
-        """Read from an edge towards a limit, while the last of what was read is heard."""
+    def _go_on(
+        self, pairing: Pairing, guide: Path, edge_s: float, limit_s: float, margin_s: float
+    ) -> None:
+        """Read from an edge towards a limit, while the outer half of the margin is heard."""
         step_s = math.copysign(self.config.account.step_s, limit_s - edge_s)
-        last_s = math.copysign(self.config.account.margin_s / 2, step_s)
+        last_s = math.copysign(margin_s / 2, step_s)
         while edge_s != limit_s and self._is_heard(Span(*sorted([edge_s - last_s, edge_s]))):
             further_s = edge_s + step_s if abs(limit_s - edge_s) > abs(step_s) else limit_s
             known, span = (Span(*sorted([edge_s - step_s, each])) for each in (edge_s, further_s))

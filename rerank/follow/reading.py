@@ -112,8 +112,8 @@ def read(pairing: Pairing, path: Path, known: Span, span: Span) -> Reading | Non
         return replace(reading, scores=scores)
     anchors = _anchors(channel, part, times_s + channel.delays_s / pitch, inner)
     reading = replace(reading, scores=channel.scores, anchors=anchors)
-    is_plainly_whole = (channel.scores >= config.account.whole_score)[pairing.is_audible[own]].all()
-    if profile.levels is None or is_plainly_whole:
+    is_doubted = (channel.scores < config.account.whole_score) & pairing.is_audible[own]
+    if profile.levels is None or not is_doubted[1:-1].any():  # an edge may cut the outer frames
         return reading
     return replace(reading, signs=signs_of(heard_db, channel.equalised, cosines, profile, own))
 

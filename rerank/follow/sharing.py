@@ -46,7 +46,7 @@ class Sharing:
         found = []
         for path, other in itertools.product(paths, others):
             both = path.span.within(other.span)
-            if first.kind == second.kind == "bands" and both.length_s >= config.verdict.own_s:
+            if first.is_dense and second.is_dense and both.length_s >= config.verdict.own_s:
                 here_s, there_s = (it.time_map.reference_s(both.middle_s) for it in (path, other))
                 found.append(cls(first, second, round((there_s - here_s) / FRAME_S), path, config))
         return found

@@ -35,7 +35,7 @@ def verdict_of(
     account: Account, profile: Profile, rivals: Rivals, sound: Sequence[Span], config: Config
 ) -> Verdict:
     """Judge one track's account. `sound` is when the recording is not silent."""
-    if profile.kind != "bands" or not account.paths:
+    if not profile.is_dense or not account.paths:
         return Verdict()
     if _is_a_scrap(account, profile, sound, config):
         return Verdict(is_related=True)

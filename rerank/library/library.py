@@ -109,6 +109,7 @@ class Library:
         self.resolver = Resolver(finder, self.store, self.catalog, self.key, database.marks)
         self._landmarks = functools.lru_cache(PROFILES_IN_MEMORY)(self._landmarks_of)
         self._may_use_index = self.kind != "landmarks"
+        self._just_found: dict[str, Path | None] = {}  # spares `track` a second look at the disk
         self._last_peaks: PeakTable | None = None
         self._rebuilt = functools.cache(self._rebuild)
         self._lock = threading.Lock()
@@ -146,8 +147,10 @@ class Library:
 
     def track(self, name: str) -> Track:
         """Return a track with its tags. They come only from a file that has passed for it."""
-        found = self.resolver.resolve(name) if self.resolver.stored(name) else None
-        audio = found.audio if found and not found.is_pending else None
+        audio = self._just_found.pop(name, None)
+        if audio is None and self.resolver.stored(name):
+            found = self.resolver.resolve(name)
+            audio = None if found.is_pending else found.audio
         tags = tags_of(self.catalog, self.key(name), audio)
         return Track(name, self.label if name in self.signatures else None, tags)
 
@@ -212,6 +215,7 @@ class Library:
             _log.debug("profiling the shortlisted tracks; each needs this only once")
             self.resolver.admit(name, found.audio, profile_of(found.audio), must_save=False)
             found = self.resolver.resolve(name)
+        self._just_found[name] = None if found.is_pending else found.audio
         return found
 
     def _rebuild(self) -> Index | None:

@@ -12,9 +12,9 @@ import numpy as np
 
 from rerank.adapters.protocol import Hit
 from rerank.follow.spans import Span
-from rerank.profiles.profile import Grid, Profile
+from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import RATE_HZ, WINDOW, Floats, Spectra, short_time_spectra
-from rerank.scoring.query import QueryFeatures
+from rerank.scoring.query import QueryFeatures, View
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP, HALF_HOP_S
 
 CHUNK_HALF_HOPS = 10 * BLOCK_STRIDE  # 3.7 s, so that a play is known within two chunks
@@ -158,9 +158,8 @@ class Buffer:
 
     def features(self, number: int, profile: Profile, pitch: float) -> tuple[Floats, int]:
         """Return a chunk's (half hops, the profile's rows) with margins, and its first half hop."""
-        grid = None if profile.kind == "bands" else profile.grid.unwrapped
         first = max(0, self[number].half_hops.start - _MARGIN_HALF_HOPS)
-        return self._features(number, pitch, grid), first
+        return self._features(number, View.of(profile, pitch)), first
 
     def samples(self, numbers: slice) -> Floats:
         """Return the recording's samples of these numbers. Those no longer held are silence."""
@@ -171,12 +170,12 @@ class Buffer:
             pieces.append(self[number].own_samples if is_held else np.zeros(size, np.float32))
         return np.concatenate(pieces)[numbers.start - first * size : numbers.stop - first * size]
 
-    def _computed_features(self, number: int, pitch: float, grid: Grid | None) -> Floats:
+    def _computed_features(self, number: int, view: View) -> Floats:
         own = self[number].half_hops
         query = self[number].features(
             range(own.start - _MARGIN_HALF_HOPS, own.stop + _MARGIN_HALF_HOPS)
         )
-        return query.band_features(pitch) if grid is None else query.landmark_features(grid, pitch)
+        return query.features(view)
 
 
 def _samples(half_hops: int, rate_hz: int) -> int:

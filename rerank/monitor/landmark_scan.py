@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rerank.profiles.profile import Grid, Profile
 from rerank.scoring.diagonals import CrossCorrelator
-from rerank.scoring.query import QueryFeatures
+from rerank.scoring.query import QueryFeatures, View
 
 
 class LandmarkScan:
@@ -32,7 +32,7 @@ class LandmarkScan:
         """Return the tracks that lie under the middle of the query where it fits best."""
         nats: list[float] = []
         for grid, joined, starts in self._parts:
-            correlator = CrossCorrelator.of(query.landmark_features(grid))
+            correlator = CrossCorrelator.of(query.features(View(1.0, grid)))
             by_middle = correlator.correlate(joined)[-correlator.first_lag - query.half_hops // 2 :]
             nats += (np.maximum.reduceat(by_middle, starts) / correlator.scale).tolist()
         return [self._names[n] for n in np.argsort(np.negative(nats), kind="stable")[:count]]

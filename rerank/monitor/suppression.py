@@ -29,7 +29,7 @@ def relation(first: Tracklet, second: Tracklet) -> Relation:
         return Relation.UNRELATED
     is_mixed = first.profile.kind != second.profile.kind
     one, other = (each.landmarks() if is_mixed else each.profile for each in (first, second))
-    if one is None or other is None or one.kind == "hashes":  # all but a crossfade competes, then
+    if one is None or other is None or not one.has_peaks:  # all but a crossfade competes, then
         shorter_s = min(each.end_s - each.start_s for each in (first, second))
         found = Relation.RELATED if 2 * (end_s - start_s) > shorter_s else Relation.UNRELATED
     else:

@@ -218,7 +218,7 @@ class Tracklet:
     def _skimmed(self, buffer: Buffer, number: int, span: Span) -> Reading:
         """Read a chunk at the tracklet's pitch or, if its rate changes and that fits, at that."""
         where = self.profile, self._follower.path, span, self.config
-        if self.profile.kind == "hashes":
+        if not self.profile.has_peaks:
             near = (buffer[n] for n in (number, number + 1) if n in buffer.numbers)
             hits = (hit for each in near for hit in each.hits if hit.name == self.name)
             return skim_hashes(hits, *where)
@@ -242,7 +242,7 @@ def _first_time_map(alignment: Alignment, run: Run, window: Detections) -> TimeM
     is_verified = False
     tempo = alignment.rate or tempo_of([run], config.min_drift_positions)
     if run.offset_s is not None and (alignment.rate or alignment.tempo == 1):
-        is_verified = alignment.profile.kind == "bands"  # else the offset is that of the hashes
+        is_verified = alignment.profile.is_dense  # else the offset is that of the hashes
         weight = config.verified_anchor_weight if is_verified else 1.0
         anchor = Anchor(anchor.time_s, run.offset_s + alignment.tempo * centre_s(run)[0], weight)
     is_unchanged = tempo == 1 and (is_verified or window.resampling == alignment.speed.pitch == 1)

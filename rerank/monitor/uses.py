@@ -113,7 +113,7 @@ class Accountant:
         span = Span(pending.until_s, now_s).within(buffer.span)
         span = span.within(Span(min(each.span.start_s for each in paths) - 2 * reach_s, now_s))
         found = Account()
-        if profile.kind == "bands":
+        if profile.is_dense:
             repeats = [path for each in pending.aired for path in each.repeats]
             free = span.without(self._tracker.taken(name))
             pairing = Pairing(buffer.samples, span, profile, config)
@@ -139,7 +139,7 @@ def goes_on(earlier: Path, later: Path, profile: Profile, config: Config) -> boo
 def _starts_again(earlier: Path, later: Path, profile: Profile, config: Config) -> bool:
     """Return whether a track runs to its end, and is then played from its start."""
     near_s = config.account.end_s
-    if profile.kind != "bands":  # its sound may go on after its last peak
+    if not profile.is_dense:  # its sound may go on after its last peak
         return later.reference.start_s <= earlier.reference.start_s + config.account.skip_s
     sound_s = np.flatnonzero(levels.audible(profile, config.account.silence_db)) * FRAME_S
     has_ended = earlier.reference.end_s >= sound_s.max(initial=0) - near_s

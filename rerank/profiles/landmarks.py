@@ -44,6 +44,11 @@ def reference_profile(table: PeakTable, track: int) -> Profile | None:
     return replace(Profile.of_counts("landmarks", rows, np.bincount(frames)), grid=grid)
 
 
+def by_bin(profile: Profile) -> Floats:
+    """Return the (frames, BINS) number of peaks, whatever their ticks."""
+    return profile.dense(ROWS).reshape(profile.frames, TICKS, BINS).sum(axis=1)
+
+
 def log_ratios(samples: Floats) -> Floats:
     """Return (ticks, BINS) evidence, in nats, for a reference that has a peak there."""
     model, evidence = fitted.load("landmarks"), cues(samples)

@@ -4,6 +4,9 @@ In a profile of `bands`, a row is a frequency band that stands out there. In one
 is a peak that the fingerprinter stored. Either way, a query is compared by reading its own spectrum
 at those rows, so no peak has to survive in the query. A track of which only the fingerprinter's
 `hashes` can speak has no rows at all.
+
+Other modules ask what a profile can do, by `is_dense` and `has_peaks`, and take the thresholds of
+its kind from `Config.of`.
 """
 
 import math
@@ -85,6 +88,19 @@ class Profile:
         return len(self.starts) - 1
 
     @property
+    def is_dense(self) -> bool:
+        """Whether it was made from the audio, so that each frame says how the track sounds.
+
+        Only then does it show where the track is not heard, and where its sound ends.
+        """
+        return self.kind == "bands"
+
+    @property
+    def has_peaks(self) -> bool:
+        """Whether there is anything to align. Else only the fingerprinter's hashes place it."""
+        return self.kind != "hashes"
+
+    @property
     def wraps(self) -> bool:
         """Whether the track seems to outlast its table's time, so that its end wraps around."""
         return self.frames * FRAME_S >= _NEARLY_WRAPPED * self.grid.wrap_s
@@ -92,7 +108,7 @@ class Profile:
     @property
     def has_known_end(self) -> bool:
         """Whether `frames` is the track's length. Hashes and wrapped landmarks do not show it."""
-        return self.kind != "hashes" and not self.wraps
+        return self.has_peaks and not self.wraps
 
     @property
     def playable(self) -> range:

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rerank.config import Config
-from rerank.profiles.bands import REGISTERS, Register, in_register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.scoring.alignment import Alignment, positions_at
@@ -16,9 +15,9 @@ from rerank.scoring.local_alignment import Run
 from rerank.scoring.matrix import Columns, SimilarityMatrix
 from rerank.scoring.normalization import Moments, NormalizedQuery, cohort_of, moments
 from rerank.scoring.prefilter import CoarseRun, Prefilter
-from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
+from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed, View
 from rerank.scoring.similarity import BLOCK_FRAMES, BLOCK_STRIDE, into_blocks, similarity
-from rerank.scoring.trellis import Choice, Trellis, best_choice, presets_for, trellises_of
+from rerank.scoring.trellis import Choice, Trellis, best_choice, trellises_of
 from rerank.scoring.verification import Verifier
 
 # Matrices are kept up to this size, since one candidate is read several times.
@@ -57,20 +56,10 @@ class Aligner:
             self._verifiers[rate] = Verifier(self.query.resampled(rate), self.config.verification)
         return self._verifiers[rate]
 
-    def registers(self, profile: Profile) -> list[Register]:
-        """Return the parts of the spectrum in which a profile is aligned."""
-        return [each for each in REGISTERS if presets_for(profile, each, self.config.alignment)]
-
-    def align(
-        self, profile: Profile, speed: Speed = UNCHANGED, register: Register | None = None
-    ) -> Alignment:
-        """Return the best alignment over all presets, in one register or in the best."""
-        if register is None:
-            register = max(
-                self.registers(profile), key=lambda each: self._choice(profile, speed, each).score
-            )
-        _, preset, stride = self._choice(profile, speed, register)
-        trellis = self.trellises(profile, speed, register)[preset].at_stride(stride)
+    def align(self, profile: Profile, speed: Speed = UNCHANGED) -> Alignment:
+        """Return the best alignment over all presets."""
+        _, preset, stride = self._choice(profile, speed)
+        trellis = self.trellises(profile, speed)[preset].at_stride(stride)
         return self.alignment(profile, speed, trellis.with_offset(trellis.path()))
 
     def alignment(self, profile: Profile, speed: Speed, runs: list[Run]) -> Alignment:
@@ -78,11 +67,11 @@ class Aligner:
         return Alignment(profile, speed, runs, self.query.blocks, self.config)
 
     def score(self, profile: Profile, speed: Speed = UNCHANGED, spread: float = 0.0) -> float:
-        """Return the score of the best alignment in the whole register, without its path.
+        """Return the score of the best alignment, without its path.
 
         `spread` is the relative uncertainty of the pitch, which matters only for landmarks.
         """
-        return self._choice(profile, speed, "whole", spread).score
+        return self._choice(profile, speed, spread).score
 
     def prefilter(self, profile: Profile, speed: Speed = UNCHANGED) -> CoarseRun:
         """Return a band profile's best single run, roughly, at a fifth of the cost of `score`."""
@@ -98,7 +87,7 @@ class Aligner:
         """Return the best alignment with just the passage that a run ending there could lie in."""
         reach = self.query.blocks * BLOCK_FRAMES + _PASSAGE_MARGIN_FRAMES
         frames = np.arange(max(0, end_frame - reach), min(profile.frames, end_frame + reach // 2))
-        runs = self.align(profile.taken(frames), UNCHANGED, "whole").runs
+        runs = self.align(profile.taken(frames)).runs
         moved = [replace(run, positions=run.positions + 2 * int(frames[0])) for run in runs]
         return self.alignment(profile, UNCHANGED, moved)
 
@@ -110,42 +99,29 @@ class Aligner:
         return self._reversed[profile, speed]
 
     def trellises(
-        self,
-        profile: Profile,
-        speed: Speed,
-        register: Register,
-        spread: float = 0.0,
-        *,
-        through: ArrayLike = (),
+        self, profile: Profile, speed: Speed, spread: float = 0.0, *, through: ArrayLike = ()
     ) -> list[Trellis]:
         """Return a trellis for each preset. Each holds at least the positions in `through`."""
 
         def of(columns: Columns) -> list[Trellis]:
-            config = self.config.alignment
-            return trellises_of(
-                columns, profile, speed, register, config, is_single=self._is_single
-            )
+            return trellises_of(columns, profile, speed, self.config, is_single=self._is_single)
 
-        matrix = self.matrix(profile, speed.pitch, register, spread)
+        matrix = self.matrix(profile, speed.pitch, spread)
         return of(matrix.excerpt(speed.tempo, lambda each: best_choice(of(each)).score, through))
 
-    def lag_scores(self, profile: Profile, register: Register) -> tuple[Floats, range]:
+    def lag_scores(self, profile: Profile) -> tuple[Floats, range]:
         """Return the sum of all blocks' z-scores along each diagonal, and the lags of those."""
-        matrix, blocks = self.matrix(profile, 1.0, register), np.arange(self.query.blocks)
+        matrix, blocks = self.matrix(profile, 1.0), np.arange(self.query.blocks)
         lags = range(-1 - BLOCK_STRIDE * (len(blocks) - 1), matrix.width - 1)
         return matrix.path_sums(blocks, positions_at(0, blocks), lags), lags
 
-    def matrix(
-        self, profile: Profile, pitch: float, register: Register, spread: float = 0.0
-    ) -> SimilarityMatrix:
+    def matrix(self, profile: Profile, pitch: float, spread: float = 0.0) -> SimilarityMatrix:
         """Return the similarity matrix with a reference, with a pitch undone."""
-        spread = 0.0 if profile.kind == "bands" else spread
-        key = profile, pitch, register, spread
-        if known := self._matrices.get(key):
+        view = View.of(profile, pitch, spread)
+        if known := self._matrices.get(key := (profile, view)):
             return known
-        query = self._normalized(profile, pitch, register, spread)
-        reference = in_register(profile, register)
-        matrix = SimilarityMatrix(query, reference, self.config.normalization)
+        query = self._normalized(profile, view)
+        matrix = SimilarityMatrix(query, profile, self.config.normalization)
         with self._lock:
             if self._matrices.setdefault(key, matrix) is matrix:
                 self._kept_bytes += matrix.kept_bytes
@@ -153,12 +129,10 @@ class Aligner:
                 self._kept_bytes -= self._matrices.pop(next(iter(self._matrices))).kept_bytes
         return matrix
 
-    def _choice(
-        self, profile: Profile, speed: Speed, register: Register, spread: float = 0.0
-    ) -> Choice:
-        key = profile, speed, register, 0.0 if profile.kind == "bands" else spread
+    def _choice(self, profile: Profile, speed: Speed, spread: float = 0.0) -> Choice:
+        key = profile, speed.tempo, View.of(profile, speed.pitch, spread)
         if key not in self._choices:
-            self._choices[key] = best_choice(self.trellises(profile, speed, register, spread))
+            self._choices[key] = best_choice(self.trellises(profile, speed, spread))
         return self._choices[key]
 
     def _cohort_for(self, profile: Profile) -> Profile:
@@ -166,22 +140,12 @@ class Aligner:
         assert cohort is not None
         return cohort
 
-    def _normalized(
-        self, profile: Profile, pitch: float, register: Register, spread: float
-    ) -> NormalizedQuery:
-        """Return the query's blocks in the rows of this kind of profile."""
-        count = self.query.blocks
-        if profile.kind == "landmarks":
-            key: Hashable = pitch, spread, profile.grid.unwrapped
-            if key not in self._queries:
-                features = self.query.landmark_features(profile.grid, pitch, spread)
-                self._queries[key] = NormalizedQuery(into_blocks(features, count), None)
-            return self._queries[key]
-        key = pitch, register, self.cohort or profile
+    def _normalized(self, profile: Profile, view: View) -> NormalizedQuery:
+        """Return the query's blocks in a profile's rows. Landmarks, in nats, need no cohort."""
+        key = view, profile.is_dense and (self.cohort or profile)
         if key not in self._queries:
-            cohort = self._cohort_for(profile)
-            blocks = into_blocks(self.query.band_features(pitch, register), count)
-            self._queries[key] = NormalizedQuery(
-                blocks, Moments(*moments(similarity(blocks, cohort)))
-            )
+            blocks, chance = into_blocks(self.query.features(view), self.query.blocks), None
+            if profile.is_dense:
+                chance = Moments(*moments(similarity(blocks, self._cohort_for(profile))))
+            self._queries[key] = NormalizedQuery(blocks, chance)
         return self._queries[key]

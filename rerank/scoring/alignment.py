@@ -132,7 +132,7 @@ class Alignment:
             reference_s = run.offset_s + self.tempo * start_s
         before_s = max(0.0, -reference_s / self.tempo)
         # Landmarks end with the last peak, where the track may not.
-        end_s = self.profile.frames * FRAME_S if self.profile.kind == "bands" else math.inf
+        end_s = self.profile.frames * FRAME_S if self.profile.is_dense else math.inf
         own_s = query_s - start_s if run.stop == self.blocks else len(run) * BLOCK_S
         length_s = min(own_s, (end_s - reference_s) / self.tempo)
         return Segment(
@@ -141,7 +141,7 @@ class Alignment:
             reference_s + before_s * self.tempo,
             reference_s + length_s * self.tempo,
             filled,
-            verified=is_placed and self.profile.kind == "bands",  # else the hashes placed it
+            verified=is_placed and self.profile.is_dense,  # else the hashes placed it
             tempo=self.pitch_and_tempo[1],
         )
 

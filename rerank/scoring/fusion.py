@@ -33,7 +33,7 @@ def fuse(
     survives a change of pitch, unless `resampling` undoes it.
     """
     profile, config = alignment.profile, aligner.config.fusion
-    if alignment.speed.pitch != 1 or profile.kind == "hashes":
+    if alignment.speed.pitch != 1 or not profile.has_peaks:
         return alignment
     hit_lags, bonuses = _lags_of_hit(aligner, hit, profile), Bonuses()
     if profile.phases is not None:
@@ -87,13 +87,10 @@ def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignmen
 
 
 def _likely_lags(aligner: Aligner, alignment: Alignment) -> list[int]:
-    """Return the strongest run's lag, and the best diagonals of each register."""
-    found = [median_lag(alignment.strongest_run)]
-    for register in aligner.registers(alignment.profile):
-        scores, lags = aligner.lag_scores(alignment.profile, register)
-        peaks = highest_peaks(scores, aligner.config.verification.lags_per_register)
-        found += (lags.start + peaks).tolist()
-    return found
+    """Return the strongest run's lag, and those of the best diagonals."""
+    scores, lags = aligner.lag_scores(alignment.profile)
+    peaks = highest_peaks(scores, aligner.config.verification.profile_lags)
+    return [median_lag(alignment.strongest_run), *(lags.start + peaks).tolist()]
 
 
 def _lags_of_hit(aligner: Aligner, hit: Hit | None, profile: Profile) -> list[int]:
@@ -109,9 +106,9 @@ def _lags_of_hit(aligner: Aligner, hit: Hit | None, profile: Profile) -> list[in
 
 def _plausible(aligner: Aligner, profile: Profile, hit_lags: list[int]) -> list[int]:
     """Return those of a hit's lags that the profile bears out: the audio may be another rip."""
-    if profile.kind == "landmarks":  # they are the same peaks, wrapped in the same way
+    if not profile.is_dense:  # landmarks are the same peaks, wrapped in the same way
         return hit_lags
-    scores, lags = aligner.lag_scores(profile, "whole")
+    scores, lags = aligner.lag_scores(profile)
     own = {lag: scores.take(lag - lags.start, mode="clip") for lag in hit_lags}
     least = aligner.config.fusion.min_lag_share * scores.max()
     best = max(own.values(), default=0)
@@ -138,11 +135,11 @@ def _hash_bonus(aligner: Aligner, profile: Profile, hit: Hit, lag: int) -> NDArr
     elsewhere would win. So there, hashes also bridge each gap that does not contradict them.
     """
     config, spanned = aligner.config.fusion, _spanned(aligner, hit)
-    if profile.kind != "landmarks" or spanned.mean() < config.bridging_share:
+    if profile.is_dense or spanned.mean() < config.bridging_share:
         return np.where(spanned, config.hash_bonus, 0.0)
     blocks = np.arange(len(spanned))
     positions = positions_at(lag, blocks).clip(0, 2 * profile.frames - 1)
-    trellis = aligner.trellises(profile, UNCHANGED, "whole", through=positions)[0]
+    trellis = aligner.trellises(profile, UNCHANGED, through=positions)[0]
     gaps = np.cumsum(spanned)  # the blocks of one gap share a number
     gap_scores = np.bincount(gaps, np.where(spanned, 0, trellis.scores_along(blocks, positions)))
     return np.where(spanned | (gap_scores[gaps] >= 0), config.bridging_bonus, 0.0)
@@ -152,14 +149,13 @@ def _realigned(aligner: Aligner, alignment: Alignment, bonuses: Bonuses) -> Alig
     """Return the best path under these bonuses. Its runs share out the same evidence as before."""
     profile, blocks = alignment.profile, np.arange(alignment.blocks)
     diagonals, trellises = np.array([positions_at(lag, blocks) for lag in bonuses]), []
-    for register in aligner.registers(profile):
-        for trellis in aligner.trellises(profile, UNCHANGED, register, through=diagonals.ravel()):
-            values = trellis.values.copy()
-            for positions, bonus in zip(diagonals, bonuses.values(), strict=True):
-                inside = (positions >= 0) & (positions < 2 * profile.frames)
-                columns = trellis.columns(positions[inside])
-                values[blocks[inside], columns] += (bonus / trellis.scoring.scale)[inside]
-            trellises.append(replace(trellis, values=values))
+    for trellis in aligner.trellises(profile, UNCHANGED, through=diagonals.ravel()):
+        values = trellis.values.copy()
+        for positions, bonus in zip(diagonals, bonuses.values(), strict=True):
+            inside = (positions >= 0) & (positions < 2 * profile.frames)
+            columns = trellis.columns(positions[inside])
+            values[blocks[inside], columns] += (bonus / trellis.scoring.scale)[inside]
+        trellises.append(replace(trellis, values=values))
     runs = max(trellises, key=lambda each: each.scores([BLOCK_STRIDE])).path()
     scores = _evidence_shares(runs, bonuses) * alignment.evidence
     runs = [replace(run, score=score) for run, score in zip(runs, scores.tolist(), strict=True)]
@@ -196,7 +192,7 @@ def _with_hashes(alignment: Alignment, hit: Hit) -> Alignment:
         if math.isfinite(hit.wrap_s):
             apart_s = (apart_s + hit.wrap_s / 2) % hit.wrap_s - hit.wrap_s / 2
         agrees |= bool(np.abs(apart_s).min() <= near_s)
-        if np.abs(apart_s).max() <= near_s and alignment.profile.kind != "bands":
+        if np.abs(apart_s).max() <= near_s and not alignment.profile.is_dense:
             run = replace(run, offset_s=float(offsets_s[0] + apart_s[0]))
         runs.append(run)
     return replace(alignment, runs=runs, hit=hit if agrees else None)

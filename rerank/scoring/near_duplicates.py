@@ -44,12 +44,7 @@ class Excerpt(NamedTuple):
     def features(self) -> Floats:
         """Return (frames, rows) peak weights, smoothed, less their moving mean over 2 s."""
         taken = self.profile.taken(self.frames)
-        if taken.kind == "bands":
-            weights = taken.dense(BANDS)
-        else:
-            weights = (
-                taken.dense(landmarks.ROWS).reshape(len(self.frames), -1, landmarks.BINS).sum(1)
-            )
+        weights = taken.dense(BANDS) if taken.is_dense else landmarks.by_bin(taken)
         weights = mean_over_time(weights, _SMOOTHED_FRAMES)
         return weights - mean_over_time(weights, _HELD_FRAMES)
 
@@ -80,15 +75,14 @@ class Comparison:
 
     @property
     def are_copies(self) -> bool:
-        config, is_bands = self.config.near_duplicates, self.first.profile.kind == "bands"
-        return self.cosine >= (config.copy_cosine if is_bands else config.landmark_copy_cosine)
+        return self.cosine >= self.config.of(self.first.profile.kind).copy_cosine
 
     @property
     def relation(self) -> Relation:
         if self.are_copies:
             return Relation.COPIES
-        config, is_bands = self.config.near_duplicates, self.first.profile.kind == "bands"
-        least = config.related_cosine if is_bands else config.landmark_related_cosine
+        config = self.config.near_duplicates
+        least = self.config.of(self.first.profile.kind).related_cosine
         is_related = self.cosine >= least or self._waveform_nats >= config.related_nats
         return Relation.RELATED if is_related else Relation.UNRELATED
 
@@ -127,11 +121,12 @@ def phase_similarity(one: Phases, other: Phases) -> Floats:
 
 def are_copies(first: Alignment, second: Alignment) -> bool:
     """Return whether the second holds the first's recording, where the query lies on both."""
-    config, kinds = first.config.near_duplicates, {first.profile.kind, second.profile.kind}
-    if "hashes" in kinds:
+    config = first.config.near_duplicates
+    if not (first.profile.has_peaks and second.profile.has_peaks):
         least = max(config.copy_evidence_share * first.moments, config.copy_hash_moments)
         return second.moments >= least
-    if len(kinds) == 1 and second.evidence < config.copy_evidence_share * first.evidence:
+    are_alike = first.profile.kind == second.profile.kind
+    if are_alike and second.evidence < config.copy_evidence_share * first.evidence:
         return False
     shared, scores = _shared_blocks(first, second), first.block_scores
     if len(shared) < 2 or scores[shared].sum() < config.copy_evidence_share * scores.sum():
@@ -144,13 +139,14 @@ def are_identical(first: Alignment, second: Alignment) -> bool:
     """Return whether two band profiles are copies in every second that the first explains."""
     config, blocks = first.config.near_duplicates, np.flatnonzero(first.block_scores > 0)
     frames = round(config.identical_window_s / FRAME_S)
-    are_bands = first.profile.kind == second.profile.kind == "bands"
-    if not are_bands or len(blocks) * BLOCK_FRAMES < frames:
+    are_dense = first.profile.is_dense and second.profile.is_dense
+    if not are_dense or len(blocks) * BLOCK_FRAMES < frames:
         return False
     if second.evidence < config.identical_evidence_share * first.evidence:
         return False
     comparison = _compare(first, second, blocks)
-    return comparison is not None and comparison.weakest_cosine(frames) >= config.copy_cosine
+    least = first.config.bands.copy_cosine
+    return comparison is not None and comparison.weakest_cosine(frames) >= least
 
 
 def covers(first: Alignment, second: Alignment) -> bool:
@@ -163,7 +159,7 @@ def explains(first: Alignment, second: Alignment) -> bool:
     """Return whether the second may owe its evidence to the first, or there is no telling."""
     if not covers(first, second):
         return False
-    if first.profile.kind != second.profile.kind or first.profile.kind == "hashes":
+    if first.profile.kind != second.profile.kind or not first.profile.has_peaks:
         return True
     comparison = _compare(first, second, _shared_blocks(first, second))
     return comparison is None or comparison.relation > Relation.UNRELATED

@@ -35,7 +35,7 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class NormalizedQuery:
-    """A query's blocks at one pitch and register, with their moments on the cohort.
+    """A query's blocks at one pitch, with their moments on the cohort.
 
     Landmarks have no cohort, since they are in nats already.
     """
@@ -49,7 +49,7 @@ def cohort_of(profiles: Iterable[Profile | None]) -> Profile | None:
 
     The order of the profiles does not matter. Transposed copies make up for too few.
     """
-    tracks = [each for each in profiles if each and each.kind == "bands"]
+    tracks = [each for each in profiles if each and each.is_dense]
     if not tracks:
         return None
     tracks.sort(key=lambda track: (zlib.crc32(track.peaks[:4096].tobytes()), track.frames))

@@ -20,15 +20,10 @@ def promising(alignments: Mapping[str, Alignment]) -> list[str]:
     best = alignments[ranked[0]]
     config = best.config.ranking
     beside_best = min(config.promising_share * best.evidence, config.max_chance_score)
-    least = {
-        "bands": config.promising_score,
-        "landmarks": config.promising_landmark_score,
-        "hashes": config.promising_moments,
-    }
     return [
         name
-        for name in ranked
-        if alignments[name].score >= max(beside_best, least[alignments[name].profile.kind])
+        for name, each in ((name, alignments[name]) for name in ranked)
+        if each.score >= max(beside_best, each.config.of(each.profile.kind).promising_score)
     ]
 
 

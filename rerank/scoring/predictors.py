@@ -18,7 +18,7 @@ from rerank.scoring.alignment import Alignment
 from rerank.scoring.lfcsp_encoding import count_in_order
 from rerank.scoring.near_duplicates import are_copies, covers
 from rerank.scoring.query import QueryFeatures
-from rerank.scoring.similarity import BLOCK_FRAMES, BLOCK_STRIDE
+from rerank.scoring.similarity import BLOCK_FRAMES
 from rerank.scoring.steadiness import SHIFTS, steady_part
 
 # These are part of the predictors' definitions, and so of the fitted model.
@@ -39,7 +39,7 @@ def predictors(
         "rivals": math.log1p(min(len(rivals), _MAX_RIVALS)),
         "few tracks": -math.log(max(1, collection_size)),
     }
-    if candidate.profile.kind == "hashes":
+    if not candidate.profile.has_peaks:
         return found
     found |= _of_path(candidate) | _of_leads(aligner, candidate, rivals)
     found |= {
@@ -48,7 +48,7 @@ def predictors(
         # Where no notes stand out of the noise, none can fit by chance, and none are missed.
         "noisiness": -aligner.query.clarity,
     }
-    if candidate.profile.kind == "bands":
+    if candidate.profile.is_dense:
         # At another tempo, no waveform was to be expected.
         nats = candidate.waveform_nats if candidate.tempo == 1 or candidate.is_verified else None
         # A track that is heard before or after the candidate shares no sound with it.
@@ -87,8 +87,11 @@ def fidelity(query: QueryFeatures, alignment: Alignment) -> float:
     """
     (blocks, positions), within = alignment.solid_path, np.arange(BLOCK_FRAMES)
     stored = alignment.profile.taken((positions[:, None] // 2 + within).ravel()).dense(BANDS)
-    half_hops = (blocks * BLOCK_STRIDE + 1 - positions % 2)[:, None] + 2 * within
-    own = query.reference_features(alignment.speed.pitch).take(half_hops.ravel(), 0, mode="clip")
+    frames = (blocks[:, None] * BLOCK_FRAMES + within).ravel()
+    own, parities = np.empty_like(stored), np.repeat(1 - positions % 2, BLOCK_FRAMES)
+    for odd in set(parities.tolist()):
+        weights = query.as_reference(alignment.speed.pitch, odd)
+        own[parities == odd] = weights.take(frames[parities == odd], 0, mode="clip")
     return float(np.vdot(stored, own) / (np.linalg.norm(stored) * np.linalg.norm(own) + 1e-9))
 
 
@@ -97,7 +100,7 @@ def specificity(aligner: Aligner, alignment: Alignment) -> float:
 
     It is near 0 for a tone or a hum, and near 1 for music, or for a fit that is too faint to say.
     """
-    matrix = aligner.matrix(alignment.profile, alignment.speed.pitch, "whole")
+    matrix = aligner.matrix(alignment.profile, alignment.speed.pitch)
     (blocks, positions), reach = alignment.solid_path, max(SHIFTS)
     sums = matrix.path_sums(blocks, positions, range(-reach, reach + 1))
     own, chance = float(sums[reach]), math.sqrt(len(blocks))

@@ -10,7 +10,7 @@ import soxr
 
 from rerank.profiles import bands, landmarks, partials, phases
 from rerank.profiles.bands import Register
-from rerank.profiles.profile import Grid
+from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import (
     BANDS,
     RATE_HZ,
@@ -35,6 +35,21 @@ class Speed(NamedTuple):
 
 
 UNCHANGED = Speed()
+
+
+class View(NamedTuple):
+    """How a query is read to meet a kind of profile: in bands, or on a `grid` of landmarks.
+
+    A `pitch` is undone. `spread` is its relative uncertainty, which a band is too wide to notice.
+    """
+
+    pitch: float
+    grid: Grid | None = None
+    spread: float = 0.0
+
+    @classmethod
+    def of(cls, profile: Profile, pitch: float, spread: float = 0.0) -> Self:
+        return cls(pitch) if profile.is_dense else cls(pitch, profile.grid.unwrapped, spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +131,12 @@ class QueryFeatures:
             self._middles[half_hops] = self.excerpt(range(first, first + half_hops))
         return self._middles[half_hops], first
 
+    def features(self, view: View) -> Floats:
+        """Return (half hops, rows): unit vectors of bands, or the nats of a stored landmark."""
+        if view.grid is None:
+            return self.band_features(view.pitch)
+        return landmarks.query_features(self._log_ratios, view.grid, view.pitch, view.spread)
+
     def band_features(self, pitch: float, register: Register = "whole") -> Floats:
         """Return (half hops, BANDS) unit vectors, with a `pitch` undone by shifting the bands."""
 
@@ -138,23 +159,16 @@ class QueryFeatures:
 
         return with_speed_undone(self._once(("index", register), features), speed)
 
-    def landmark_features(self, grid: Grid, pitch: float = 1.0, spread: float = 0.0) -> Floats:
-        """Return (half hops, landmark rows) log-likelihood ratios of a stored peak, in nats.
+    def as_reference(self, pitch: float, odd: int) -> Floats:
+        """Return the (frames, BANDS) peak weights that it would have if it were a reference.
 
-        A `pitch` is undone, and `spread` is its relative uncertainty.
+        The frames are the query's even half hops, or with `odd` at 1 those between them.
         """
-        return landmarks.query_features(self._log_ratios, grid, pitch, spread)
-
-    def reference_features(self, pitch: float) -> Floats:
-        """Return the (half hops, BANDS) peak weights that it would have if it were a reference."""
 
         def compute() -> Floats:
-            weights = np.empty((len(self.power), BANDS), np.float32)
-            for odd in (0, 1):
-                weights[odd::2] = bands.spectra_profile(self.power[odd::2], pitch).dense(BANDS)
-            return weights
+            return bands.spectra_profile(self.power[odd::2], pitch).dense(BANDS)
 
-        return self._once(("reference", pitch), compute)
+        return self._once(("reference", pitch, odd), compute)
 
     def _once(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
         if key not in self._memo:

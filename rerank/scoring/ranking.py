@@ -143,8 +143,7 @@ def _tied_if_copy(
         return replace(
             other, bounds=winner.bounds, evidence=winner.evidence, log_odds=winner.log_odds
         )
-    config = first.config.ranking
-    share = config.tie_share if winner.kind == "bands" else config.landmark_tie_share
+    share = first.config.of(winner.kind).tie_share
     # Across kinds, there is no telling which of two copies is closer.
     is_close = other.evidence >= share * winner.evidence or other.kind != winner.kind
     return (

@@ -14,7 +14,7 @@ def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
 
     If the alignment's waveform is verified, it must be so there too.
     """
-    if alignment.profile.kind == "hashes":
+    if not alignment.profile.has_peaks:
         return ()
     shifts = _shifts(aligner, alignment)
     run, rate = max(alignment.solid_runs, key=len), alignment.rate or 1.0
@@ -31,13 +31,13 @@ def repeats_s(aligner: Aligner, alignment: Alignment) -> tuple[float, ...]:
 def _shifts(aligner: Aligner, alignment: Alignment) -> NDArray[np.int64]:
     """Return the shifts of the whole path, in positions, at which it fits nearly as well."""
     config, profile = aligner.config.ranking, alignment.profile
-    matrix = aligner.matrix(profile, alignment.speed.pitch, "whole")
+    matrix = aligner.matrix(profile, alignment.speed.pitch)
     blocks, positions = alignment.solid_path
     # A last block is rounded up, and so may reach beyond a reference that ends with the query.
     tried = range(-BLOCK_STRIDE - positions.min(), matrix.width + BLOCK_STRIDE - positions.max())
     scores = matrix.path_sums(blocks, positions, tried)
     tops = sliding_window_view(np.pad(scores, BLOCK_STRIDE), 2 * BLOCK_STRIDE + 1).max(axis=1)
-    share = config.repeat_share if profile.kind == "bands" else config.landmark_repeat_share
+    share = aligner.config.of(profile.kind).repeat_share
     peaks = np.flatnonzero((scores == tops) & (scores >= share * tops[-tried.start]) & (scores > 0))
     shifts = tried.start + peaks[np.argsort(-scores[peaks], kind="stable")[: config.max_repeats]]
     return shifts[np.abs(shifts) > BLOCK_STRIDE]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rerank.config import Config
 from rerank.config.scoring import AlignmentConfig
-from rerank.profiles.bands import Register
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S, Floats
 from rerank.scoring.diagonals import add_path_sums
@@ -35,7 +35,7 @@ class Trellis:
     """`values` is (blocks, columns), and `positions` holds each column's place in the reference.
 
     `score_offset` is added to the best path's score: the first run's start pays only for a track's
-    extra length, and another pitch or register has a cost.
+    extra length, and another pitch has a cost.
     """
 
     values: Floats
@@ -111,34 +111,18 @@ class Choice(NamedTuple):
     stride: float
 
 
-def presets_for(
-    profile: Profile, register: Register, config: AlignmentConfig
-) -> tuple[tuple[float, float], ...]:
-    """Return the (gain, threshold) pairs. The landmarks' network needs no treble of its own."""
-    if profile.kind == "bands":
-        return config.band_presets if register == "whole" else config.treble_presets
-    return config.landmark_presets if register == "whole" else ()
-
-
 def trellises_of(
-    columns: Columns,
-    profile: Profile,
-    speed: Speed,
-    register: Register,
-    config: AlignmentConfig,
-    *,
-    is_single: bool,
+    columns: Columns, profile: Profile, speed: Speed, whole: Config, *, is_single: bool
 ) -> list[Trellis]:
     """Return one trellis for each preset, at the speed's own stride."""
+    config = whole.alignment
     length = max(profile.frames * FRAME_S / config.ordinary_s, 1)
     restart_cost = config.restart_cost + config.length_cost * math.log(length)
     offset = config.restart_cost
     if speed.pitch != 1:
         offset -= config.pitch_cost
-    if register == "treble":  # it has few peaks, of which chance would soon build a patchwork
-        offset, is_single = offset - config.treble_cost, True
     stride, found = BLOCK_STRIDE * speed.tempo, []
-    for gain, threshold in presets_for(profile, register, config):
+    for gain, threshold in whole.of(profile.kind).presets:
         scale = gain / columns.chance.sd
         shift = -scale * columns.chance.mean - np.float32(gain * threshold)
         scoring = Scoring(scale, shift, stride, config.warp_cost, restart_cost, is_single)

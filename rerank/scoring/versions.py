@@ -22,12 +22,12 @@ def versions_of(
 ) -> dict[str, Alignment]:
     """Return the leader and the tracks that hold much of its sound, equalised; none if alone."""
     best = alignments[leader]
-    if best.profile.kind != "bands" or not aligner.config.ranking.equalises_versions:
+    if not best.profile.is_dense or not aligner.config.ranking.equalises_versions:
         return {}
     family = {leader: best} | {
         name: other
         for name, other in alignments.items()
-        if name != leader and other.profile.kind == "bands" and are_copies(best, other)
+        if name != leader and other.profile.is_dense and are_copies(best, other)
     }
     if len(family) == 1:
         return {}
@@ -40,7 +40,7 @@ def equalised(aligner: Aligner, versions: Sequence[Alignment]) -> list[Alignment
 
     def trellises_of(version: Alignment) -> list[Trellis]:
         positions = np.concatenate([run.positions for run in version.runs])
-        return aligner.trellises(version.profile, first.speed, "whole", through=positions)
+        return aligner.trellises(version.profile, first.speed, through=positions)
 
     _, preset, stride = best_choice(trellises_of(first))
     trellises = [trellises_of(version)[preset].at_stride(stride) for version in versions]

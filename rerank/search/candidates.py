@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from rerank.profiles.bands import Register
 from rerank.profiles.profile import Profile
 from rerank.scoring.aligner import Aligner
 from rerank.scoring.alignment import Alignment
@@ -55,9 +54,9 @@ class CandidateSet:
         return self._judged[leader]
 
     def add_unverified(self, names: Sequence[str]) -> None:
-        """Align these tracks in the whole register, at their own speed, and no more."""
+        """Align these tracks at their own speed, and no more."""
         for name, profile in self.retriever.profiles(names).items():
-            self._keep(name, self._aligned(name, profile, UNCHANGED, "whole"))
+            self._keep(name, self._aligned(name, profile, UNCHANGED))
 
     def add(
         self, hypotheses: Sequence[Hypothesis], *, effort: float = 1.0, refines: bool = True
@@ -97,30 +96,28 @@ class CandidateSet:
 
         Coherence alone does not show the speed: a change of tempo leaves each note as it was.
         """
-        if alignment.profile.kind == "hashes" or alignment.is_placed:
+        if not alignment.profile.has_peaks or alignment.is_placed:
             return alignment
         better = refine_speed(self.aligner, alignment, step_bands=1)
         if better is not alignment:
             better = self.verified(name, replace(better, landmarks=alignment.landmarks))
             alignment = max(alignment, better, key=_merit)
-        is_promising = alignment.evidence >= self.context.config.ranking.promising_score
+        is_promising = alignment.evidence >= self.context.config.bands.promising_score
         if alignment.is_placed or not is_promising:
             return alignment
         return verified_at_its_rate(self.aligner, alignment)
 
-    def _aligned(
-        self, name: str, profile: Profile, speed: Speed, register: Register | None = None
-    ) -> Alignment | None:
+    def _aligned(self, name: str, profile: Profile, speed: Speed) -> Alignment | None:
         """Align by the profile, or by the hashes where there is nothing else."""
-        if profile.kind == "hashes":
+        if not profile.has_peaks:
             return from_hashes(self.aligner, profile, self.retriever.hits.get(name))
-        alignment = self.aligner.align(profile, speed, register)
-        if speed.pitch != 1 and profile.kind == "landmarks":  # they are narrower than a band
+        alignment = self.aligner.align(profile, speed)
+        if speed.pitch != 1 and not profile.is_dense:  # landmarks are narrower than a band
             return refine_speed(self.aligner, alignment, step_bands=0.5)
         return alignment
 
     def _pruned(self, profiles: dict[str, Profile], effort: float) -> dict[str, Alignment]:
-        bands = {name: profile for name, profile in profiles.items() if profile.kind == "bands"}
+        bands = {name: profile for name, profile in profiles.items() if profile.is_dense}
         to_beat = max((each.evidence for each in self.alignments.values()), default=0)
         weak = pruned(self.aligner, bands, to_beat, self.context.map, effort=effort)
         kept = self.retriever.sure_hits[: self.context.config.pruning.sure_hits]

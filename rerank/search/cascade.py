@@ -47,7 +47,7 @@ def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> C
             # A leader in several runs may be another version of a track that the shortlist lacks.
             if len(leader.runs) == 1 and candidates.log_odds() >= sure_log_odds:
                 break
-        elif name == "scan" and leader.profile.kind == "landmarks":
+        elif name == "scan" and leader.profile.has_peaks and not leader.profile.is_dense:
             # Every track has had its chance. Other speeds would only add rivals that are chance.
             if candidates.log_odds() >= match_log_odds:
                 break
@@ -62,7 +62,7 @@ def empty_candidates(
 ) -> CandidateSet:
     """Return an empty set, whose cohort is the shortlist and if need be the most voted."""
     retriever = Retriever(query, hits, context)
-    cohort = [each for each in retriever.profiles(hits).values() if each.kind == "bands"]
+    cohort = [each for each in retriever.profiles(hits).values() if each.is_dense]
     if not cohort or (len(cohort) < COHORT_TRACKS and not retriever.sure_hits):
         voted = retriever.most_voted(context.config.retrieval.voted_tracks)
         cohort += retriever.profiles(name for name in voted if name not in hits).values()
@@ -82,9 +82,7 @@ def _still_useful(
     stages: Collection[str], leader: Alignment, log_odds: float, sure_log_odds: float
 ) -> Collection[str]:
     """Return those of the stages that could still unseat a leader with these log odds."""
-    is_settled = (
-        leader.profile.kind == "bands" and log_odds >= leader.config.search.settled_log_odds
-    )
+    is_settled = leader.profile.is_dense and log_odds >= leader.config.search.settled_log_odds
     if log_odds >= sure_log_odds or (is_settled and leader.is_verified):
         return ()
     if is_settled and leader.speed == UNCHANGED:

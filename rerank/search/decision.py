@@ -48,7 +48,7 @@ def hearing_of(samples: Floats, config: Config) -> Hearing:
     span = Span(0, len(samples) / RATE_HZ)
 
     def account(candidate: Candidate, profile: Profile) -> Account:
-        if profile.kind != "bands":  # too sparse to say where it is not heard
+        if not profile.is_dense:  # too sparse to say where it is not heard
             return Account()
         pairing = Pairing(samples.__getitem__, span, profile, config)
         return account_of(pairing, _paths(candidate, config))

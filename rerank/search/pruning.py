@@ -1,7 +1,7 @@
 """Pruning: the tracks that a dominant leader leaves no hope get only a partial alignment.
 
 The prefilter picks out the few that might lead. If one of them dominates, the others are aligned
-only where the prefilter liked them best, and neither their treble nor their waveform is tried.
+only where the prefilter liked them best, and their waveform is not tried.
 """
 
 from collections.abc import Mapping
@@ -48,7 +48,7 @@ def pruned(
         if is_far and name not in nearest:
             return near_coarse_run(name)
         is_weak = aligner.score(profiles[name]) < hopeless
-        return aligner.align(profiles[name], register="whole") if is_weak else None
+        return aligner.align(profiles[name]) if is_weak else None
 
     found = zip(ranked, mapper(partial_alignment, ranked), strict=True)
     weak = {name: each for name, each in found if each and each.evidence < hopeless}

@@ -31,7 +31,7 @@ def of_short_tracks(candidates: CandidateSet, most: int) -> list[Hypothesis]:
     retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
     config, frames = context.config.speed, context.config.retrieval.short_track_s / FRAME_S
     known = {name: each.profile for name, each in candidates.alignments.items()}
-    profiles = {n: p for n, p in known.items() if p.kind == "bands" and p.frames <= frames}
+    profiles = {n: p for n, p in known.items() if p.is_dense and p.frames <= frames}
     profiles |= retriever.cached_profiles(retriever.short_tracks(most))
     found = []
     for rate in (1.0, *config.broadcast_speeds):
@@ -55,9 +55,11 @@ def _scanned(candidates: CandidateSet) -> list[Hypothesis]:
     listed = retriever.profiles(
         sorted(name for name in retriever.hits if name not in retriever.indexed)
     )
-    bands = {name: each for name, each in listed.items() if each.kind == "bands"}
+    bands = {name: each for name, each in listed.items() if each.is_dense}
     landmarks = {
-        n: each for n, each in listed.items() if each.kind == "landmarks" and n not in unindexed
+        n: each
+        for n, each in listed.items()
+        if each.has_peaks and not each.is_dense and n not in unindexed
     }
     found = []
     if bands:
@@ -129,7 +131,7 @@ def _most_voted(
 def _to_beat(candidates: CandidateSet, aligner: Aligner) -> float:
     """Return the prefilter's score that another speed must reach to be worth an alignment."""
     leader = candidates.alignments[candidates.leader] if candidates.alignments else None
-    if leader is None or leader.profile.kind != "bands":
+    if leader is None or not leader.profile.is_dense:
         return -math.inf
     return aligner.prefilter(leader.profile).score + aligner.config.speed.margin
 

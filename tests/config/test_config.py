@@ -25,7 +25,7 @@ def test_a_change_makes_a_copy_and_reaches_any_depth():
         ("alignment", 3, "no such setting"),
         ("alignment.warp_cost", "3", "give a value like 4.0"),
         ("pruning.nearest", 2.5, "give a value like 3"),
-        ("alignment.band_presets", (1.0, 0.5), "give a value like"),
+        ("bands.presets", (1.0, 0.5), "give a value like"),
     ],
 )
 def test_a_wrong_name_or_type_is_refused(name, value, message):

@@ -126,19 +126,19 @@ def test_runs_from_distant_parts_get_the_path_of_the_whole_matrix():
     whole = similarity(
         into_blocks(aligner.query.band_features(1.0), aligner.query.blocks), reference
     )
-    for trellis in aligner.trellises(reference, alignment.speed, "whole"):
+    for trellis in aligner.trellises(reference, alignment.speed):
         scores = [each.score for each in best_path(whole, trellis.scoring)]
         assert [each.score for each in trellis.path()] == scores
 
 
 def test_the_diagonals_are_those_of_the_whole_matrix(track):
     reference, aligner = show((2000, track)), noisy_aligner(cut(piece(1), 2, 10))
-    scores, lags = aligner.lag_scores(reference, "whole")
+    scores, lags = aligner.lag_scores(reference)
     assert lags[scores.argmax()] * HALF_HOP_S == pytest.approx(2000 * FRAME_S + 2, abs=0.05)
     whole = similarity(
         into_blocks(aligner.query.band_features(1.0), aligner.query.blocks), reference
     )
-    mean, sd = aligner.matrix(reference, 1.0, "whole").chance
+    mean, sd = aligner.matrix(reference, 1.0).chance
     expected = np.zeros(len(lags))
     for block, row in enumerate((whole - mean[:, None]) / sd[:, None]):
         expected[-1 - BLOCK_STRIDE * block - lags.start :][: len(row)] += row

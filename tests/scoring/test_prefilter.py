@@ -49,6 +49,6 @@ def test_the_right_track_and_passage_come_first(profiles, factor, guess):
 def test_an_alignment_near_its_run_lies_where_the_whole_one_does(profiles):
     aligner = aligner_of(noisy(cut(piece(3), 17, 6), 0), profiles)
     near = aligner.align_near(profiles[2], aligner.prefilter(profiles[2]).end_frame)
-    whole = aligner.align(profiles[2], register="whole")
+    whole = aligner.align(profiles[2])
     assert near.runs[0].positions.tolist() == whole.runs[0].positions.tolist()
     assert near.profile is profiles[2]

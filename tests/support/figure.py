@@ -17,7 +17,7 @@ def draw(path):
     query = noisy(np.concatenate([cut(track, *each) for each in PASSAGES]), 5)
     aligner = aligner_of(query, [profile_of(piece(seed)) for seed in range(10, 26)])
     profile = profile_of(track)
-    matrix = aligner.matrix(profile, 1.0, "whole")
+    matrix = aligner.matrix(profile, 1.0)
     [(_, values)], (mean, sd) = matrix.strips(), matrix.chance
     figure, axes = plt.subplots(figsize=(9, 4.4), layout="constrained")
     extent = (-1.5 * HALF_HOP_S, (matrix.width - 1.5) * HALF_HOP_S, len(values) * BLOCK_S, 0)
