@@ -9,12 +9,13 @@ from rerank import fitted
 from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.collection import load_corpus
 from rerank.corpus.track import Track
-from rerank.eval.fitting import signals, tones
+from rerank.eval.fitting import series, signals, tones
 from rerank.eval.fitting.additive import Array, rising_curves
 from rerank.eval.fitting.leaders import Row, examples
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed
 from rerank.runtime.executor import Executor
+from rerank.scoring.confidence import QUESTIONS
 from rerank.scoring.predictors import of_waveform, on_log_scale
 
 KINDS = ("bands", "landmarks", "hashes")
@@ -23,7 +24,7 @@ _PATH = ("evidence", "lead", "decoy lead", "coverage", "unbroken", "same pitch",
 _WAVEFORM = ("waveform", "waveform lead", "untried", "placed", "no partials")
 _WHOLE_QUERY = ("margin", "best run", "order")
 _STEADINESS = ("specificity", "change")
-_SHARING = ("unshared", "waveform", "fidelity", "coverage", "recall")
+_SHARING = ("unshared", "explained", "coverage", "recall")
 _LEADS_OF_ANY = ("lead", "decoy lead", "hash lead")
 _LEAD_IF_AUDIBLE = (*_LEADS_OF_ANY, "faintness", "noisiness")
 PREDICTORS = {
@@ -42,6 +43,7 @@ KNOTS = {
     "waveform": np.array([*map(on_log_scale, (0, 4, 8, 12, _CHANCE_NATS, 22, 35, 60, 200))]),
     "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
     "unshared": -np.array([*map(on_log_scale, (200, 60, 30, 20, 12))]),
+    "explained": np.array([-1.5, -0.8, -0.4, -0.15, 0]),
     "specificity": np.array([0, 0.2, 0.35, 0.55]),
     "change": np.array([0, 0.1, 0.3, 0.6]),
     "recall": np.array([0, 0.1, 0.3, 0.6, 1]),
@@ -57,8 +59,8 @@ _NO_PHASES_WEIGHT = 0.15
 # The tunes of an album are made of the very same notes, as few tracks of any real collection are.
 _TUNE_WEIGHT = 0.3
 # Here the rest of an unknown query's album is always stored, with the loops that it shares. In use,
-# it seldom is.
-_ALBUM_STORED_SHARE = 0.25
+# it seldom is. A series is rarer again, and so is a shared sound that is also drowned in noise.
+_ALBUM_STORED_SHARE, _SERIES_SHARE, _DROWNED_SHARE, _DROWNED_CLARITY = 0.3, 0.4, 0.25, 0.05
 _MOST_TRACKS = 1e6
 _DONOR_EVERY = 12  # one track in this many is cut to a sting, and so is not stored whole
 
@@ -66,11 +68,12 @@ Model = dict[str, Array]
 
 
 def with_made_tracks(tracks: Sequence[Track], folder: Path) -> list[Track]:
-    """Return the tracks and what a corpus of music lacks: plain tunes, short sounds and tapes."""
+    """Return the tracks and what a corpus of music lacks: tunes, short sounds, tapes and series."""
     donors = tracks[::_DONOR_EVERY]
     if not folder.exists():
         tones.write_tunes(folder)
         signals.write_signals(folder, donors)
+        series.write_series(folder, donors)
     return [*(track for track in tracks if track not in donors), *load_corpus(folder)]
 
 
@@ -81,21 +84,29 @@ def fit(
     executor: Executor,
     journal: Journal,
     kinds: Sequence[str] = KINDS,
+    questions: Sequence[str] = QUESTIONS,
 ) -> Model:
-    """Return the shipped model, with the curves of these kinds of profile fitted anew."""
+    """Return the shipped model, with these questions fitted anew for these kinds of profile."""
     tasks = {
         f"confidence {testbed} {track} {acoustics} {kinds}": (testbed, track, acoustics, n, kinds)
         for n, track in enumerate(tracks)
     }
     found = journal.run(executor, examples, tasks, "searching")
-    kept = {
-        name: it for name, it in fitted.load("confidence").items() if name.split()[0] not in kinds
-    }
-    return kept | model_of([row for rows in found for row in rows])
+    new = model_of([row for rows in found for row in rows])
+
+    def is_new(name: str) -> bool:
+        kind, question, *_ = name.split()
+        return kind in kinds and question in questions
+
+    kept = {name: it for name, it in fitted.load("confidence").items() if not is_new(name)}
+    return kept | {name: it for name, it in new.items() if is_new(name)}
 
 
 def model_of(rows: Sequence[Row]) -> Model:
-    """Return the curves. Identity is fitted on just the leaders whose sound was there."""
+    """Return the curves.
+
+    Identity is fitted on just the leaders whose sound was there, and which the verdict lets pass.
+    """
     # A pair of tracks that shares sound does so too in a query whose waveform is lost.
     sharing = {_pair(row) for row in rows if row.get("hidden waveform", 0) >= _CHANCE_NATS}
 
@@ -108,7 +119,8 @@ def model_of(rows: Sequence[Row]) -> Model:
         if not own:
             continue
         if question == "identity":
-            own = [(row, weight * _rarity(row)) for row, weight in own if is_present(row)]
+            own = [(row, w) for row, w in own if is_present(row) and not row.get("is_related")]
+            own = [(row, weight * _rarity(row)) for row, weight in own]
         label = is_present if question == "presence" and kind != "hashes" else _is_right
         columns = {name: np.array([row["features"][name] for row, _ in own]) for name in names}
         labels, weights = np.array([label(row) for row, _ in own]), np.array([w for _, w in own])
@@ -134,7 +146,10 @@ def _is_present(row: Row) -> bool:
 
 def _rarity(row: Row) -> float:
     """Return how much rarer in use than here it is that a leader holds the query's sound so."""
-    return 1.0 if row["is_known"] or row["condition"] == "steady" else _ALBUM_STORED_SHARE
+    if row["is_known"] or row["condition"] == "steady":
+        return 1.0
+    share = _ALBUM_STORED_SHARE * (_SERIES_SHARE if row["condition"] == "series" else 1)
+    return share * (_DROWNED_SHARE if -row["features"]["noisiness"] < _DROWNED_CLARITY else 1)
 
 
 def _weighted(rows: Sequence[Row]) -> Iterator[tuple[Row, float]]:

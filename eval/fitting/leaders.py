@@ -1,6 +1,7 @@
 """Examples for the confidence: the leaders of real searches, with the true track and without it."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from rerank.corpus import degrade
 from rerank.corpus.acoustics import RATE_HZ, Acoustics, pink_noise, voice
 from rerank.corpus.conditions import conditions
 from rerank.corpus.track import Track
-from rerank.eval.fitting import signals
+from rerank.eval.fitting import series, signals
 from rerank.eval.fitting.distortion import distorted
 from rerank.eval.testbed import Testbed, shortlists
 from rerank.library.library import HASHES_ONLY, Library
@@ -28,6 +29,7 @@ from rerank.scoring.predictors import predictors
 from rerank.scoring.query import QueryFeatures
 from rerank.search.cascade import empty_candidates, run_stage
 from rerank.search.context import Context
+from rerank.search.identification import identify
 
 _QUERIES_A_TRACK, _QUERIES_A_TAPE, _LONGEST_S = 5, 15, 30
 # The doubtful answers, which teach most, come from these.
@@ -50,6 +52,7 @@ _SOURCES = {
 _ON_THE_WAY = (0.15, degrade.wobble((1e-4, 1e-3), (0.2, 1.0))), (0.2, degrade.drift(3e-4))
 _HUM_SHARE, _HUM_DB = 0.05, (-20, 5)  # music under a tone or a hum is still that music
 _CHANGED_SHARE = 0.3  # of the clean queries are at another tempo or pitch
+_MIXED_SHARE = 0.15  # of the tracks are also heard under other music, as in a crossfade
 _STRANGER_SHARE = 0.75  # of a tape's queries hold only its tone or hum
 # This share of the searches is as it would be with profiles from before format 4.
 _OLDER_SHARE, _NO_PARTIALS = (
@@ -81,7 +84,8 @@ def examples(task: tuple[Testbed, Track, Acoustics, int, Collection[str]]) -> li
     copies = _copies(_features(samples), library, hits, truth)
     others = [name for name in library.signatures if name != truth and name not in copies]
     searches = []
-    for condition, query in _queries(track, samples, acoustics, random):
+    masker = others.pop(random.integers(len(others)))
+    for condition, query in _queries(track, samples, masker, acoustics, random):
         rivals = others if condition == "everyday" else _rivals(others, seed, random)
         has_landmarks = random.random() < _LANDMARKS_SHARES.get(condition, _LANDMARKS_SHARE)
         options = Options(config=_NO_PARTIALS if random.random() < _OLDER_SHARE else Config())
@@ -94,7 +98,7 @@ def examples(task: tuple[Testbed, Track, Acoustics, int, Collection[str]]) -> li
             own = [name for name in dict.fromkeys([*hits, *names]) if name in names][:TOP]
             listed = {name: hits.get(name, Hit(name, 0)) for name in own}
             ways = {
-                "bands": _searched(features, listed, Context(library.only(names), options)),
+                "bands": _by_bands(features, listed, Context(library.only(names), options), truth),
                 "landmarks": _by_landmarks(features, listed, names, testbed, truth),
                 "hashes": _by_hashes(features, listed, len(names)),
             }
@@ -119,9 +123,14 @@ def _copies(
 
 
 def _queries(
-    track: Track, samples: Samples, acoustics: Acoustics, random: Generator
+    track: Track, samples: Samples, masker: str, acoustics: Acoustics, random: Generator
 ) -> Iterator[tuple[str, Samples]]:
-    """Yield a track's queries, each with the name of its condition."""
+    """Yield a track's queries, each with the name of its condition. The `masker` is not stored."""
+    if track.path.name.startswith(series.EPISODE):
+        for start in (0, 0, *random.integers(len(samples) // 2, size=_QUERIES_A_TRACK - 2)):
+            clip = samples[start:][: round(random.uniform(3, 12) * RATE_HZ)]
+            yield "series", distorted(clip, acoustics, random) if random.random() < 0.4 else clip
+        return
     is_tape = track.path.name.startswith(signals.TAPE)
     for _ in range(_QUERIES_A_TAPE if is_tape else _QUERIES_A_TRACK):
         yield _query(track, samples, acoustics, random)
@@ -133,6 +142,12 @@ def _queries(
         # Most unknown music is clean, and its notes fit many tracks of a large collection.
         plain = degrade.excerpt(random.uniform(5, 15))(samples, random)
         yield "everyday", change(plain, random) if random.random() < _CHANGED_SHARE else plain
+        if random.random() < _MIXED_SHARE:
+            cut = degrade.excerpt(len(plain) / RATE_HZ)
+            other = signals.levelled(
+                np.resize(cut(read_audio(masker, RATE_HZ), random), len(plain))
+            )
+            yield "mixed", other + signals.levelled(plain) * 10 ** random.uniform(-0.4, 0.3)
 
 
 def _query(
@@ -187,6 +202,18 @@ def _searched(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -
         yield row | {"stage": stage}
         if row["features"].get("lead", 0) > _CLEAR_LEAD:
             return
+
+
+def _by_bands(
+    query: QueryFeatures, hits: Mapping[str, Hit], context: Context, truth: str
+) -> Iterator[Row]:
+    """Yield the same. A wrong leader `is_related` if the verdict would turn it down."""
+    related: Collection[str] | None = None
+    for row in _searched(query, hits, context):
+        if related is None and row["leader"] != truth and row["features"].get("placed"):
+            credulous = replace(context, options=replace(context.options, threshold=0.0))
+            related = identify("", query.samples, list(hits.values()), credulous).related
+        yield row | {"is_related": row["leader"] != truth and row["leader"] in (related or ())}
 
 
 def _by_landmarks(

@@ -30,7 +30,7 @@ def write_signals(folder: Path, donors: Sequence[Track]) -> None:
         cut = degrade.excerpt(random.uniform(1, 4))
         sounds.append(cut(read_audio(track.path, RATE_HZ), random))
     for number, samples in enumerate(sounds):
-        soundfile.write(folder / f"{SOUND}-{number:03}.wav", _levelled(samples) / 8, RATE_HZ)
+        soundfile.write(folder / f"{SOUND}-{number:03}.wav", levelled(samples) / 8, RATE_HZ)
     for number in range(_TAPES):
         soundfile.write(folder / f"{TAPE}-{number:03}.wav", _tape(number, random) / 16, RATE_HZ)
 
@@ -40,14 +40,12 @@ def scene(sound: Samples, acoustics: Acoustics, random: Generator) -> Samples:
     before, after = (random.uniform(0, 7, 2) * RATE_HZ).astype(int)
     if random.random() < 0.3:
         sound = degrade.room(acoustics)(sound, random)
-    placed = np.pad(_levelled(sound), (before, after))
+    placed = np.pad(levelled(sound), (before, after))
     around = [acoustics.talk, acoustics.talk, acoustics.ambience][random.integers(3)]
-    bed = _levelled(around(len(placed), random)) * 10 ** random.uniform(-1, 0.3)
+    bed = levelled(around(len(placed), random)) * 10 ** random.uniform(-1, 0.3)
     if random.random() < 0.4:
         bed[before : before + len(sound)] = 0
-    clip = (
-        placed + bed + _levelled(pink_noise(len(placed), random)) * 10 ** random.uniform(-3, -0.5)
-    )
+    clip = placed + bed + levelled(pink_noise(len(placed), random)) * 10 ** random.uniform(-3, -0.5)
     if random.random() < _BROADCAST_SHARE:
         clip = degrade.resampled(clip, float(random.choice([25 / 24, 24 / 25, 25 / 23.976])))
     return clip.astype(np.float32)
@@ -57,7 +55,7 @@ def stranger(tape: Track, acoustics: Acoustics, random: Generator) -> Samples:
     """Return another recording of a tape's tone or hum: alone, under talk, or before talk."""
     length = round(20 ** random.random() * RATE_HZ)
     steady = _steady(int(tape.path.stem.split("-")[1]), length, random)
-    talk = _levelled(acoustics.talk(length, random)) * 10 ** random.uniform(-0.5, 1)
+    talk = levelled(acoustics.talk(length, random)) * 10 ** random.uniform(-0.5, 1)
     choices = [steady, steady, steady + talk, np.concatenate([steady, talk])]
     clip = choices[random.integers(len(choices))]
     return _with_hiss(clip, random)
@@ -70,7 +68,7 @@ def hum(length: int, random: Generator) -> Samples:
 
 def _tape(number: int, random: Generator) -> Samples:
     """Return a tone and then talk, or talk and a pause over a hum."""
-    talk = [3 * _levelled(babble(12 * RATE_HZ, random)) for _ in range(2)]
+    talk = [3 * levelled(babble(12 * RATE_HZ, random)) for _ in range(2)]
     pause = np.zeros(round(random.uniform(5, 20) * RATE_HZ), np.float32)
     if number % 3 == 0:
         return _with_hiss(np.concatenate([_steady(number, len(pause), random), *talk]), random)
@@ -95,7 +93,7 @@ def _steady(number: int, length: int, random: Generator) -> Samples:
         total += (
             own.uniform(0.3, 1) / harmonic**slope * np.sin(harmonic * angles + own.uniform(0, 7))
         )
-    return _levelled(total)
+    return levelled(total)
 
 
 def _bell(random: Generator) -> Samples:
@@ -120,5 +118,6 @@ def _with_hiss(samples: Samples, random: Generator) -> Samples:
     return (samples + hiss).astype(np.float32)
 
 
-def _levelled(samples: np.ndarray) -> Samples:
+def levelled(samples: np.ndarray) -> Samples:
+    """Return the samples at a standard deviation of 1."""
     return (samples / (samples.std() + 1e-9)).astype(np.float32)

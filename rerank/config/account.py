@@ -133,6 +133,10 @@ class VerdictConfig:
     """This much sound that another track lacks names a track."""
     edge_s: float = 1.5
     """A shared passage of which no more than this went unheard was heard up to its edges."""
+    talk_share: float = 0.11
+    """A track with this share of pauses is talk. So are 3% of songs, by this measure."""
+    stock_s: float = 15.0
+    """A passage of such a track with half of that share, and up to this long, is stock sound."""
     whole_share: float = 0.9
     """A track of which another has this share lies wholly within that other."""
     version_share: float = 0.5

@@ -1,8 +1,9 @@
 """Whether what was heard names a track, or only shares sound with it.
 
 The search says that a track's sound is surely there. The track is still only *related* to the
-recording if that sound is one layer of it, or a passage that unrelated tracks have too. Both are
-judged by the track's *main* frames, the loud ones: in a pause of its words, its bed is all there.
+recording if that sound is one layer of it, a passage that unrelated tracks have too, or a stock
+effect in a programme. The first two are judged by the track's *main* frames, the loud ones: in a
+pause of its words, its bed is all there.
 """
 
 from collections.abc import Mapping, Sequence
@@ -37,7 +38,10 @@ def verdict_of(
     """Judge one track's account. `sound` is when the recording is not silent."""
     if not profile.is_dense or not account.paths:
         return Verdict()
-    if _is_a_scrap(account, profile, sound, config):
+    has_more = length_s(without(sound, account.intact)) >= config.verdict.own_s
+    if _is_a_scrap(account, profile, sound, config) or (
+        has_more and _is_stock(account, profile, config)
+    ):
         return Verdict(is_related=True)
     if not (rivals or account.gaps):
         return Verdict()
@@ -58,7 +62,6 @@ def verdict_of(
         if is_part or are_strangers(sharings, config):
             ended = (each for each in sharings if _was_heard_to_its_edges(each, sound))
             with_strangers += [span for each in ended for span in each.common]
-    has_more = length_s(without(sound, account.intact)) >= config.verdict.own_s
     is_related = has_more and _is_all_shared(whole, with_strangers, config)
     return Verdict(is_related, tuple(holders), tuple(parts))
 
@@ -67,6 +70,21 @@ def _is_a_scrap(account: Account, profile: Profile, sound: Sequence[Span], confi
     """Return whether less is whole than a play needs, though far more could have been."""
     possible_s = min(length_s(sound), profile.frames * FRAME_S)
     return length_s(account.intact) < min(config.tracker.min_play_s, possible_s / 4)
+
+
+def _is_stock(account: Account, profile: Profile, config: Config) -> bool:
+    """Return whether a track is talk, and all that was heard of it is brief and has no talk.
+
+    That is a sting or a sound effect, which a programme takes from a library as any other may.
+    """
+    heard_s, own = length_s(account.intact), config.verdict
+    if profile.levels is None or heard_s > min(own.stock_s, profile.frames * FRAME_S / 4):
+        return False
+    are_pauses = levels.pauses_of(profile.levels)
+    heard = np.concatenate([are_pauses[it.frames_in(it.span, profile)] for it in account.paths])
+    return bool(
+        are_pauses.mean() >= own.talk_share and 2 * heard.sum() < len(heard) * are_pauses.mean()
+    )
 
 
 def _was_heard_to_its_edges(sharing: Sharing, sound: Sequence[Span]) -> bool:

@@ -16,26 +16,12 @@ from rerank.config import Config
 from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.ivf import Searchable
-from rerank.profiles import bands
-from rerank.profiles.spectra import (
-    SECOND_FRAMES,
-    Floats,
-    mean_over_time,
-)
+from rerank.profiles import bands, levels
+from rerank.profiles.spectra import Floats
 from rerank.scoring.query import QueryFeatures, Speed, with_speed_undone
 from rerank.search.speed_search import voted_grid
 
 _LOWEST_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
-_PAUSE_ENERGY = 0.1
-
-
-def pause_share(power: Floats) -> float:
-    """Return the share of (frames, bins) spectra that lie 10 dB under the second around them.
-
-    This low-energy rate tells speech from music: it is about 0.4 for talk, and 0 for most songs.
-    """
-    energies = power[:, _LOWEST_BIN:].sum(axis=1, keepdims=True)
-    return float(np.mean(energies < _PAUSE_ENERGY * mean_over_time(energies, SECOND_FRAMES)))
 
 
 class Plan(NamedTuple):
@@ -57,7 +43,7 @@ class Screen:
         """Return what is left of the plan for the window of this number."""
         config = self.config.screening
         power = window.power[::2]
-        if pause_share(power) >= config.talk_share:
+        if levels.are_pauses(power[:, _LOWEST_BIN:].sum(axis=1)).mean() >= config.talk_share:
             return plan
         heights = bands.query_heights(power)
         period = np.interp(bands.clarity(heights), config.clarities, config.windows_per_search)

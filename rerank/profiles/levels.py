@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import FRAME_S, Floats, Spectra
+from rerank.profiles.spectra import FRAME_S, SECOND_FRAMES, Floats, Spectra, mean_over_time
 
 Levels: TypeAlias = NDArray[np.uint8]
 """(frames, 11): the loudest band's level, and then four bits for how far under it each band is."""
@@ -21,8 +21,8 @@ BANDS = len(_EDGES) - 1
 PHASE_BANDS = slice(11, 19)
 _TILT = (np.sqrt((_EDGES[:-1] + _EDGES[1:]) / 2) / np.diff(_EDGES)).astype(np.float32)
 _STEP_DB, _STEPS, _LOWEST_DB = 3, 15, -140
-RANGE_DB = _STEP_DB * _STEPS
-"""A band that is stored this far under its frame's loudest may be any amount lower."""
+_FIRST_VOICE_BAND = 6  # 280 Hz: a bed's bass would fill the pauses of the voice over it
+_PAUSE_ENERGY, _SILENT_ENERGY = 0.1, 1e-3
 
 
 def measured_db(spectra: Spectra) -> Floats:
@@ -58,6 +58,23 @@ def audible(profile: Profile, silence_db: float) -> NDArray[np.bool_]:
     """Return for each frame whether it is less than `silence_db` under the track's loud parts."""
     overall = overall_db(profile, range(profile.frames))
     return overall > max(float(np.quantile(overall, 0.95)) - silence_db, _LOWEST_DB + 1)
+
+
+def are_pauses(energies: Floats) -> NDArray[np.bool_]:
+    """Return for each frame whether it lies 10 dB under the second around it, which is not silent.
+
+    Their share, the low-energy rate, tells speech from music: it is 0.2 to 0.4 for talk.
+    """
+    around = mean_over_time(energies[:, None], SECOND_FRAMES)[:, 0]
+    return (energies < _PAUSE_ENERGY * around) & (
+        around > _SILENT_ENERGY * np.quantile(around, 0.95)
+    )
+
+
+def pauses_of(levels: Levels) -> NDArray[np.bool_]:
+    """Return `are_pauses` of a reference."""
+    voice_db = stored_db(levels)[:, _FIRST_VOICE_BAND:]
+    return are_pauses((10 ** ((voice_db - voice_db.max()) / 10)).sum(axis=1))
 
 
 def _loudest_db(levels: Levels) -> Floats:

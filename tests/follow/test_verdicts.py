@@ -8,6 +8,7 @@ import pytest
 from music import RATE, Collection, command, cut, noisy, piece, pieces, save
 from sounds import talk
 
+from rerank import Reranker
 from rerank.display.wording import headline
 
 
@@ -18,6 +19,11 @@ def music(seed, seconds):
 
 def joined(*parts):
     return np.concatenate(parts, dtype=np.float32)
+
+
+def words(seconds, seed):
+    """One speaker, who pauses."""
+    return talk(seconds, seed) * (np.arange(seconds * RATE) / RATE % 0.9 < 0.6)
 
 
 IDENT, BED, SONG = music(70, 4), music(71, 24) / 3, music(72, 50)
@@ -61,6 +67,21 @@ def test_shows_that_tie_on_their_ident_are_not_called_one_recording(stored):
     ties = [each for each in result.candidates if each.tied_with]
     assert len(ties) == 3
     assert not any(each.is_copy for each in ties)
+
+
+def test_stock_sound_that_only_one_programme_has_does_not_name_it():
+    effect = music(78, 4)
+    play = joined(words(20, 130), effect, words(20, 131))
+    reranker = Reranker.open({"play": (play, RATE), "song": (SONG, RATE)})
+
+    def amid_talk(samples):
+        return joined(talk(3, 140), samples, talk(3, 141)), RATE
+
+    result = reranker.identify(amid_talk(effect))
+    assert (result.match, result.related) == (None, ("play",))
+    assert list(reranker.monitor(amid_talk(effect))) == []
+    assert reranker.identify(amid_talk(cut(play, 5, 4))).match == "play"
+    assert reranker.identify((effect, RATE)).match == "play"
 
 
 def test_a_bed_under_other_words_is_a_layer_and_keeps_its_offset(stored):

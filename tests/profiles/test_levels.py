@@ -16,7 +16,7 @@ def test_a_stored_level_is_within_half_a_step_unless_it_is_out_of_range(seed, ga
     frames = 10 ** ((slopes_db - slopes_db.max(axis=1, keepdims=True) + gain_db) / 20)
     measured = levels.measured_db(frames.astype(np.complex64))
     stored = levels.stored_db(levels.quantised(frames.astype(np.complex64)))
-    floor = stored.max(axis=1, keepdims=True) - levels.RANGE_DB
+    floor = stored.max(axis=1, keepdims=True) - 45
     assert stored == pytest.approx(np.maximum(measured, floor), abs=1.51)
 
 
