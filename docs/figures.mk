@@ -8,10 +8,12 @@ DATA ?= data
 OUT ?= $(DATA)/figures
 AUDFPRINT ?= $(VENV)/bin/audfprint
 FIGURES ?= speed kernels quick phone strangers conditions landmarks shortlist versions sweep radio heard \
-	streams-20 streams-40 sync duplicates panako-olaf panako-panako ablation solvers unrelated scale
+	streams-20 streams-40 sync duplicates repeats tenfold \
+	panako-olaf panako-panako ablation solvers unrelated scale
 
 EVAL = $(VENV)/bin/rerank eval
 RUN = $(VENV)/bin/python
+ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 WORK = $(DATA)/work
 CORPUS = $(DATA)/music --half held-out --work $(WORK) --out $(OUT)/$*
 SOUNDS = $(foreach kind,noise rooms speech devices,--$(kind) $(DATA)/held-out/$(kind))
@@ -47,6 +49,9 @@ figure-sync = $(RUN) tests/support/takes.py $(DATA)/music/debian \
 	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms --speech $(DATA)/held-out/speech
 figure-duplicates = RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/planted.py $(WORK)/copies \
 	$(DATA)/music/debian --copies 56
+figure-repeats = $(ONE_THREAD) RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/rotation.py $(WORK)/day \
+	$(DATA)/music --speech $(DATA)/held-out/speech
+figure-tenfold = $(ONE_THREAD) $(RUN) tests/support/tenfold.py $(WORK)/tenfold $(DATA)/music/emotify $(DATA)/podcast
 figure-panako-olaf = $(BESIDE_PANAKO) --strategy olaf
 figure-panako-panako = $(BESIDE_PANAKO) --strategy panako
 figure-solvers = $(EVAL) solvers $(addprefix $(DATA)/lfcsp/,large songs small) --out $(OUT)/$* \

@@ -2,10 +2,11 @@
 
 import dataclasses
 import itertools
-import logging
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
+from pathlib import Path
 from typing import Any, Self
 
 from rerank.adapters.protocol import Hit
@@ -13,7 +14,6 @@ from rerank.audio import Source
 from rerank.audio.sources import Recording
 from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
-from rerank.library.arrays import ArrayLibrary
 from rerank.library.indexing import IndexSummary, build_index
 from rerank.library.joined import JoinedLibrary
 from rerank.library.presentation import shown_play, shown_with_sound
@@ -28,13 +28,14 @@ from rerank.opening import (
 from rerank.options import AnyPath, Databases, Options
 from rerank.pipeline import Pipeline
 from rerank.profiles.profile import Profile
+from rerank.repeats.results import Item
 from rerank.results import Play, Result
-from rerank.runtime.executor import Executor
+from rerank.runtime.executor import Executor, Mapped
 from rerank.runtime.threads import available_cores
 from rerank.storage import cache_folder
 from rerank.streams.reception import Reception
 
-_log = logging.getLogger(__name__)
+_SHORTEST_ITEM_S = 1.5
 
 
 class Reranker:
@@ -117,25 +118,59 @@ class Reranker:
         """Return the groups of tracks that share a recording, after updating the index."""
         from rerank.duplicates.grouping import duplicates
 
-        library, options = self._pipeline.library, self._pipeline.options
-        if library.kind == "landmarks":
-            raise RerankError("duplicates are found from the audio; leave out scorer='landmarks'")
-        if isinstance(library, ArrayLibrary):
-            raise RerankError("duplicates are found among files; open a folder or a database")
-        summary = self.build_index(progress=progress)
-        if problems := list(summary.problems.values()):
-            if not summary.tracks:
-                raise DatabaseError(f"no track can be compared; {problems[0]}")
-            warn_of_left_out(problems)
-        return duplicates(
-            library, options.config, options.jobs or available_cores(), progress=progress
-        )
+        mapped = self._indexed("duplicates", progress=progress)
+        return duplicates(self._pipeline.library, self._pipeline.options.config, mapped)
+
+    def repeats(
+        self,
+        *,
+        min_length: float = 2.0,
+        extract: AnyPath | None = None,
+        chapters: AnyPath | None = None,
+        edl: AnyPath | None = None,
+        force: bool = False,
+        progress: bool = False,
+    ) -> list[Item]:
+        """Return the passages that recur among the tracks or within one, the commonest first.
+
+        Args:
+            min_length: The seconds that an item must last; 1.5 or more.
+            extract: A folder that gets each item as audio, and so serves as a database.
+            chapters: A folder that gets FFmpeg's chapters for each recording.
+            edl: A folder that gets Kodi's list of what to skip in each recording.
+            force: Whether files in those folders may be replaced.
+            progress: Whether to show a progress bar on standard error.
+
+        >>> intro = Reranker.open("episodes/").repeats()[0]  # doctest: +SKIP
+        >>> intro.duration_s, len(intro.occurrences)  # doctest: +SKIP
+        (4.4, 50)
+        """
+        from rerank.display.marks import Marks
+        from rerank.repeats.listing import Request, repeats
+
+        if not _SHORTEST_ITEM_S <= min_length < math.inf:
+            raise RerankError(f"--min-length is {min_length}; give {_SHORTEST_ITEM_S} s or more")
+        items, *marks = (None if it is None else Path(it) for it in (extract, chapters, edl))
+        request = Request(min_length, items, Marks(marks[0], marks[1], force))
+        mapped = self._indexed("repeats", progress=progress)
+        return repeats(self._pipeline.library, request, self._pipeline.options.config, mapped)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
         """Do what `rerank index` does, with processes only if `jobs` or `scheduler` was given."""
         options = self._pipeline.options
         with Executor(options.jobs or 1, options.scheduler, progress=progress) as executor:
             return build_index(self._pipeline.library, executor)
+
+    def _indexed(self, wanted: str, *, progress: bool) -> Mapped:
+        """Update the index for a comparison of the tracks, and return the threads for that."""
+        if self._pipeline.library.kind == "landmarks":
+            raise RerankError(f"{wanted} are found from the audio; leave out scorer='landmarks'")
+        summary = self.build_index(progress=progress)
+        if problems := list(summary.problems.values()):
+            if not summary.tracks:
+                raise DatabaseError(f"no track can be compared; {problems[0]}")
+            warn_of_left_out(problems)
+        return Mapped(self._pipeline.options.jobs or available_cores(), progress)
 
 
 def _answered(pipeline: Pipeline, query: Source) -> Result:

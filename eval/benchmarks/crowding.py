@@ -19,7 +19,7 @@ from rerank.library.profile_store import PROFILE_VERSION, Stored, track_key
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.runtime.digests import digest
-from rerank.runtime.executor import Executor
+from rerank.runtime.executor import Executor, Mapped
 from rerank.runtime.threads import available_cores
 
 _GROUP = 100
@@ -84,7 +84,7 @@ class Crowd:
 @functools.lru_cache(maxsize=1)
 def copies_in(testbed: Testbed) -> dict[str, set[str]]:
     """For each stored name that shares a recording with another, its whole group."""
-    groups = duplicates(testbed.library(), testbed.options().config, available_cores())
+    groups = duplicates(testbed.library(), testbed.options().config, Mapped(available_cores()))
     return {name: set(group.names) for group in groups for name in group.names}
 
 

@@ -20,6 +20,7 @@ _COMMANDS = {
     "monitor": "list every play in a long recording, a pipe or a radio stream",
     "report": "list or total the plays in the monitor's log",
     "duplicates": "list the tracks that share a recording",
+    "repeats": "list what recurs among recordings: intros, jingles, adverts",
     "sync": "line up phones and cameras with a reference recording",
     "serve": "keep the database open, with a page to drop, record and listen on",
     "index": "profile every track and build the rescue index",

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rerank.cli import console, options, playlists, query
+from rerank.display.wording import title_of
 from rerank.errors import RerankError
 from rerank.results import Play, Result, Row
 from rerank.runtime import addresses
@@ -72,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--log", type=Path, metavar="FILE", help="also keep the rows there, for `rerank report`"
     )
     group.add_argument("--plot", type=Path, metavar="FILE", help="a picture of the timeline")
+    options.add_marks(group)
     options.add_scoring(parser)
     parser.add_argument(
         "--jobs", type=options.positive_int, metavar="N", help="cores (default: all)"
@@ -103,9 +105,19 @@ class _Output:
     def __init__(self, playlist: playlists.Playlist, log: "Log | None") -> None:
         self.playlist, self.log = playlist, log
 
-    def write(self, name: str, rows: Generator[Row, None, None], picture: Path | None) -> bool:
-        """Return whether there was a play. Whatever stops the audio, the output is completed."""
-        drawn, has_played = [], False
+    def write(
+        self,
+        name: str,
+        rows: Generator[Row, None, None],
+        picture: Path | None,
+        *,
+        keeps: bool = False,
+    ) -> list[Play]:
+        """Return the plays that ended: all if it `keeps` them or draws them, and else the last.
+
+        Whatever stops the audio, the output is completed.
+        """
+        plays = list[Play]()
         try:
             with closing(rows):
                 for entry, is_update in rows:
@@ -114,17 +126,16 @@ class _Output:
                     if not is_update:
                         self.playlist.write(entry)
                     if isinstance(entry, Play) and entry.state == "ended":
-                        has_played = True
-                        drawn += [entry] if picture else []
+                        plays[len(plays) if keeps or picture else 0 :] = [entry]
         finally:
             self.playlist.finish(name)
-            if picture and drawn:
+            if picture and plays:
                 from rerank.cli import timeline
 
-                timeline.save(picture, drawn)
-        if not has_played:
+                timeline.save(picture, plays)
+        if not plays:
             console.complain(f"{name}: no plays{', and so no picture' if picture else ''}")
-        return has_played
+        return plays
 
 
 def _on_air(
@@ -153,11 +164,13 @@ def _recorded(
     output: _Output,
 ) -> int:
     from rerank.audio import label
+    from rerank.display.marks import Mark, Marks
     from rerank.station.origins import Origin
     from rerank.station.schema import LogError
 
     has_played = has_failed = False
-    [station] = args.name or [None]
+    [station], marks = args.name or [None], Marks(args.chapters, args.edl, args.force)
+    marks.prepare({each: each for each in entries if isinstance(each, str)})
     for number, entry in enumerate(entries, 1):
         try:
             if isinstance(entry, Result):
@@ -169,8 +182,13 @@ def _recorded(
                     station or label(source), origin._replace(is_station=bool(station))
                 )
             picture = args.plot and query.picture_of(args.plot, number, len(entries))
-            has_played |= output.write(entry, listener.recorded(source, start, station), picture)
-            start = listener.ended_at
+            rows = listener.recorded(source, start, station)
+            plays = output.write(entry, rows, picture, keeps=marks.is_wanted)
+            if marks.is_wanted:
+                own = [Mark(it.query_start, it.query_end, title_of(it) or it.name) for it in plays]
+                marks.write(entry, own, listener.duration_s)
+            has_played |= bool(plays)
+            start = None if start is None else start + listener.duration_s
         except LogError:
             raise
         except RerankError as error:
@@ -189,6 +207,8 @@ def _recordings(args: argparse.Namespace) -> list[str | Result]:
             raise RerankError("a stream's address is not a file; write --url before it")
     if args.segments and args.form == "cue":
         raise RerankError("--segments: a cue sheet has one entry a track; use --csv or --labels")
+    if (args.chapters or args.edl) and (args.url or "-" in args.recordings):
+        raise RerankError("--chapters and --edl are for files; record the stream or the pipe first")
     query.check_inputs(args.recordings, args.plot)
     entries = query.expanded(args.recordings)
     if args.form == "labels" and len(entries or args.url) > 1:

@@ -189,6 +189,15 @@ def add_scoring(parser: argparse.ArgumentParser) -> None:
     add_analysis(parser)
 
 
+def add_marks(group: Any) -> None:
+    """The arguments of `Marks`."""
+    for flag, what in ("--chapters", "FFmpeg's chapters"), ("--edl", "what Kodi is to skip"):
+        group.add_argument(
+            flag, type=Path, metavar="FOLDER", help=f"write {what}, a file a recording"
+        )
+    group.add_argument("--force", action="store_true", help="replace files that are there")
+
+
 def add_threshold(group: Any) -> None:
     group.add_argument(
         "--threshold",

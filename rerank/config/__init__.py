@@ -14,7 +14,7 @@ from typing import Any
 
 from rerank.config import kinds
 from rerank.config.account import AccountConfig, SegmentationConfig, SyncConfig, VerdictConfig
-from rerank.config.duplicates import DuplicatesConfig
+from rerank.config.duplicates import DuplicatesConfig, RepeatsConfig
 from rerank.config.kinds import KindConfig
 from rerank.config.monitor import DetectorConfig, ScreeningConfig, TrackerConfig, UnidentifiedConfig
 from rerank.config.scoring import (
@@ -55,6 +55,7 @@ class Config:
     unidentified: UnidentifiedConfig = field(default_factory=UnidentifiedConfig)
     sync: SyncConfig = field(default_factory=SyncConfig)
     duplicates: DuplicatesConfig = field(default_factory=DuplicatesConfig)
+    repeats: RepeatsConfig = field(default_factory=RepeatsConfig)
 
     def of(self, kind: str) -> KindConfig:
         """Return the section for a kind of profile."""

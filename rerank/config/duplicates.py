@@ -1,4 +1,4 @@
-"""How two stored tracks are found to overlap."""
+"""How stored tracks are found to overlap, and what recurs in them."""
 
 from dataclasses import dataclass, field
 
@@ -6,24 +6,70 @@ from rerank.config.search import Probe
 
 
 @dataclass(frozen=True)
-class DuplicatesConfig:
-    """A track asks the index for its own shingles, and is aligned with the tracks that answer."""
+class LinkConfig:
+    """A track asks the index for its own shingles. A run of votes for one offset is a link."""
 
-    probe: Probe = field(default_factory=lambda: Probe(neighbours=48, budget=8000))
+    probe: Probe = field(default=Probe(neighbours=48, budget=8000))
     """A track's own loops take many of the neighbours. A copy lies so near that few codes do.
 
     Its number of `shingles` is not read: the next two fields take its place.
     """
-    shingle_stride_frames: int = 9
-    """An odd number meets the index's shingles at every phase."""
+    stride_frames: int = 9
+    """From one shingle to the next. An odd number meets the index's shingles at every phase."""
     min_shingles: int = 24
     """A short track is asked for more densely, so as to have this many."""
-    min_neighbour_cosine: float = 0.5
+    min_cosine: float = 0.5
+    """A neighbour that is less alike has no vote."""
     min_votes: int = 4
-    """For one offset."""
-    max_tracks: int = 24
-    """With `max_offsets`, this bounds the work for each track."""
-    max_offsets: int = 32
+    max_gap_frames: int = 320
+    """Votes that lie further apart are two links. Under a loud voice, a version casts few."""
+    links_a_frame: int = 8
+    """The most that are kept, which bounds the work however often a sound recurs."""
+    within_a_track: bool = False
+
+
+@dataclass(frozen=True)
+class RepeatsConfig:
+    """How links become items: passages that recur."""
+
+    links: LinkConfig = LinkConfig(
+        Probe(neighbours=24, budget=8000),
+        stride_frames=3,
+        min_votes=3,
+        max_gap_frames=24,
+        links_a_frame=4,
+        within_a_track=True,
+    )
+    """An item of 2 s has only five of these shingles."""
+    margin_s: float = 3.0
+    """A link is first aligned this far beyond its votes."""
+    min_passage_s: float = 1.4
+    piece_s: float = 480.0
+    same_notes: float = 0.25
+    """A repeat within that time is a piece's own, if the notes between have this cosine with it."""
+    edge_s: float = 0.7
+    """Copies that start or end this near each other do so together."""
+    edge_error_s: float = 0.3
+    """By this much an item may seem shorter than the shortest that is wanted."""
+    pause_s: float = 1.5
+    """An item goes on after this long without agreement, or after its `minor_share`."""
+    minor_share: float = 0.15
+    """A piece that is this short beside another, and never airs without it, is an end of it."""
+    agreeing_share: float = 0.8
+    """Two pieces are one item if more than this share of their occurrences follow each other."""
+
+
+@dataclass(frozen=True)
+class DuplicatesConfig:
+    """Linked tracks are aligned, and then judged as wholes."""
+
+    links: LinkConfig = LinkConfig()
+    linked_share: float = 0.5
+    """A pair is aligned if links span this share of either track, or of `min_shared_s`."""
+    max_links: int = 32
+    """The most of a pair's links whose offsets are aligned."""
+    listed_partners: int = 3
+    """A track is compared with so many others even if their relation follows from other pairs."""
     threshold: float = 0.45
     """A frame scores as much as its similarity exceeds this."""
     ceiling: float = 0.75

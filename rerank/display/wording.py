@@ -55,9 +55,14 @@ def change(candidate: Candidate | Play) -> str:
 
 def described(track: Named, several: bool = False) -> str:
     """A track's name, with its artist and title, and its database if there are `several`."""
-    title = " - ".join(track.tags[name] for name in ("artist", "title") if name in track.tags)
+    title = title_of(track)
     parts = [track.name, title and f'"{title}"', several and f"in {track.database}"]
     return printable(" ".join(part for part in parts if part))
+
+
+def title_of(track: Named) -> str:
+    """A track's artist and title, as far as its tags have them."""
+    return " - ".join(track.tags[name] for name in ("artist", "title") if name in track.tags)
 
 
 def headline(result: Result, several: bool = False) -> list[str]:

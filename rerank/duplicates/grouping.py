@@ -2,33 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from rerank.config import Config
 from rerank.duplicates import losses, relations, versions
 from rerank.duplicates.files import facts_of, one_name_a_file
+from rerank.duplicates.links import Link, links_of
+from rerank.duplicates.pairing import Pair, Pairs
 from rerank.duplicates.passages import common_passages
 from rerank.duplicates.quality import Quality, quality_of, redundant
 from rerank.duplicates.relations import Finding
 from rerank.duplicates.results import Group, Member, Overlap
-from rerank.duplicates.retrieval import likely_offsets
 from rerank.library.library import Library
 from rerank.profiles.profile import Profile
-from rerank.runtime.executor import progress_bar
-from rerank.runtime.threads import threaded_map
+from rerank.runtime.executor import Mapped
 
 _Pair: TypeAlias = tuple[str, str]
-_Task = TypeVar("_Task")
-_Outcome = TypeVar("_Outcome")
 
 
-def duplicates(
-    library: Library, config: Config, threads: int, *, progress: bool = False
-) -> list[Group]:
+def duplicates(library: Library, config: Config, mapped: Mapped) -> list[Group]:
     """Return the groups among the indexed tracks, in the order of their first names."""
     if (index := library.index()) is None:
         return []
@@ -38,13 +32,6 @@ def duplicates(
         assert stored is not None
         return stored
 
-    def mapped(
-        work: Callable[[_Task], _Outcome], tasks: list[_Task], description: str
-    ) -> Iterable[tuple[_Task, _Outcome]]:
-        with threaded_map(threads) as mapper:
-            done = zip(tasks, mapper(work, tasks), strict=True)
-            yield from progress_bar(done, len(tasks), description) if progress else done
-
     # Files with the same bytes are one track of the index. The first stands for them all.
     names: dict[int, str] = {}
     findings: dict[_Pair, Finding] = {}
@@ -53,24 +40,24 @@ def duplicates(
         if names.setdefault(number := indexed[name], name) != name:
             findings[name, names[number]] = relations.identical(profile(name))
 
-    def search(number: int) -> tuple[int, dict[int, NDArray[np.int64]]]:
-        """Return how many of a track's frames are audible, and its likely partners."""
+    def search(number: int) -> tuple[int, int, list[Link]]:
+        """Return a track's number of frames, how many of them are audible, and its links."""
         own = profile(names[number])
+        links = links_of(own, number, index.ivf, config.duplicates.links)
         sound = int(relations.audible(own, config.duplicates).sum())
-        return sound, likely_offsets(own, number, index.ivf, config.duplicates)
+        return own.frames, sound, [each for each in links if each.other in names]
 
     searched = dict(mapped(search, list(names), "searching"))
-    offsets: dict[_Pair, list[NDArray[np.int64]]] = defaultdict(list)
-    for number, (sound, found) in searched.items():
-        for other in filter(names.__contains__, found):
-            if (sound, other) < (searched[other][0], number):
-                offsets[names[number], names[other]].append(found[other])
-            else:
-                offsets[names[other], names[number]].append(-found[other])
+    pairs = Pairs(
+        (link for *_, links in searched.values() for link in links),
+        {number: frames for number, (frames, *_) in searched.items()},
+        {number: sound for number, (_, sound, _) in searched.items()},
+        config.duplicates,
+    )
 
-    def compare(pair: _Pair) -> Finding | None:
+    def compare(numbers: Pair) -> Finding | None:
+        pair, suggested = [names[each] for each in numbers], pairs.offsets(numbers)
         first, second = map(profile, pair)
-        suggested = np.unique(np.hstack(offsets[pair]))
         passages = common_passages(first, second, suggested, config)
         finding = relations.relate(first, second, passages, config) if passages else None
         lines = versions.lines_of(first, second, passages, suggested, config)
@@ -85,11 +72,15 @@ def duplicates(
             return losses.checked(finding, one, other, passages, config)
         return finding
 
-    for pair, finding in mapped(compare, sorted(offsets), "comparing"):
-        if finding and finding.is_turned:
-            findings[pair[1], pair[0]] = finding.turned()
-        elif finding:
-            findings[pair] = finding
+    same = set[Pair]()
+    while chosen := pairs.next_round(same):
+        for (one, other), finding in mapped(compare, chosen, "comparing"):
+            if finding and finding.is_turned:
+                findings[names[other], names[one]] = finding.turned()
+            elif finding:
+                findings[names[one], names[other]] = finding
+            if finding and finding.relation == "same":
+                same.add((one, other))
 
     def member(name: str) -> Member:
         duration_s = relations.seconds_of(profile(name).frames - 1)

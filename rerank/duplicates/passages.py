@@ -34,28 +34,32 @@ class CommonPassage:
 
 
 def common_passages(
-    first: Profile, second: Profile, offsets: NDArray[np.int64], config: Config
+    first: Profile,
+    second: Profile,
+    offsets: NDArray[np.int64],
+    config: Config,
+    within: range | None = None,
 ) -> list[CommonPassage]:
     """Return them in the first's order. `offsets` are the second's frames less the first's, rising.
 
-    The first is aligned a few minutes at a time, each with a look ahead, so memory is bounded.
+    The first, or its frames `within` a range, is aligned a few minutes at a time, each with a look
+    ahead, so memory is bounded.
     """
-    rows, similarity = np.full(first.frames, -1), np.zeros(first.frames, np.float32)
-    size = config.duplicates.passage_frames
-    for start in range(0, first.frames, size):
-        frames = range(start, min(first.frames, start + size + _LOOK_AHEAD_FRAMES))
-        matrix = band_similarity(first, second, frames, offsets)
+    whole, size = within or range(first.frames), config.duplicates.passage_frames
+    rows, similarity = np.full(len(whole), -1), np.zeros(len(whole), np.float32)
+    for start in range(0, len(whole), size):
+        part = slice(start, start + size + _LOOK_AHEAD_FRAMES)
+        matrix = band_similarity(first, second, whole[part], offsets)
         before = rows[start - 1] if start else -1
         path = _best_offsets(matrix, offsets, before, config.duplicates)
-        if _add_waveform(matrix, path, first, second, frames, offsets, config):
+        if _add_waveform(matrix, path, first, second, whole[part], offsets, config):
             path = _best_offsets(matrix, offsets, before, config.duplicates)
-        rows[start : frames.stop] = path
-        similarity[start : frames.stop] = matrix[np.arange(len(frames)), path]
-    own = np.flatnonzero(rows >= 0)
-    partners = own + offsets[rows[own]]
+        rows[part], similarity[part] = path, matrix[np.arange(len(path)), path]
+    own = whole.start + np.flatnonzero(rows >= 0)
+    partners = own + offsets[rows[rows >= 0]]
     breaks = np.flatnonzero((np.diff(own) > 1) | (np.abs(np.diff(partners) - 1) > MAX_WARP)) + 1
-    pairs = zip(np.split(own, breaks), np.split(partners, breaks), strict=True)
-    return [CommonPassage(here, there, similarity[here]) for here, there in pairs if len(here)]
+    parts = (np.split(each, breaks) for each in (own, partners, similarity[rows >= 0]))
+    return [CommonPassage(*each) for each in zip(*parts, strict=True) if len(each[0])]
 
 
 def band_similarity(

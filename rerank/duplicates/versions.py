@@ -22,8 +22,10 @@ from rerank.follow.paths import Path
 from rerank.follow.reading import Pairing, read
 from rerank.follow.spans import Span
 from rerank.follow.time_map import Anchor, TimeMap
+from rerank.index.shard import Integers
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
+from rerank.scoring.near_duplicates import Comparison, Excerpt
 
 _ANCHORS = 200
 MORE: dict[tuple[bool, bool], More] = {
@@ -76,7 +78,22 @@ def lines_of(
     own = np.flatnonzero((partners >= 0) & (partners < second.frames))
     spanned = np.arange(partners[own[0]], partners[own[-1]] + 1) if len(own) else own
     sides = (first, own), (second, spanned)
-    return lines if all(is_whole(it, [part], config.duplicates) for it, part in sides) else []
+    if not all(is_whole(it, [part], config.duplicates) for it, part in sides):
+        return []
+    common = sum(len(each.first) for each in passages)
+    return lines if 2 * common > len(own) or _resemble(first, second, own, partners, config) else []
+
+
+def _resemble(
+    first: Profile, second: Profile, frames: Integers, partners: Integers, config: Config
+) -> bool:
+    """Return whether half of these frames may have a layer in common. That needs no decoding."""
+    size = round(config.duplicates.verified_part_s / FRAME_S)
+    parts = np.array_split(frames, 1 + len(frames) // (2 * size))
+    excerpts = [
+        (Excerpt(first, it), Excerpt(second, partners[it])) for it in parts[:: 1 + len(parts) // 12]
+    ]
+    return 2 * sum(bool(Comparison(*each, config).relation) for each in excerpts) > len(excerpts)
 
 
 def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config) -> Finding | None:

@@ -12,6 +12,7 @@ from rerank.profiles.spectra import BANDS, Floats, mean_over_time
 
 STRIDE = 4  # frames from one of a reference's shingles to the next
 _HALF_FRAMES = 4
+SPAN = 2 * _HALF_FRAMES  # the frames of one shingle
 _HELD_FRAMES, _HELD_SHARE = 21, 0.5  # this much of the moving mean is taken off a reference
 _FRAMES_AT_ONCE = 8192
 
@@ -23,21 +24,20 @@ def reference_shingles(
 
     They come a few minutes at a time, since they are far larger than the profile.
     """
-    span, reach = 2 * _HALF_FRAMES, _HELD_FRAMES // 2
+    reach = _HELD_FRAMES // 2
     step = stride * -(-frames_at_once // stride)
-    for first in range(0, max(1, profile.frames - span + 1), step):
-        weights, own = profile.dense_around(range(first, first + step - 1 + span), reach, BANDS)
+    for first in range(0, max(1, profile.frames - SPAN + 1), step):
+        weights, own = profile.dense_around(range(first, first + step - 1 + SPAN), reach, BANDS)
         weights -= _HELD_SHARE * mean_over_time(weights, _HELD_FRAMES)
         yield shingles_of(weights[own], stride)
 
 
 def shingles_of(frames: Floats, stride: int) -> Floats:
     """Return the (shingles, 2 * BANDS) of (frames, BANDS) features, one every `stride` frames."""
-    span = 2 * _HALF_FRAMES
-    if len(frames) < span:
-        frames = np.pad(frames, ((0, span - len(frames)), (0, 0)))
-    count = len(frames) - span + 1
-    rows = [frames[first : first + count : stride] for first in range(span)]
+    if len(frames) < SPAN:
+        frames = np.pad(frames, ((0, SPAN - len(frames)), (0, 0)))
+    count = len(frames) - SPAN + 1
+    rows = [frames[first : first + count : stride] for first in range(SPAN)]
     halves = [sum(rows[at + 1 : at + _HALF_FRAMES], rows[at]) for at in (0, _HALF_FRAMES)]
     return unit(np.hstack(halves))
 

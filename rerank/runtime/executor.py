@@ -12,9 +12,9 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from rerank.errors import RerankError
 from rerank.runtime.cluster import Cluster
@@ -190,3 +190,18 @@ def _run_and_log(
         return function(task), [records.get() for _ in range(records.qsize())]
     finally:
         logger.removeHandler(handler)
+
+
+class Mapped(NamedTuple):
+    """Does some work on so many `threads`, perhaps with a `progress` bar."""
+
+    threads: int
+    progress: bool = False
+
+    def __call__(
+        self, work: Callable[[_Task], _Outcome], tasks: Sequence[_Task], description: str
+    ) -> Iterator[tuple[_Task, _Outcome]]:
+        """Yield each task with its outcome, in order."""
+        with threaded_map(self.threads) as mapper:
+            done = zip(tasks, mapper(work, tasks), strict=True)
+            yield from progress_bar(done, len(tasks), description) if self.progress else done

@@ -33,24 +33,24 @@ _log = logging.getLogger(__name__)
 
 
 class Listener:
-    """Keeps the databases open. After a recording, `ended_at` is when that ended, if known."""
+    """Keeps the databases open. After a recording, it has that one's `duration_s`."""
 
     def __init__(self, db: Databases, keywords: Mapping[str, Any], *, unidentified: bool) -> None:
         self._resident, self._unidentified = Resident(db, keywords), unidentified
         self._cores = self._resident.latest.options.jobs or available_cores()
         self._lock = threading.Lock()
         self._shared: tuple[Pipeline, Searcher] | None = None
-        self.ended_at: float | None = None
+        self.duration_s = 0.0
 
     def recorded(self, source: Source, start: float | None, name: str | None = None) -> Rows:
         """Yield the rows of a file or a pipe that began at `start`, in POSIX seconds."""
-        given, self.ended_at = Input(source, None, Reception(start), name), None
+        given = Input(source, None, Reception(start), name)
         if is_live(source):
             yield from self._live([given], given.reception.halt)
         else:
             rows = self._resident.latest.rows(given, unidentified=self._unidentified, progress=True)
             yield from map(self._shown, rows)
-        self.ended_at = None if start is None else start + given.reception.position_s
+        self.duration_s = given.reception.position_s
 
     def on_air(self, urls: Mapping[str, str], start: float | None) -> Rows:
         """Yield the rows of these streams, by their names. Of several, none is ever given up."""
