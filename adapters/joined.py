@@ -1,7 +1,7 @@
 """One shortlist from several fingerprinters, as if their databases were one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from rerank.adapters.audfprint import Audfprint
@@ -60,12 +60,13 @@ class Joined:
         ]
         if all(hits is None for hits in found):
             return None
-        return self._merged([hits or [] for hits in found], top)
+        lists = [hits or [] for hits in found]
+        return self._merged(lists, top + sum(len(hits[top:]) for hits in lists))
 
     def _merged(self, lists: list[list[Hit]], top: int) -> list[Hit]:
         """By their counts. Each member's best gets a place, since engines count differently."""
         ranked = [
-            (rank > 0, replace(hit, name=self.name_of(member, hit.name)))
+            (rank > 0, hit.renamed(self.name_of(member, hit.name)))
             for member, hits in enumerate(lists)
             for rank, hit in enumerate(hits)
         ]

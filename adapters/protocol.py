@@ -30,11 +30,18 @@ class Hit:
     """The offset is known only modulo this."""
     raw_count: int = field(default=0, compare=False, repr=False)
     """The hashes that the two have in common at any offset, if the fingerprinter says."""
+    others: tuple["Hit", ...] = field(default=(), compare=False, repr=False)
+    """The track's hits at further offsets, if they were asked for: a show may air it many times."""
+    is_listed: bool = field(default=True, compare=False, repr=False)
+    """False for a track that only fills a short list, and that the fingerprinter did not name."""
 
     @cached_property
     def moments(self) -> int:
         """At how many moments hashes agree. Those of one moment share a peak, so count as one."""
         return len({round(time / _MOMENT_S) for time in self.times_s})
+
+    def renamed(self, name: str) -> Self:
+        return replace(self, name=name, others=tuple(each.renamed(name) for each in self.others))
 
     def within(self, start_s: float, end_s: float) -> Self:
         """Return the hit of that part of the query, with times that count from `start_s`."""

@@ -59,17 +59,17 @@ def write(
     report.table(overview[0], overview[1:])
     single = [group for group, members in groups.items() if list(members) == [group]]
     rows = [table[group] for group in single]  # those of `versions` lack some methods
-    drawn = [f"{engine} stock", f"{engine} tuned", "rerank", "rerank landmarks"]
+    drawn = [f"{engine} stock", f"{engine} tuned", *ours[:1], "rerank landmarks"]
     shares = {
         method: [row[method]["first"].share if method in row else None for row in rows]
         for method in drawn
         if method in methods
     }
     report.figure(charts.accuracy_bars(single, shares), "Accuracy under each condition")
-    if "rerank" in methods:
+    if ours:
         report.heading("The true track's rank, before and after")
         figure = charts.ranks_before_and_after(
-            methods[f"{engine} tuned"], methods["rerank"], facts["top"]
+            methods[f"{engine} tuned"], methods[ours[0]], facts["top"]
         )
         report.figure(figure, "The tuned fingerprinter's rank against rerank's")
     report.heading("Right match (%)")

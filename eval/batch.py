@@ -5,20 +5,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from statistics import fmean
+from typing import Any, TypeAlias
 
 from rerank.adapters.audfprint import Audfprint
 from rerank.adapters.joined import Joined
 from rerank.adapters.protocol import Hit
 from rerank.audio import Samples
 from rerank.errors import RerankError
-from rerank.eval.accuracy import Trial, answer, rank_in
+from rerank.eval.accuracy import Trial, answer, by_method, rank_in
 from rerank.eval.journal import Journal, do_not_keep
 from rerank.eval.report import Report
+from rerank.eval.stats import wilcoxon
 from rerank.eval.testbed import Testbed
 from rerank.eval.truth import Labelled, pex_rows
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import stamp
+
+Rows: TypeAlias = list[tuple[str, ...]]
 
 CONDITION = "all"
 
@@ -40,7 +44,40 @@ def run(
 
 def misses(trials: Sequence[Trial]) -> list[Trial]:
     """Where `rerank` does not match a track that the query holds."""
-    return [t for t in trials if t.method == "rerank" and t.truth and t.match != t.truth]
+    return [t for t in trials if t.method.startswith("rerank") and t.truth and t.match != t.truth]
+
+
+def method_of(testbed: Testbed) -> str:
+    """Return what our answers are called in the tables: with their scorer, if one was chosen."""
+    return " ".join(filter(None, ["rerank", testbed.options().scorer]))
+
+
+def rank_test(trials: Sequence[Trial], testbed: Testbed) -> tuple[dict[str, Any], Rows]:
+    """Return the paper's statistic for the summary, and as a table.
+
+    That is the true track's mean rank before and after, and the two-sided Wilcoxon signed-rank test
+    between them. A track that is not among the top counts as one past its end.
+    """
+    last, methods = testbed.options().top + 1, by_method(t for t in trials if t.truth)
+    before, after = (
+        [min(each.rank or last, last) for each in methods.get(method, [])]
+        for method in (f"{testbed.engine} tuned", method_of(testbed))
+    )
+    listed = [pair for pair in zip(before, after, strict=True) if pair[0] < last]
+    figures: dict[str, Any] = {}
+    rows: Rows = [("true tracks", "number", "before", "after", "Wilcoxon p")]
+    for title, pairs in ("all", list(zip(before, after, strict=True))), ("shortlisted", listed):
+        ranks = [[pair[side] for pair in pairs] for side in (0, 1)]
+        means, test = (
+            [fmean(each) if each else None for each in ranks],
+            wilcoxon(ranks[0], ranks[1]),
+        )
+        own = {"cases": len(pairs), "mean_rank_before": means[0], "mean_rank_after": means[1]}
+        figures |= own | asdict(test) if title == "all" else {title: own | asdict(test)}
+        rows.append(
+            (title, str(len(pairs)), *(f"{it:.2f}" if it else "–" for it in means), str(test))
+        )
+    return figures, rows
 
 
 def list_misses(report: Report, missed: Sequence[Trial]) -> None:
@@ -87,11 +124,11 @@ def _evaluate(task: tuple[Testbed, Sequence[Labelled]]) -> dict[str, Any]:
             for method, names, matches in (
                 (f"{testbed.engine} stock", stock, stock),
                 (f"{testbed.engine} tuned", tuned, []),
-                ("rerank", ours, result.matches),
+                (method_of(testbed), ours, result.matches),
             ):
                 rank = rank_in((name for name in names if name not in others), truth)
                 match = next((name for name in matches if name not in others), None)
-                fields = answer(result, truth) if method == "rerank" else {"error": result.error}
+                fields = answer(result, truth) if names is ours else {"error": result.error}
                 fields |= {"rank": rank, "match": match}
                 trials.append(asdict(Trial(each.query, truth, CONDITION, method, **fields)))
     notices = [notice for result in results for notice in result.notices]

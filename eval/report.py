@@ -4,6 +4,7 @@ import base64
 import csv
 import html
 import io
+import itertools
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -94,6 +95,23 @@ def write_outputs(
     )
     _write(folder / "summary.json", json.dumps(versioned, indent=2) + "\n")
     _write(folder / "report.html", report.html())
+
+
+def set_aside(folder: Path, settings: Mapping[str, str]) -> Path | None:
+    """If an earlier run had other settings, move its files into a subfolder and return that."""
+    _refuse_newer(summary := folder / "summary.json")
+    try:
+        earlier = json.loads(summary.read_bytes()).get("settings")
+    except (OSError, ValueError, AttributeError):
+        return None
+    if earlier == settings:
+        return None
+    kept = next(it for n in itertools.count(1) if not (it := folder / f"earlier-{n}").exists())
+    kept.mkdir()
+    for name in ("results.csv", "report.html", "summary.json"):
+        with suppress(FileNotFoundError):
+            (folder / name).rename(kept / name)
+    return kept
 
 
 def write_csv(

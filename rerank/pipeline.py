@@ -17,14 +17,16 @@ import numpy as np
 from rerank.adapters.protocol import Hit
 from rerank.audio import Choice, Samples, Source, label, resample, stream
 from rerank.errors import RerankError, described
+from rerank.follow.spans import Span
 from rerank.library.library import Library
-from rerank.monitor.recording import Input, Recording, Shortlister
+from rerank.monitor.recording import Clip, Input, Recording, Shortlister
 from rerank.options import Options
 from rerank.profiles.spectra import RATE_HZ
 from rerank.results import Play, Result, Row
 from rerank.runtime.threads import available_cores, threaded_map
 from rerank.search.context import Context
-from rerank.search.identification import identify, identify_hashes
+from rerank.search.hashes_only import identify_hashes
+from rerank.search.identification import identify
 
 if TYPE_CHECKING:
     from rerank.monitor.run import Searcher
@@ -70,10 +72,10 @@ class Pipeline:
     shortlists: Callable[[list[Samples]], Sequence[Shortlist]]
     rate_hz: int = RATE_HZ
     batch_size: int = 1
-    tops_up: bool = True
-    """Whether a short list is filled with tracks that share no hash, which all tie for last."""
     precomputed: Callable[[Path, int], list[Hit] | None] = lambda path, top: None
     """Gives the shortlist of a file that holds the fingerprinter's own analysis of a query."""
+    hashed: Callable[[Span], Sequence[Hit]] | None = None
+    """In place of `shortlists`: that of a stretch of the one query, whose hashes are known."""
     on_shortlists: Callable[[list[tuple[str, Samples, Shortlist]]], None] = lambda batch: None
     """Is shown each batch of clips: the query's name, the audio at `rate_hz`, and its hits."""
     notices: tuple[str, ...] = ()
@@ -174,7 +176,7 @@ class Pipeline:
 
     def _searched(self, jobs: list[_Job], context: Context) -> Iterator[_Job]:
         """Ask for the shortlists of those that wait, in one call, and yield each job when done."""
-        clips = [(job.name, job.samples) for job in jobs if job.samples is not None]
+        clips = [(job.name, Clip(job.samples, 0.0)) for job in jobs if job.samples is not None]
         shortlists = iter(self._shortlists_of(clips))
         for job in jobs:
             if (samples := job.samples) is not None:
@@ -185,13 +187,14 @@ class Pipeline:
                     job.outcome = identify(job.name, audio, hits, context)
             yield job
 
-    def _shortlists_of(
-        self, clips: Sequence[tuple[str, Samples]]
-    ) -> Sequence[Shortlist | Exception]:
+    def _shortlists_of(self, clips: Sequence[tuple[str, Clip]]) -> Sequence[Shortlist | Exception]:
         """Return the fingerprinter's answer for each query's clip. If it fails, all do."""
         if not clips:
             return []
-        audio = [resample(samples, self._decoding_hz, self.rate_hz) for _, samples in clips]
+        if self.hashed:
+            spans = (Span(at_s, at_s + len(it) / self._decoding_hz) for _, (it, at_s) in clips)
+            return list(map(self.hashed, spans))
+        audio = [resample(clip.samples, self._decoding_hz, self.rate_hz) for _, clip in clips]
         try:
             shortlists = self.shortlists(audio)
         except Exception as error:
@@ -200,7 +203,7 @@ class Pipeline:
         return shortlists
 
     def _shortlister(self, name: str) -> Shortlister:
-        def hits_of(clips: Sequence[Samples]) -> list[Sequence[Hit]]:
+        def hits_of(clips: Sequence[Clip]) -> list[Sequence[Hit]]:
             return [
                 _checked(name, each) for each in self._shortlists_of([(name, c) for c in clips])
             ]
@@ -208,10 +211,13 @@ class Pipeline:
         return Shortlister(hits_of, self.batch_size, self._topped_up)
 
     def _topped_up(self, shortlist: Sequence[Hit]) -> Sequence[Hit]:
-        if not (self.tops_up and shortlist):
+        """Fill a short list with tracks that share no hash, which say what chance is."""
+        if not (self.options.rescue and shortlist):
             return shortlist
         listed = {hit.name for hit in shortlist}
-        others = (Hit(name, 0) for name in self.library.signatures if name not in listed)
+        others = (
+            Hit(name, 0, is_listed=False) for name in self.library.signatures if name not in listed
+        )
         return [*shortlist, *itertools.islice(others, max(0, self.options.top - len(shortlist)))]
 
 

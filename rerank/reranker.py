@@ -92,7 +92,7 @@ class Reranker:
             own |= {name: [library.name_of(added, name)] for name in arrays}
         hits = [Hit(name, 0) for names in own.values() for name in names]
         options = dataclasses.replace(options, rescue=False, top=max(1, len(hits)))
-        pipeline = Pipeline(library, options, lambda clips: [hits] * len(clips), tops_up=False)
+        pipeline = Pipeline(library, options, lambda clips: [hits] * len(clips))
         return _answered(pipeline, query)
 
     def monitor(

@@ -77,7 +77,7 @@ class Candidate:
     name: str
     rank: int
     original_rank: int | None
-    """The fingerprinter's rank; None for a rescued track."""
+    """The fingerprinter's rank; None unless that listed the track."""
     score: float | None = None
     """The objective, plus a fraction that breaks ties; None if the track could not be scored."""
     lfcs: Bounds | None = None

@@ -48,3 +48,11 @@ def test_a_fingerprinter_that_fails_costs_its_own_batch_alone(collection, batche
     results = list(dataclasses.replace(batched, shortlists=shortlists).results(queries))
     assert ["damaged" in (each.error or "") for each in results] == [True, True, True, False]
     assert results[3].match == NAMES[3]
+
+
+def test_a_track_that_shares_no_hash_has_no_old_rank_and_needs_rescue(collection):
+    query = cut(collection.tracks["music/01.wav"], 20, 1), RATE
+    rescued, listed = (collection.open(top=24, rescue=it).identify(query) for it in (True, False))
+    assert all(bool(each.original_rank) == bool(each.raw_hashes) for each in rescued.candidates)
+    assert all(each.raw_hashes for each in listed.candidates)
+    assert len(listed.candidates) < len(rescued.candidates)

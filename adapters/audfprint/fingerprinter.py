@@ -29,9 +29,12 @@ from rerank.adapters.audfprint.table import (
 from rerank.adapters.protocol import Hit
 from rerank.errors import DatabaseError, RerankError
 from rerank.profiles.peaks import WINDOW, Marks, PeakTable
+from rerank.runtime.spool import Spool
 
 _TABLE_ATTRIBUTES = ("hashbits", "maxtimebits", "table", "counts", "names", "hashesperid", "params")
 _GROUP_ENTRIES = 1 << 21  # about a second of inverting
+_NEAR_FRAMES = 2000  # a hash further from a play agrees with it only modulo the table's time
+_MOST_PLAYS = 200  # of one track in a file of fingerprints
 _INVERTING = threading.Lock()
 _last_live_peaks: dict[object, tuple[weakref.ref[Any], PeakTable]] = {}
 
@@ -138,10 +141,16 @@ class Audfprint:
     def fingerprint_shortlist(
         self, path: Path, top: int, *, stock: bool = False
     ) -> list[Hit] | None:
-        """The shortlist of an `.afpt` or `.afpk` file; None for a file of any other kind."""
-        hashes = read_fingerprints(path, self.analysis)
-        floor = self.analysis.min_count if stock else 0
-        return None if hashes is None else self._hits(hashes, top, floor)
+        """The shortlist of an `.afpt` or `.afpk` file; None for a file of any other kind.
+
+        It may be a whole show. So each hit has its `others`, and any further track that Audfprint
+        would report is listed too.
+        """
+        if (hashes := read_fingerprints(path, self.analysis)) is None:
+            return None
+        floor, depth = self.analysis.min_count, max(top, self.analysis.search_depth)
+        hits = self.hits(hashes, depth, floor if stock else 0, _MOST_PLAYS)
+        return [*hits[:top], *(each for each in hits[top:] if each.count > floor)]
 
     @property
     def frame_s(self) -> float:
@@ -153,23 +162,23 @@ class Audfprint:
         stored = int(table.hashes_per_track.sum())
         return stored, max(0, stored - len(table.entries))
 
-    def query_hashes(self, query: NDArray[np.float32]) -> NDArray[np.int32]:
+    def query_hashes(self, query: NDArray[np.float32] | Spool) -> NDArray[np.int32]:
         """Return the rows (frame, hash) of a query at `rate_hz`."""
         if self._analyser and not self._analyser.is_reproducible:
-            return self._analyser.hashes_of(query)
+            return self._analyser.hashes_of(query[:])
         analysis = replace(self.analysis, shifts=self.analysis.shifts or FOR_QUERIES.shifts)
         return hashes_of(query, analysis, hop=self._hop)
 
     def counts(
-        self, hashes: NDArray[np.int32], places: Sequence[tuple[str, float]]
+        self, hashes: NDArray[np.int32], places: Sequence[tuple[str, float, float, float]]
     ) -> list[Counts]:
-        """Return what a query's hashes make of these tracks, each at an offset in seconds."""
-        table = self._table()
+        """Return what a query's hashes make of each track, at an offset, from a start to an end."""
+        table, own = self._table(), []
         names = readable_names(table.names)
-        own = [
-            ([n for n, it in enumerate(names) if it == name], round(offset_s / self.frame_s))
-            for name, offset_s in places
-        ]
+        for name, *times_s in places:
+            offset, start, end = (round(each / self.frame_s) for each in times_s)
+            near = range(start - _NEAR_FRAMES, end + _NEAR_FRAMES)
+            own.append(([n for n, it in enumerate(names) if it == name], offset, near))
         return counts_at(table, hashes, own, self.analysis.match_win)
 
     @functools.cached_property
@@ -196,11 +205,14 @@ class Audfprint:
         self, query: NDArray[np.float32], top: int, floor: int
     ) -> list[Hit] | RerankError:
         try:
-            return self._hits(self.query_hashes(query), top, floor)
+            return self.hits(self.query_hashes(query), top, floor)
         except RerankError as error:
             return error
 
-    def _hits(self, hashes: NDArray[np.int32], top: int, floor: int) -> list[Hit]:
+    def hits(
+        self, hashes: NDArray[np.int32], top: int, floor: int = 0, plays: int = 1
+    ) -> list[Hit]:
+        """Return the shortlist of a query's hashes, with up to so many `plays` of each track."""
         table, window = self._table(), self.analysis.match_win
         depth = max(self.analysis.search_depth, top)
         rows = match(table, hashes, floor=floor, window=window, depth=depth)
@@ -209,13 +221,16 @@ class Audfprint:
         for track_id, count in rows[first_rows].tolist():
             if len(best) < top and (name := readable_name(table.names[track_id])):
                 best.setdefault(name, (track_id, count))
-        places = agreeing(table, hashes, [track_id for track_id, _ in best.values()], window)
-        frame_s = self.frame_s
+        places = agreeing(table, hashes, [track_id for track_id, _ in best.values()], window, plays)
+        frame_s, hits = self.frame_s, []
         wrap_s = frame_s * (1 << table.time_bits)
-        return [
-            Hit(name, count, offset * frame_s, tuple((frames * frame_s).tolist()), wrap_s, raw)
-            for (name, (_, count)), (offset, frames, raw) in zip(best.items(), places, strict=True)
-        ]
+        for (name, (_, count)), (modes, raw) in zip(best.items(), places, strict=True):
+            first, *others = (
+                Hit(name, len(at), offset * frame_s, tuple((at * frame_s).tolist()), wrap_s, raw)
+                for offset, at in modes
+            )
+            hits.append(replace(first, count=count, others=tuple(others)))
+        return hits
 
 
 def _live_peaks(table: Table) -> PeakTable:

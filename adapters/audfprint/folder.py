@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint.analysis import Analysis
 from rerank.adapters.audfprint.cache import CachedCopy
 from rerank.adapters.audfprint.fingerprinter import Audfprint
-from rerank.adapters.audfprint.landmarks import hashes_of_spool
+from rerank.adapters.audfprint.landmarks import hashes_of
 from rerank.adapters.audfprint.table import LANDMARK_BITS, PackedTable, Verbatim
 from rerank.library.ingest import Ingester
 from rerank.library.listing import Listing
@@ -30,7 +30,7 @@ class AudioFolder(Audfprint):
     """Tracks are analysed as `audfprint new` does by default, but no hash is dropped or wrapped."""
 
     def __init__(self, location: Path, options: Options, analysis: Analysis) -> None:
-        ingester = Ingester(cache_folder(options.cache_dir), hashes_of_spool)
+        ingester = Ingester(cache_folder(options.cache_dir), hashes_of)
         self.listing = sync(location, ingester, options)
         self._contents = _Contents(self.listing, ingester)
         table = replace(self._contents.table(), names=list(map(Verbatim, self._contents.names)))

@@ -1,6 +1,5 @@
 """Re-rank the rows that the user's own Audfprint code has just produced."""
 
-import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,7 +14,6 @@ from rerank.library.presentation import shown_with_sound
 from rerank.options import Options
 from rerank.pipeline import Pipeline
 from rerank.results import Result
-from rerank.search.notices import INDEX_WOULD_HELP
 
 
 def rerank_matches(
@@ -28,20 +26,24 @@ def rerank_matches(
 ) -> Result:
     """Identify a query with a live `HashTable`, starting from the rows of `match_file`.
 
-    The rows' tracks head the shortlist, and the table tops it up. The keywords are those of
-    `Reranker.open`. Rescue is on if `rerank index` has indexed these tracks; `rescue=True` also
-    allows it from the table's landmarks, which takes a few seconds the first time.
+    The answer is the one that `rerank QUERY --db` gives for the same table.
 
-    `analyzer` is the user's own `Analyzer`, whose settings then apply.
+    Args:
+        query: A path, an open binary file, or `(samples, sample_rate)`.
+        table: The `HashTable` of the original Audfprint or of audfprint2. It is only read.
+        rows: Their tracks head the shortlist, and the table tops it up. There may be none.
+        analyzer: Your own `Analyzer`, whose settings then apply.
+        options: The keywords of `Reranker.open`, such as `rescue=False` or `audio_root`.
+
+    >>> rows, _, _ = matcher.match_file(analyzer, table, "query.wav")  # doctest: +SKIP
+    >>> rerank_matches("query.wav", table, rows, analyzer=analyzer).match  # doctest: +SKIP
+    'music/a.ogg'
     """
     analyser = None if analyzer is None else Analyser(analyzer)
     analysis, settings = split_settings((analyser.settings if analyser else {}) | options)
     engine = Audfprint.from_table(table, analysis=analysis, analyser=analyser)
     chosen = Options.of(settings)
     library = Library(engine, chosen)
-    wants_index = chosen.rescue and "rescue" not in settings and not library.has_index
-    if wants_index:
-        chosen = dataclasses.replace(chosen, rescue=False)
     given: dict[str, Hit] = {}
     for row in () if rows is None else rows:
         if name := engine.name_of(int(row[0])):
@@ -63,7 +65,4 @@ def rerank_matches(
         engine.rate_hz,
         precomputed=engine.fingerprint_shortlist,
     )
-    result = pipeline.result(query)
-    if wants_index and not result.match:
-        result = dataclasses.replace(result, notices=(*result.notices, INDEX_WOULD_HELP))
-    return shown_with_sound(result, query, library, chosen.stream)
+    return shown_with_sound(pipeline.result(query), query, library, chosen.stream)

@@ -28,19 +28,15 @@ _NEAREST_FRAMES, _FARTHEST_FRAMES, _FARTHEST_BINS = 2, 62, 30
 
 
 def hashes_of(
-    samples: NDArray[np.float32], analysis: Analysis = FOR_REFERENCES, *, hop: int = HOP
+    samples: NDArray[np.float32] | Spool, analysis: Analysis = FOR_REFERENCES, *, hop: int = HOP
 ) -> NDArray[np.int32]:
     """The distinct rows (frame, hash) of mono audio, sorted; by default as `audfprint new` does."""
-    if samples.ndim != 1 or not np.isfinite(samples).all():
+    if not isinstance(samples, Spool) and (samples.ndim != 1 or not np.isfinite(samples).all()):
         raise AudioError("the samples are not finite mono audio: mix down and remove NaN and inf")
     shifts = analysis.shifts or FOR_REFERENCES.shifts
-    shifted = (samples[int(shift / shifts * hop) :] for shift in range(shifts))
+    firsts = (int(shift / shifts * hop) for shift in range(shifts))
+    shifted = (samples.after(at) if isinstance(samples, Spool) else samples[at:] for at in firsts)
     return hashes_of_peaks((_find_peaks(each, analysis, hop) for each in shifted), analysis)
-
-
-def hashes_of_spool(samples: Spool) -> NDArray[np.int32]:
-    """Return what `hashes_of` would for a reference, without holding all of its audio."""
-    return hashes_of_peaks([_find_peaks(samples, FOR_REFERENCES, HOP)], FOR_REFERENCES)
 
 
 def hashes_of_peaks(peak_lists: Iterable[Integers], analysis: Analysis) -> NDArray[np.int32]:

@@ -4,6 +4,7 @@ Audfprint leaves ties to NumPy's unstable sort, and on a hard query ties decide 
 shortlist. So both of its sorts are repeated here on arrays of the same type, length and order.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ Integers = NDArray[np.int64]
 
 _ROWS_PER_TRACK = 101  # Audfprint stops once it has more than 100
 _HASHES_AT_ONCE = 8192  # bounds memory on long queries
-_NEAR_FRAMES = 2
+_NEAR_FRAMES, _ACROSS_A_WRAP_FRAMES, _FEWEST_HASHES = 2, 200, 6
 _OFFSET_BITS = 36  # a vote is rank << 36 | offset + 2 ** 35
 
 
@@ -66,20 +67,26 @@ class Counts(NamedTuple):
 
 
 def counts_at(
-    table: Table, hashes: NDArray[np.int32], places: Sequence[tuple[list[int], int]], window: int
+    table: Table,
+    hashes: NDArray[np.int32],
+    places: Sequence[tuple[list[int], int, range]],
+    window: int,
 ) -> list[Counts]:
-    """Return the counts of each place: a track's ids, and an offset to within a frame or two."""
+    """Return the counts of each place.
+
+    That is a track's ids, an offset to within a frame or two, and the query's frames that count.
+    """
     raw_counts = np.zeros(len(table.hashes_per_track), np.int64)
     period, reach = 1 << table.time_bits, window + _NEAR_FRAMES
     histograms = np.zeros((len(places), 2 * reach + 1), np.int64)
     for tracks, entries, frames in _hits(table, hashes):
         raw_counts += np.bincount(tracks, minlength=len(raw_counts))
-        for histogram, (ids, offset) in zip(histograms, places, strict=True):
-            own = np.isin(tracks, ids)
+        for histogram, (ids, offset, span) in zip(histograms, places, strict=True):
+            own = np.isin(tracks, ids) & (frames >= span.start) & (frames < span.stop)
             apart = (entries[own].astype(np.int64) - frames[own] - offset + reach) % period
             histogram += np.bincount(apart[apart < len(histogram)], minlength=len(histogram))
     ranked, found = _most_hit(raw_counts, table.hashes_per_track, 0).tolist(), []
-    for histogram, (ids, _) in zip(histograms, places, strict=True):
+    for histogram, (ids, *_) in zip(histograms, places, strict=True):
         first = int(histogram[window : len(histogram) - window].argmax())
         track = max(ids, key=raw_counts.__getitem__)
         rank = ranked.index(track) if raw_counts[track] else len(ranked)
@@ -159,10 +166,21 @@ def _align(
     return written
 
 
+class Agreement(NamedTuple):
+    """An offset in frames, and the query's frame of each hash that agrees on it."""
+
+    offset: float
+    frames: NDArray[np.int32]
+
+
 def agreeing(
-    table: Table, hashes: NDArray[np.int32], track_id_list: Sequence[int], window: int
-) -> list[tuple[float, NDArray[np.int32], int]]:
-    """For each track: the offset that most hashes agree on, their frames, and all its hits.
+    table: Table,
+    hashes: NDArray[np.int32],
+    track_id_list: Sequence[int],
+    window: int,
+    most: int = 1,
+) -> list[tuple[list[Agreement], int]]:
+    """For each track: its best offset and up to the `most` with further ones, and all its hits.
 
     Offsets are taken modulo the table's time, so that a query may lie across a wrap.
     """
@@ -174,15 +192,32 @@ def agreeing(
     owners, stored, heard = np.hstack(parts)
     period, found = 1 << table.time_bits, []
     for track_id in track_id_list:
-        own = heard[owners == track_id]
-        offsets = (stored[owners == track_id] - own) % period
+        own = owners == track_id
+        modes = _modes(stored[own] % period - heard[own], heard[own], window, period)
+        found.append((list(itertools.islice(modes, most)), int(np.count_nonzero(own))))
+    return found
+
+
+def _modes(offsets: Integers, frames: Integers, window: int, period: int) -> Iterator[Agreement]:
+    """Yield the commonest offset, and then each next one that more than chance agrees on.
+
+    Hashes a whole lap apart agree only if they follow each other, as they do across a wrap.
+    """
+    least = 0
+    while len(offsets) >= least:
         ordered = np.sort(offsets)
         votes = np.searchsorted(ordered, ordered + 1, "right") - np.searchsorted(
             ordered, ordered - 1
         )
+        if votes.max(initial=0) < least:
+            return
         mode = int(ordered[votes.argmax()]) if len(ordered) else 0
         apart = (offsets - mode + period // 2) % period - period // 2
-        near = np.abs(apart) <= window
-        offset = mode + (float(apart[near].mean()) if near.any() else 0.0)
-        found.append((offset, np.sort(own[near]).astype(np.int32), len(own)))
-    return found
+        near, same_lap = np.abs(apart) <= window, frames[np.abs(offsets - mode) <= window]
+        for lap in set((offsets - mode - apart)[near].tolist()) - {0}:
+            own = near & (offsets - mode - apart == lap)
+            beyond = np.maximum(same_lap.min() - frames[own], frames[own] - same_lap.max())
+            near[own] = beyond.min() <= _ACROSS_A_WRAP_FRAMES
+        offset = mode % period + (float(apart[near].mean()) if near.any() else 0.0)
+        yield Agreement(offset, np.sort(frames[near]).astype(np.int32))
+        offsets, frames, least = offsets[~near], frames[~near], _FEWEST_HASHES

@@ -36,10 +36,12 @@ _SWITCHES = {
     "-J --illustrate-hpf": "the same",
 }
 _IDLE_VALUES = (
-    *("-N --min-count", "-Q --time-quantile", "-h --hashbits", "-b --bucketsize"),
+    *("-Q --time-quantile", "-h --hashbits", "-b --bucketsize"),
     *("-t --maxtime", "-u --maxtimebits", "-p --precompdir"),
 )
 _IDLE_SWITCHES = ("-X --exact-count", "-K --precompute-peaks", "-k --skip-existing")
+_USUAL_FLOOR = 5
+_FLOOR = f"above Audfprint's own {_USUAL_FLOOR}, leave out matches with fewer aligned hashes"
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="*", metavar="FILE", help="a query: audio, .afpt or .afpk")
     add("-d", "--dbase", "--db", metavar="PATH", help="Audfprint's database, or a folder of music")
     add("-x", "--max-matches", type=options.natural_int, default=1, metavar="N", help="for a query")
+    add(
+        "-N",
+        "--min-count",
+        type=options.natural_int,
+        default=0,
+        dest="floor",
+        metavar="N",
+        help=_FLOOR,
+    )
     add("-o", "--opfile", metavar="FILE", help="write the matches there")
     add("-W", "--wavdir", default="", metavar="DIR", help="goes before each query's name")
     add("-V", "--wavext", default="", metavar="EXT", help="goes after each query's name")
@@ -124,7 +135,8 @@ def _match(args: argparse.Namespace, names: list[str], report: Callable[[str], N
 
 
 def _lines(answer: "Answer", args: argparse.Namespace) -> Iterator[str]:
-    query, places = printable(answer.result.query), list(answer.places)
+    query, floor = printable(answer.result.query), args.floor if args.floor > _USUAL_FLOOR else 0
+    places = [each for each in answer.places if each.counts.aligned >= floor]
     if args.sortbytime:
         places.sort(key=lambda each: -each.offset_s)
     described = f"{query} {answer.last_hash_s:.1f} sec {answer.hashes} raw hashes"

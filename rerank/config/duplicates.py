@@ -49,6 +49,8 @@ class RepeatsConfig:
     """A repeat within that time is a piece's own, if the notes between have this cosine with it."""
     edge_s: float = 0.7
     """Copies that start or end this near each other do so together."""
+    edge_reach_s: float = 1.5
+    """An item's common edge is sought this far from there."""
     edge_error_s: float = 0.3
     """By this much an item may seem shorter than the shortest that is wanted."""
     pause_s: float = 1.5

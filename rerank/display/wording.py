@@ -143,7 +143,7 @@ def cells(candidates: Sequence[Candidate], several: bool = False) -> list[tuple[
     rows = [
         (
             str(each.rank),
-            "rescued" if each.rescued else str(each.original_rank),
+            str(each.original_rank or ("-" if each.confidence is None else "rescued")),
             "-" if each.score is None else f"{each.score:.1f}",
             "-" if each.offset_s is None else f"{each.offset_s:z.1f} s",
             percent(each),

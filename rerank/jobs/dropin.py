@@ -3,8 +3,9 @@
 import functools
 import itertools
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,24 @@ from numpy.typing import NDArray
 from rerank.adapters.audfprint import Audfprint
 from rerank.adapters.audfprint.matching import Counts
 from rerank.adapters.audfprint.precomputed import read_fingerprints
-from rerank.audio import Source, label, read_audio, resample
+from rerank.adapters.protocol import Hit
+from rerank.audio import Source, label, resample, stream
 from rerank.errors import AudioError, RerankError
+from rerank.follow.pairings import kept
+from rerank.follow.spans import Span
 from rerank.jobs.batch import Batch, relabelled
+from rerank.library.presentation import shown
 from rerank.opening import open_fingerprinter, pipeline_of
+from rerank.pipeline import Pipeline
 from rerank.profiles.spectra import RATE_HZ
-from rerank.reranker import Reranker
 from rerank.results import Candidate, Result, Segment
 from rerank.runtime.executor import Executor
+from rerank.runtime.spool import open_spool
+
+Hashes: TypeAlias = NDArray[np.int32]
 
 _SAME_OFFSET_S = 0.2
-_SHORTEST_S = 1.0
+_SHORTEST_S = 1.0  # a briefer query is made up with silence
 
 
 class Place(NamedTuple):
@@ -65,35 +73,54 @@ def answers(batch: Batch, names: Sequence[str], processes: int) -> Generator[Ans
 
 
 @functools.lru_cache(maxsize=1)
-def _opened(batch: Batch) -> tuple[Audfprint, Reranker]:
+def _opened(batch: Batch) -> tuple[Audfprint, Pipeline]:
     engine, options = open_fingerprinter(batch.db, **batch.keywords)
     if not isinstance(engine, Audfprint):
         raise RerankError(f"{batch.db}: is Panako's; use `rerank QUERY --db` for it")
-    return engine, Reranker(pipeline_of(engine, options))
+    return engine, pipeline_of(engine, options)
 
 
 def _answer(task: tuple[Batch, str]) -> Answer:
-    (engine, reranker), name = _opened(task[0]), task[1]
+    (engine, pipeline), name = _opened(task[0]), task[1]
     try:
-        query, hashes, duration_s = _read(name, engine)
+        if (hashes := read_fingerprints(Path(name), engine.analysis)) is not None:
+            result, duration_s = pipeline.result(name), 0.0
+        else:
+            result, hashes, duration_s = _of_audio(name, engine, pipeline)
     except AudioError as error:
         return Answer(Result(label(name), error=str(error)))
+    result = relabelled(shown(result, pipeline.library), name)
     last_hash_s = float(hashes[:, 0].max(initial=0)) * engine.frame_s
-    is_long_enough = query == name or duration_s >= _SHORTEST_S
-    result = relabelled(reranker.identify(query), name) if is_long_enough else Result(name)
     places = _places(result)
-    counts = engine.counts(hashes, [(each.name, each.offset_s) for each in places])
+    counts = engine.counts(hashes, [each[:4] for each in places])
     places = [place._replace(counts=own) for place, own in zip(places, counts, strict=True)]
     return Answer(result, places, duration_s or last_hash_s, last_hash_s, len(hashes))
 
 
-def _read(name: str, engine: Audfprint) -> tuple[Source, NDArray[np.int32], float]:
-    """Return what to identify, its hashes and its length. A pipe can be read only once."""
-    if (hashes := read_fingerprints(Path(name), engine.analysis)) is not None:
-        return name, hashes, 0.0
-    samples = read_audio(name, rate_hz := max(engine.rate_hz, RATE_HZ))
-    hashes = engine.query_hashes(resample(samples, rate_hz, engine.rate_hz))
-    return (samples, rate_hz), hashes, len(samples) / rate_hz
+def _of_audio(name: str, engine: Audfprint, pipeline: Pipeline) -> tuple[Result, Hashes, float]:
+    """Return a recording's result, hashes and length. It is hashed once, and never held whole.
+
+    A pipe is the exception, since it can be read only once.
+    """
+    config, is_file = pipeline.options.config.search, Path(name).is_file()
+    rate_hz = engine.rate_hz if is_file else max(engine.rate_hz, RATE_HZ)
+    with open_spool() as spool:
+        for _ in kept(stream(name, rate_hz), spool, label(name)):
+            pass
+        own = spool if rate_hz == engine.rate_hz else resample(spool[:], rate_hz, engine.rate_hz)
+        hashes, duration_s = engine.query_hashes(own), len(spool) / rate_hz
+        query: Source = name
+        if duration_s < _SHORTEST_S:  # Audfprint answers these too
+            query = np.pad(spool[:], (0, round(_SHORTEST_S * rate_hz) - len(spool))), rate_hz
+        elif not is_file or (duration_s <= config.long_query_s and rate_hz >= RATE_HZ):
+            query = spool[:], rate_hz
+
+    def hits_in(span: Span) -> list[Hit]:
+        first, stop = np.searchsorted(hashes[:, 0], np.array(span) / engine.frame_s)
+        start = np.array([round(span.start_s / engine.frame_s), 0], np.int32)
+        return engine.hits(hashes[first:stop] - start, pipeline.options.top)
+
+    return replace(pipeline, hashed=hits_in).result(query), hashes, duration_s
 
 
 def _places(result: Result) -> list[Place]:

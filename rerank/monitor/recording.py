@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
+from typing import NamedTuple
 
 from rerank import audio
 from rerank.adapters.protocol import Hit
@@ -28,11 +29,18 @@ class Recording:
     reception: Reception = field(default_factory=Reception)
 
 
+class Clip(NamedTuple):
+    """Some samples of a recording, and when in it they start."""
+
+    samples: Samples
+    start_s: float
+
+
 @dataclass(frozen=True)
 class Shortlister:
     """The fingerprinter. `hits_of` takes clips at the recording's rate, `batch_size` at a time."""
 
-    hits_of: Callable[[Sequence[Samples]], list[Sequence[Hit]]]
+    hits_of: Callable[[Sequence[Clip]], list[Sequence[Hit]]]
     batch_size: int
     topped_up: Callable[[Sequence[Hit]], Sequence[Hit]]
     """Fills a short list as a query's is."""

@@ -12,7 +12,7 @@ from rerank.errors import RerankError
 from rerank.monitor.buffer import CHUNK_S, Chunk, Chunker, Spectrogram
 from rerank.monitor.detector import Detections, Detector
 from rerank.monitor.emitter import Emitter
-from rerank.monitor.recording import Recording, Shortlister
+from rerank.monitor.recording import Clip, Recording, Shortlister
 from rerank.monitor.screening import Plan
 from rerank.monitor.tracker import Tracker
 from rerank.monitor.unidentified import Remainder
@@ -166,7 +166,8 @@ def _searched(
 
     tasks = list(mapper(planned, map(analysed, batch)))
     asked = [chunk for chunk, (_, plan) in zip(batch, tasks, strict=True) if plan.speeds]
-    clips, size = [chunk.audio(chunk.window) for chunk in asked], shortlister.batch_size
+    clips = [Clip(chunk.audio(chunk.window), chunk.window_start_s) for chunk in asked]
+    size = shortlister.batch_size
     calls = [clips[first : first + size] for first in range(0, len(clips), size)]
     answers = chain.from_iterable(mapper(shortlister.hits_of, calls))
     hits = dict(zip((chunk.number for chunk in asked), answers, strict=True))

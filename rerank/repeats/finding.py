@@ -15,10 +15,8 @@ from rerank.index.ivf import Searchable
 from rerank.index.shingles import SPAN, unit
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BANDS, FRAME_S, Floats, mean_over_bands
-from rerank.scoring.near_duplicates import CONTEXT_FRAMES
 
 _NOTE_BANDS, _PARTS_BETWEEN, _FRAMES_A_PART = 7, 8, 48
-_ALIKE_PEAKS = 0.4  # the cosine of two frames; chance gives 0.1
 
 
 class Joiner:
@@ -81,7 +79,7 @@ class Joiner:
             found = common_passages(first, second, link.offsets, self._config, frames)
             found = [it for it in found if intersection(range(*it.first[[0, -1]]), link.frames)]
             if not found or start + SPAN < found[0].first[0] <= found[-1].first[-1] < stop - SPAN:
-                return [_trimmed(each, first, second) for each in found]
+                return found
             margin *= 4
 
     def _is_inner(self, link: Link) -> bool:
@@ -106,17 +104,6 @@ class Joiner:
         parts = min(1 + len(between) // (2 * _FRAMES_A_PART), _PARTS_BETWEEN)
         [own], others = _notes(profile, link.frames, 1), _notes(profile, between, parts)
         return bool(np.quantile(others @ own, 0.25) >= config.same_notes)
-
-
-def _trimmed(passage: CommonPassage, first: Profile, second: Profile) -> CommonPassage:
-    """Drop the outer frames that differ in their peaks, and agree only by their surroundings."""
-    dropped = []
-    for edge in slice(CONTEXT_FRAMES), slice(-1, -1 - CONTEXT_FRAMES, -1):
-        one = unit(first.taken(passage.first[edge]).dense(BANDS))
-        other = unit(second.taken(passage.second[edge]).dense(BANDS))
-        dropped.append(int(np.argmax(np.vecdot(one, other) > _ALIKE_PEAKS)))
-    kept = slice(dropped[0], len(passage.first) - dropped[1])
-    return CommonPassage(passage.first[kept], passage.second[kept], passage.similarity[kept])
 
 
 def _notes(profile: Profile, frames: range, parts: int) -> Floats:

@@ -36,7 +36,7 @@ def items_of(copies: Iterable[tuple[range, int]], config: RepeatsConfig) -> list
     for step, (places, number) in zip([None, *steps], aired, strict=False):
         own = items[sets[number]]
         own.append(range(own.pop().start, places.stop) if step in joints else places)
-    return list(items.values())
+    return [it for it in items.values() if max(map(len, it)) * FRAME_S >= config.min_passage_s]
 
 
 def _pieces(copies: list[tuple[range, int]], slack: int) -> list[Occurrences]:
@@ -80,7 +80,7 @@ def _joints(
     for step, count in sorted(steps.items(), key=lambda it: -max(len(pieces[n][0]) for n in it[0])):
         minor, major = sorted(step, key=lambda number: len(pieces[number][0]))
         lengths_s = [len(pieces[number][0]) * FRAME_S for number in (minor, major)]
-        is_brief = lengths_s[0] < max(config.min_passage_s, config.minor_share * lengths_s[1])
+        is_brief = config.min_passage_s < lengths_s[0] < config.minor_share * lengths_s[1]
         if count > config.agreeing_share * max(len(pieces[number]) for number in step):
             yield step
         elif is_brief and count > config.agreeing_share * len(pieces[minor]) and minor not in ends:

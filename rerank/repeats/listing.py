@@ -16,6 +16,7 @@ from rerank.library.library import Library
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.repeats import extraction
+from rerank.repeats.edges import Stretch, refined
 from rerank.repeats.finding import Joiner
 from rerank.repeats.items import items_of
 from rerank.repeats.results import Item, Occurrence
@@ -102,13 +103,17 @@ def _found(
     joiner.follow(link for _, links in found.values() for link in links)
     joiner.look_further(index, lambda track: track not in twins)
 
-    def airing(places: range) -> _Airing:
-        track, frames = forest.frames_at(places[len(places) // 2 :])
-        ends = frames.stop - len(places) - 0.5, frames.stop - 0.5  # a frame lies around its time
+    def stretch(places: range) -> Stretch:
+        track, later_half = forest.frames_at(places[len(places) // 2 :])
+        return Stretch(track, range(later_half.stop - len(places), later_half.stop))
+
+    def airing(track: int, frames: range) -> _Airing:
+        ends = frames.start - 0.5, frames.stop - 0.5  # a frame lies around its time
         start_s, end_s = (min(max(0, each), found[track][0] - 1) * FRAME_S for each in ends)
         return _Airing(names[track], round(start_s, 2), round(end_s, 2))
 
-    return (list(map(airing, each)) for each in items_of(forest.copies(), config.repeats))
+    for item in items_of(forest.copies(), config.repeats):
+        yield [airing(*each) for each in refined(list(map(stretch, item)), profile, config)]
 
 
 def _profile(library: Library, name: str) -> Profile:

@@ -16,8 +16,12 @@ _SAMPLE_BYTES = 4
 class Spool:
     """An array of float32 that grows at its end, and is read in slices with a step of 1."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._length = file, 0
+    def __init__(self, file: IO[bytes], first: int = 0, length: int = 0) -> None:
+        self._file, self._first, self._length = file, first, length
+
+    def after(self, count: int) -> "Spool":
+        """Return a view of what it holds now, without its first samples."""
+        return Spool(self._file, self._first + count, max(0, self._length - count))
 
     def append(self, samples: NDArray[np.float32]) -> None:
         self._file.seek(self._length * _SAMPLE_BYTES)
@@ -29,7 +33,7 @@ class Spool:
 
     def __getitem__(self, span: slice) -> NDArray[np.float32]:
         start, stop, _ = span.indices(self._length)
-        self._file.seek(start * _SAMPLE_BYTES)
+        self._file.seek((self._first + start) * _SAMPLE_BYTES)
         return np.frombuffer(self._file.read(max(0, stop - start) * _SAMPLE_BYTES), np.float32)
 
 

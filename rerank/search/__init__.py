@@ -4,5 +4,5 @@
 (`stages`, `sweep`, `speed_search`), which ask `retrieval` for tracks and `lag_ranking` for lags,
 and add them to the `candidates`, after `pruning`. `aggregation` makes one ranking of all windows,
 `decision` listens to its sure tracks before it calls any a match, and `notices` says what would
-improve the answer. All share one `context`.
+improve the answer. `hashes_only` answers a query that has no audio. All share one `context`.
 """

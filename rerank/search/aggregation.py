@@ -57,7 +57,8 @@ class Aggregator:
     def candidates(self) -> list[Candidate]:
         """Return the shortlist, every likely track, and rescued ones that beat the shortlist."""
         top = self._options.top
-        original = {name: rank for rank, name in enumerate(self._shortlist, 1)}
+        named = (name for name, hit in self._hits.items() if hit.is_listed)
+        original = {name: rank for rank, name in enumerate(named, 1)}
         listed = self._shortlist[:top]
         ranked = sorted(dict.fromkeys([*listed, *self._best, *self._likely]), key=self._standing)
         first_listed = next((n for n, name in enumerate(ranked) if name in listed), top)

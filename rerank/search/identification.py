@@ -7,20 +7,15 @@ unexplained is searched again, for another track.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from rerank.adapters.protocol import Hit
 from rerank.errors import AudioError
-from rerank.library.library import HASHES_ONLY
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ, Floats
 from rerank.results import Candidate, Result, Segment
 from rerank.scoring import paper
-from rerank.scoring.aligner import Aligner
-from rerank.scoring.fusion import from_hashes
-from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.ranking import WindowResult, bounds_of, rank, solver_of
 from rerank.search import notices
@@ -29,8 +24,6 @@ from rerank.search.cascade import search
 from rerank.search.context import Context
 from rerank.search.decision import Hearing, decided, hearing_of
 from rerank.search.explanations import explanation_of
-
-_HASH_S = 1.0  # a hash reaches about this far beyond its time
 
 
 @dataclass(frozen=True)
@@ -70,29 +63,6 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
         flaw = notices.STEADY if samples.any() else notices.SILENT
     hearing = hearing_of(samples, context.config)
     return result_of(name, aggregator, searched, (), loudness, context, hearing, flaw=flaw)
-
-
-def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
-    """Return the answer for a query of which there are only fingerprints, and no audio."""
-    duration_s = max((time for hit in shortlist for time in hit.times_s), default=0) + _HASH_S
-    count = math.ceil(duration_s / context.config.search.long_query_s)  # which bounds an instance
-    window_s, solver = duration_s / count, solver_of(context.options)
-    silence = QueryFeatures(np.broadcast_to(np.float32(0), round(window_s * RATE_HZ)))
-    aligner = Aligner(silence, None, context.config)
-    aggregator = Aggregator(shortlist, count, context.options)
-    windows = []
-    for start_s in (number * window_s for number in range(count)):
-        hits = (hit.within(start_s, start_s + window_s) for hit in shortlist)
-        found = {hit.name: each for hit in hits if (each := from_hashes(aligner, HASHES_ONLY, hit))}
-        judge = partial(leader_and_simultaneous, aligner, found, collection_size=context.tracks)
-        windows.append((start_s, results := rank(aligner, found, judge, solver)))
-        aggregator.add(results, start_s)
-    ranked = aggregator.candidates()
-    candidates, matches, _ = decided(ranked, aggregator.sure(ranked), context, Hearing())
-    said = f"{name}: answered from its fingerprints alone; its audio would do better"
-    wrapped = notices.of_wrapped_times(candidates, matches, context.library)
-    why = explanation_of(candidates, windows)
-    return Result(name, candidates, matches, notices=(said, *wrapped), explanation=why)
 
 
 def search_window(
@@ -199,6 +169,6 @@ def _ranked_by_loudness(
         rescored[name] = replace(rescored[name], score=score, lfcs=bounds, scorer="paper")
     ranked = sorted(
         rescored.values(),
-        key=lambda each: (each.score is None, -(each.score or 0), each.original_rank or 0),
+        key=lambda each: (each.score is None, -(each.score or 0), each.original_rank or math.inf),
     )
     return [replace(each, rank=rank) for rank, each in enumerate(ranked, 1)]

@@ -8,7 +8,7 @@ from rerank.profiles.profile import Profile
 from rerank.results import Candidate, Segment
 from rerank.search.context import Context
 
-INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
+_INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
 _INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
 _PROFILES_ARE_OLDER = (
     "some profiles are an earlier release's, and hear less of tonal music; "
@@ -28,7 +28,7 @@ def of_answer(
     library, replay_s = context.library, context.config.search.replay_s
     if not matches and context.rescues and library.kind != "landmarks":
         if not (index := library.index()):
-            yield INDEX_WOULD_HELP
+            yield _INDEX_WOULD_HELP
         elif len(library.indexed(index)) < context.tracks:
             yield _INDEX_IS_BEHIND
         elif any(_is_older(library.cached_profile(each.name)) for each in candidates):

@@ -2,11 +2,14 @@
 
 import re
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
-from music import cut, piece, save
+from music import RATE, cut, piece, save
 
+from rerank.adapters.audfprint import Analysis, Audfprint, hashes_of
+from rerank.audio import resample
 from rerank.corpus import degrade
 
 pytestmark = pytest.mark.slow
@@ -21,7 +24,7 @@ def match(collection, run, tmp_path, monkeypatch):
     save(tmp_path / "q/fast.wav", degrade.resampled(cut(other, 10, 12), 1.2))
     save(tmp_path / "q/two.wav", np.concatenate([cut(one, 3, 14), cut(other, 25, 8)]))
     save(tmp_path / "q/other.wav", piece(99, 5))
-    save(tmp_path / "q/short.wav", cut(one, 20, 0.4))
+    save(tmp_path / "q/short.wav", cut(one, 20, 0.1))
     flags = "-d", collection.db, "--cache-dir", collection.cache
     return lambda *arguments: run("match", *flags, *arguments)
 
@@ -77,6 +80,56 @@ def test_several_matches_by_rank_or_by_offset(match):
         [("01", "3"), ("02", "11")],
         [("02", "11"), ("01", "3")],
     ]
+
+
+def test_a_query_under_a_second_is_answered_too(match, collection, tmp_path):
+    save(tmp_path / "q/brief.wav", cut(collection.tracks["music/11.wav"], 20, 0.7))
+    outcome = match("q/brief.wav")
+    assert " as music/11.wav at   20.0 s" in outcome.out
+
+
+def test_a_high_min_count_leaves_out_what_has_fewer_hashes(match):
+    def found(floor):
+        return re.findall(r"Matched (\S+)", match("q/clean.wav", "q/fast.wav", "-N", floor).out)
+
+    assert [found(5), found(30), found(9999)] == [
+        ["q/clean.wav", "q/fast.wav"],
+        ["q/clean.wav"],
+        [],
+    ]
+
+
+def test_every_play_of_a_precomputed_show_beyond_the_tables_time(match, collection, tmp_path):
+    """More tracks air than a shortlist holds, and one of them thrice, twice in a row."""
+    aired, parts = [*range(20), 3, 3], []
+    for n in aired:
+        parts += [
+            np.zeros(0 if n == 3 else 12 * RATE),
+            cut(collection.tracks[f"music/{n:02}.wav"], 0, 10),
+        ]
+    starts_s = np.cumsum([len(each) / RATE for each in parts])[::2]
+    rows = hashes_of(
+        resample(np.concatenate(parts, dtype=np.float32), RATE, 11025), Analysis(shifts=4)
+    )
+    (tmp_path / "show.afpt").write_bytes(b"audfprinthashV00" + rows.astype("<i4").tobytes())
+    found = re.findall(r"as music/(\d+).wav at +(\S+) s", match("show.afpt", "-x", 100, "-T").out)
+    assert [int(name) for name, _ in found] == aired
+    assert [-float(at) for _, at in found] == pytest.approx(starts_s, abs=0.1)
+
+
+def test_a_long_query_is_hashed_once_and_goes_by_its_name(match, collection, tmp_path, caplog):
+    song = cut(collection.tracks["music/01.wav"], 5, 20)
+    save(tmp_path / "long.wav", np.concatenate([np.zeros(350 * RATE, np.float32), song]))
+    hashing = mock.patch.object(
+        Audfprint, "query_hashes", autospec=True, side_effect=Audfprint.query_hashes
+    )
+    with hashing as calls, caplog.at_level("DEBUG", "rerank"):
+        outcome = match("long.wav", "q/clean.wav")
+    assert re.findall(r"as (\S+) at +(\S+)", outcome.out) == [
+        ("music/01.wav", "-345.0"),
+        ("music/01.wav", "20.0"),
+    ]
+    assert (calls.call_count, "<samples>" in caplog.text + outcome.err) == (2, False)
 
 
 def test_an_error_ends_the_run_with_1_unless_it_is_to_continue(match, run):

@@ -19,7 +19,7 @@ from processes import disk_full_after
 
 from rerank import Reranker
 from rerank.adapters.audfprint.cache import FORMATS
-from rerank.adapters.audfprint.landmarks import hashes_of_spool
+from rerank.adapters.audfprint.landmarks import hashes_of
 from rerank.corpus import degrade
 from rerank.eval import journal, report
 from rerank.eval.accuracy import Trial
@@ -159,7 +159,7 @@ def test_the_features_are_those_that_this_version_of_the_profiles_stored(tmp_pat
     """
     cache = STORED / f"profiles-{PROFILE_VERSION}" / "folder-cache"
     [row] = Catalog(cache, read_only=True).databases().values()
-    old, new = (Ingester(folder, hashes_of_spool) for folder in (cache, tmp_path))
+    old, new = (Ingester(folder, hashes_of) for folder in (cache, tmp_path))
     for name, held in Listing.of_stored(row.listing, tmp_path).tracks.items():
         fresh = new.ingest((save(tmp_path / name, TRACKS[f"music/{name}"]), None)).file
         was, now = old.store.read(held.digest).profile, new.store.read(fresh.digest).profile

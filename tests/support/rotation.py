@@ -89,10 +89,11 @@ def main():
     parser.add_argument("--speech", type=Path, required=True)
     parser.add_argument("--half", type=int, choices=[0, 1], default=1)
     parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--seed", type=int, default=2)
     args = parser.parse_args()
     if not (truth := args.out / "truth.json").exists():
         args.out.mkdir(parents=True, exist_ok=True)
-        random = np.random.default_rng(args.half)
+        random = np.random.default_rng(args.seed)
         files = random.permutation([*audio_files(args.music)][args.half :: 2])
         sounds = sounds_of(files, Acoustics(None, None, args.speech), args.hours, random)
         truth.write_text(json.dumps(broadcast(args.out, sounds, args.hours, random)))

@@ -84,6 +84,20 @@ def give(page, path, samples):
     page.set_input_files("#file", save(path, samples))
 
 
+def drop(page, *files):
+    dropped = page.evaluate_handle(
+        """files => {
+            const transfer = new DataTransfer();
+            for (const [name, bytes] of files) {
+                transfer.items.add(new File([new Uint8Array(bytes)], name));
+            }
+            return transfer;
+        }""",
+        [[file.name, list(file.read_bytes())] for file in files],
+    )
+    page.dispatch_event("#drop", "drop", {"dataTransfer": dropped})
+
+
 def wait_until_heard(page, gains):
     page.wait_for_function(
         "gains => gains.every((gain, n) => Math.abs(outputs.at(n - 2).gain.value - gain) < 0.01)",
@@ -136,19 +150,55 @@ def test_by_keyboard_from_a_file_to_hearing_both_sides(page, tmp_path):
 
 def test_a_dropped_file_in_a_format_that_the_browser_cannot_play(page, tmp_path):
     soundfile.write(file := tmp_path / "q.aiff", 0.5 * cut(piece(1, 20), 5, 6), RATE)
-    dropped = page.evaluate_handle(
-        """bytes => {
-            const transfer = new DataTransfer();
-            transfer.items.add(new File([new Uint8Array(bytes)], "q.aiff"));
-            return transfer;
-        }""",
-        list(file.read_bytes()),
-    )
-    page.dispatch_event("#drop", "drop", {"dataTransfer": dropped})
+    drop(page, file)
     expect(page.locator("#headline")).to_have_text("Artist/Album/b.wav")
     page.click("#play")
     expect(page.locator("#play")).to_have_text("Pause")
     assert abs(lag_s(page)) < 0.05
+
+
+def test_of_two_dropped_files_the_second_gets_a_word(page, tmp_path):
+    drop(page, *(save(tmp_path / f"{n}.wav", cut(piece(n, 20), 5, 3)) for n in (0, 1)))
+    expect(page.locator("#headline")).to_have_text("a.wav")
+    expect(page.locator("#notices")).to_contain_text("1.wav: was not searched")
+
+
+def test_a_clip_of_two_songs_points_to_every_play(page, tmp_path):
+    give(page, tmp_path / "q.wav", np.hstack([cut(piece(n, 20), 5, 8) for n in (0, 2)]))
+    expect(page.locator("#notices")).to_contain_text("choose “every play”")
+    assert "`" not in page.inner_text("main")
+
+
+def test_listen_on_a_phone_brings_the_player_into_view(page, tmp_path):
+    page.set_viewport_size({"width": 320, "height": 420})
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    page.locator("tbody button").last.click()
+    expect(page.locator("#play")).to_be_in_viewport(ratio=1)
+
+
+def test_in_a_dropout_the_reference_has_the_passage_that_was_lost(page, tmp_path):
+    song = piece(0, 20)
+    give(
+        page, tmp_path / "q.wav", np.hstack([cut(song, 2, 6), np.zeros(4 * RATE), cut(song, 12, 6)])
+    )
+    expect(page.locator("#detail")).to_contain_text("sound missing")
+    page.locator("#moment").evaluate("slider => { slider.value = 7; slider.oninput(); }")
+    expect(page.locator("#clock")).to_have_text(
+        "query 0:07.0, reference 0:09.0, which the query lacks"
+    )
+    with page.expect_request("**/audio?*") as asked:
+        page.click("#play")
+    assert float(re.search(r"start=([\d.]+)", asked.value.url)[1]) == pytest.approx(9, abs=0.05)
+
+
+def test_a_recording_goes_on_while_the_mode_changes(page, tmp_path):
+    give(page, tmp_path / "q.wav", cut(piece(0, 20), 5, 8))
+    expect(page.locator("#headline")).to_have_text("a.wav")
+    page.context.grant_permissions(["microphone"])
+    page.click("#record")
+    expect(page.locator("#record")).to_have_text("Stop")
+    page.select_option("#mode", "monitor")
+    assert [page.inner_text(each) for each in ("#headline", "#record")] == ["Recording…", "Stop"]
 
 
 def test_the_microphone(page):

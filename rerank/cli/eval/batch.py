@@ -6,9 +6,11 @@ from pathlib import Path
 
 from rerank.cli import console, options
 from rerank.cli.eval import experiment
+from rerank.config import Config
 from rerank.runtime.text import printable
 
 _SHOWN = 10
+_RANKS = "Mean rank of the true track, by the tuned fingerprinter and by rerank"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from rerank.errors import RerankError
     from rerank.eval import accuracy_report, batch, truth
     from rerank.eval.journal import open_journal
-    from rerank.eval.report import Report, write_csv
+    from rerank.eval.report import Report, set_aside, write_csv
     from rerank.eval.testbed import adopt, names_in
     from rerank.runtime.executor import Executor
 
@@ -64,8 +66,16 @@ def run(args: argparse.Namespace) -> int:
         missed = batch.misses(trials)
         batch.list_misses(report.appendix(), missed)
         facts["misses"] = list(map(asdict, missed))
+        facts["wilcoxon"], ranks = batch.rank_test(trials, testbed)
+        report.heading(_RANKS)
+        report.text(f"A track that is not among the top {chosen.top} counts as {chosen.top + 1}.")
+        report.table(ranks[0], ranks[1:])
+        facts["settings"] = settings = _settings(args)
+        if kept := set_aside(args.out, settings):
+            console.complain(f"{args.out}: held a run with other settings, which is now in {kept}")
         groups = {batch.CONDITION: [batch.CONDITION]}
         tables = accuracy_report.write(args.out, report, trials, groups, facts)
+    tables[_RANKS] = ranks
     if args.pex:
         write_csv(args.pex, truth.PEX_COLUMNS, matches, cell=str)
     if missed:
@@ -74,3 +84,13 @@ def run(args: argparse.Namespace) -> int:
         tables[title] = [("query", "true track", "its rank"), *rows[:_SHOWN]]
     experiment.show(tables, args.out)
     return 2 if errors else 0
+
+
+def _settings(args: argparse.Namespace) -> dict[str, str]:
+    """Return all that was given and bears on the answers. Files go by their names alone."""
+    given = options.keywords(args) | {"truth": args.truth.name}
+    given["db"] = ", ".join(Path(each).absolute().name for each in args.db or ())
+    if config := given.pop("config", None):
+        given |= dict(config.settings().items() - Config().settings().items())
+    idle = "jobs", "scheduler", "cache_dir", "audio_root", "panako", "progress"
+    return {name: str(value) for name, value in sorted(given.items()) if name not in idle}

@@ -67,10 +67,16 @@ function missing({ gaps }) {
   return gaps.length ? [`sound missing at ${spans.join(", ")}`] : [];
 }
 
+// A notice is written for a terminal. Here a command is set as code, or gives way to the page's own way.
+export function notice(text) {
+  const own = text.replace("`rerank monitor` lists each with its times", "choose “every play” under “Look for” to list them");
+  return html("li", {}, ...own.split("`").map((part, number) => (number % 2 ? html("code", {}, part) : part)));
+}
+
 export function ranks({ candidates, match }, listen) {
   const columns = [
     ["Rank", "", (each) => each.rank],
-    ["Before", "", (each) => each.original_rank ?? "rescued"],
+    ["Before", "", (each) => each.original_rank ?? (each.confidence == null ? "–" : "rescued")],
     ["Track", "track", (each) => named(each, candidates)],
     ["Score", "wide", (each) => each.score?.toFixed(1) ?? "–"],
     ["Confidence", "wide", (each) => percent(each.confidence)],

@@ -2,7 +2,7 @@
 
 import { alignment, range } from "./alignment.js";
 import { byId, clock, title } from "./elements.js";
-import { Player, placeIn } from "./player.js";
+import { Player, placeIn, stretches } from "./player.js";
 import { forget, report } from "./problems.js";
 
 const SETTLE_MS = 200; // a slider that rests for this long has been let go
@@ -59,10 +59,10 @@ export function pause() {
 
 function show(moment) {
   const holds = (each) => each.query_start <= moment && moment <= each.query_end;
-  const segment = chosen.track.segments.find(holds);
+  const segment = stretches(chosen.track).find(holds);
   const place = segment ? `reference ${clock(placeIn(segment, moment), 1)}` : "not in the reference";
   slider.value = moment;
-  byId("clock").textContent = `query ${clock(moment, 1)}, ${place}`;
+  byId("clock").textContent = `query ${clock(moment, 1)}, ${place}${segment?.isLost ? ", which the query lacks" : ""}`;
   slider.setAttribute("aria-valuetext", clock(moment));
   chosen.moveCursor(moment);
 }

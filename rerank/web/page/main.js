@@ -1,8 +1,8 @@
 // From a chosen, dropped or recorded file to its answer on the page.
 
-import { ranks, summaryOfPlays, summaryOfResult, timeline } from "./answers.js";
+import { notice, ranks, summaryOfPlays, summaryOfResult, timeline } from "./answers.js";
 import { ask, session } from "./api.js";
-import { byId, html } from "./elements.js";
+import { byId } from "./elements.js";
 import { choose, hear, pause, play } from "./listening.js";
 import { LONGEST_S, record } from "./microphone.js";
 import { askForToken, forget, report } from "./problems.js";
@@ -21,6 +21,7 @@ async function look(file) {
     choose(file, track);
     hear("reference");
     byId("play").focus({ preventScroll: true });
+    byId("listening").scrollIntoView({ block: "nearest" });
     play();
   };
   byId("cancel").hidden = false;
@@ -38,7 +39,7 @@ async function look(file) {
       const result = await answerOf("identify");
       const [first] = result.candidates;
       say(...summaryOfResult(result));
-      byId("notices").replaceChildren(...result.notices.map((notice) => html("li", {}, notice)));
+      byId("notices").append(...result.notices.map(notice));
       present(file, result.candidates, ranks(result, listen), result.match != null && first.segments.length && first);
     }
   } catch (error) {
@@ -100,7 +101,7 @@ byId("cancel").onclick = () => {
   clear("Cancelled", lastFile.name);
   byId("choose").focus();
 };
-byId("mode").onchange = () => lastFile && look(lastFile);
+byId("mode").onchange = () => lastFile && !recording && look(lastFile);
 
 byId("record").onclick = async ({ target: button }) => {
   if (recording) return recording.abort();
@@ -122,7 +123,9 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(kind, (event) => {
     event.preventDefault();
     byId("drop").classList.toggle("over", kind === "dragover");
-    if (kind === "drop" && event.dataTransfer.files.length) look(event.dataTransfer.files[0]);
+    const [first, ...others] = kind === "drop" ? event.dataTransfer.files : [];
+    if (first) look(first);
+    byId("notices").append(...others.map(({ name }) => notice(`${name}: was not searched; drop one file at a time`)));
   });
 }
 

@@ -67,6 +67,16 @@ export class Player {
   }
 }
 
+// A track's segments, and after each that ends in a dropout the passage that was lost there.
+export function stretches({ segments, gaps }) {
+  return segments.flatMap((segment, number) => {
+    const [query_start, query_end] = [segment.query_end, segments[number + 1]?.query_start];
+    if (!gaps.some((gap) => Math.max(gap.query_start, query_start) < Math.min(gap.query_end, query_end))) return segment;
+    const [reference_start, reference_end] = [segment.reference_end, placeIn(segment, query_end)];
+    return [segment, { query_start, query_end, reference_start, reference_end, isLost: true }];
+  });
+}
+
 // The moment of the reference at a moment of the query.
 export function placeIn(segment, moment) {
   return segment.reference_start + (moment - segment.query_start) * rateOf(segment);
@@ -96,7 +106,7 @@ async function fetchPass(context, file, track, start, stop, signal) {
     }
   };
   const buffer = await sound("passage", { name: file.name, start, seconds: stop - start }, file);
-  const parts = track.segments.map((each) => within(each, start, stop)).filter(Boolean);
+  const parts = stretches(track).map((each) => within(each, start, stop)).filter(Boolean);
   for (const part of parts) {
     const seconds = Math.min(part.seconds, 2 * PASS_S);
     part.buffer = await sound("audio", { name: track.name, database: track.database, start: part.start, seconds });

@@ -49,12 +49,11 @@ def test_the_given_rows_head_the_shortlist(collection, table):
     assert (ranks["music/03.wav"], ranks["music/05.wav"], ranks[NAME], len(ranks)) == (1, 2, 3, 4)
 
 
-def test_the_hook_rescues_with_the_index_of_the_same_tracks(collection, table, tmp_path):
+def test_the_hook_rescues_as_the_command_does_with_an_index_or_none(collection, table, tmp_path):
     query = save(tmp_path / "q.wav", degrade.resampled(cut(collection.tracks[NAME], 9, 10), 1.09))
     wrong = [[0, 1]]
-    alone = rerank_matches(query, table, wrong, top=1)
-    assert (alone.match, "`rerank index` would help" in alone.notices[0]) == (None, True)
-    assert rerank_matches(query, table, wrong, top=1, rescue=True).match == NAME
+    assert rerank_matches(query, table, wrong, top=1, rescue=False).match is None
+    assert rerank_matches(query, table, (), top=1).match == NAME
     assert rerank_matches(query, table, wrong, top=1, cache_dir=collection.cache).match == NAME
 
 

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rerank.adapters.audfprint import Analysis, hashes_of, spectrogram
-from rerank.adapters.audfprint.landmarks import hashes_of_spool
 from rerank.runtime import spool
 
 analyses = st.builds(
@@ -70,7 +69,7 @@ def test_spooled_audio_gives_the_same_hashes(tmp_path, length, block_frames, pie
     ):
         for piece in np.array_split(samples, pieces):
             spooled.append(piece)
-        np.testing.assert_array_equal(hashes_of_spool(spooled), expected)
+        np.testing.assert_array_equal(hashes_of(spooled), expected)
     assert not any(tmp_path.iterdir())
 
 

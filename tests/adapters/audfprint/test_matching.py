@@ -63,5 +63,5 @@ def test_agreeing_hashes_are_found_across_a_wrap(seed, offset):
     stored[8:, 0] += [10, 20, 30, 40]
     table = LiveTable(their_table({"other": [], "a": stored}, hashbits=10, depth=2, maxtime=128))
     query = np.column_stack([frames, values]).astype(np.int32)
-    (_, none, _), (found, agreeing, _) = matching.agreeing(table, query, [0, 1], window=2)
+    ([(_, none)], _), ([(found, agreeing)], _) = matching.agreeing(table, query, [0, 1], window=2)
     assert (len(none), found % 128, agreeing.tolist()) == (0, offset, frames[:8].tolist())

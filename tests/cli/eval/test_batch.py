@@ -7,9 +7,11 @@ from unittest import mock
 
 import pytest
 from music import Collection, cut, piece, save
+from scipy import stats
 
 from rerank.adapters.audfprint import Audfprint, hashes_of
 from rerank.audio import read_audio, sources
+from rerank.corpus import degrade
 from rerank.errors import EngineError
 
 
@@ -40,6 +42,39 @@ def test_the_report_lists_the_misses_and_has_an_interval_for_every_rate(evaluate
     assert "&lt;lost&gt;.wav</td><td>music/02.wav" in misses and "no such file" in misses
     rates = re.findall(r"<td>([^<]*); \d+ of \d+</td>", details)
     assert "33.3 (0.8 to 90.6)" in rates and all(" to " in rate for rate in rates)
+
+
+def test_mean_ranks_and_the_wilcoxon_test(evaluate, collection, tmp_path):
+    for n in range(8):
+        save(
+            tmp_path / f"{n}.wav",
+            degrade.resampled(cut(collection.tracks[f"music/0{n}.wav"], 9, 8), 1.2),
+        )
+    outcome, summary = evaluate("query,truth\n" + "".join(f"{n}.wav,0{n}\n" for n in range(8)))
+    with (tmp_path / "out/results.csv").open() as file:
+        before = [
+            int(it["rank"] or 17)
+            for it in csv.DictReader(file)
+            if it["method"] == "audfprint tuned"
+        ]
+    test = summary["wilcoxon"]
+    assert (test["mean_rank_before"], test["mean_rank_after"]) == (sum(before) / 8, 1)
+    assert test["p"] == pytest.approx(stats.wilcoxon([each - 1 for each in before]).pvalue)
+    assert all(
+        "Wilcoxon p" in it for it in (outcome.out, (tmp_path / "out/report.html").read_text())
+    )
+
+
+def test_another_scorer_has_its_label_and_keeps_the_earlier_report(evaluate, tmp_path):
+    evaluate("query,truth\none.wav,01")
+    assert evaluate("query,truth\none.wav,01")[0].err == ""
+    outcome, summary = evaluate("query,truth\none.wav,01", "--scorer", "paper")
+    earlier = json.loads((tmp_path / "out/earlier-1/summary.json").read_text())
+    assert [[*it["conditions"]["all"]][-1] for it in (earlier, summary)] == [
+        "rerank",
+        "rerank paper",
+    ]
+    assert "earlier-1" in outcome.err
 
 
 def test_a_query_is_decoded_once_and_searched_once_with_each_setting(evaluate):
