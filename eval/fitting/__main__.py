@@ -14,7 +14,6 @@ from rerank.eval.journal import open_journal
 from rerank.eval.testbed import prepare
 from rerank.runtime.executor import Executor
 from rerank.runtime.threads import single_threaded_libraries
-from rerank.scoring.confidence import QUESTIONS
 
 
 def main() -> None:
@@ -33,13 +32,6 @@ def main() -> None:
         default=confidence.KINDS,
         help="the kinds of profile whose confidence is fitted anew (default: all)",
     )
-    parser.add_argument(
-        "--questions",
-        nargs="+",
-        choices=QUESTIONS,
-        default=QUESTIONS,
-        help="the questions of the confidence that are fitted anew (default: both)",
-    )
     args = parser.parse_args()
     single_threaded_libraries()
     acoustics = Acoustics(args.noise, args.rooms, args.speech, args.devices)
@@ -57,7 +49,6 @@ def main() -> None:
                 executor,
                 journal,
                 tuple(args.kinds),
-                args.questions,
             )
     rounded = {name: np.asarray(values, float).round(4).tolist() for name, values in model.items()}
     lines = [f'"{name}": {json.dumps(values)}' for name, values in rounded.items()]

@@ -15,7 +15,6 @@ from rerank.eval.fitting.leaders import Row, examples
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed
 from rerank.runtime.executor import Executor
-from rerank.scoring.confidence import QUESTIONS
 from rerank.scoring.predictors import of_waveform, on_log_scale
 
 KINDS = ("bands", "landmarks", "hashes")
@@ -24,7 +23,7 @@ _PATH = ("evidence", "lead", "decoy lead", "coverage", "unbroken", "same pitch",
 _WAVEFORM = ("waveform", "waveform lead", "untried", "placed", "no partials")
 _WHOLE_QUERY = ("margin", "best run", "order")
 _STEADINESS = ("specificity", "change")
-_SHARING = ("unshared", "explained", "coverage", "recall")
+_SHARING = ("unshared", "waveform", "fidelity", "coverage", "recall")
 _LEADS_OF_ANY = ("lead", "decoy lead", "hash lead")
 _LEAD_IF_AUDIBLE = (*_LEADS_OF_ANY, "faintness", "noisiness")
 PREDICTORS = {
@@ -43,7 +42,6 @@ KNOTS = {
     "waveform": np.array([*map(on_log_scale, (0, 4, 8, 12, _CHANCE_NATS, 22, 35, 60, 200))]),
     "waveform lead": np.array([0, 0.15, 0.35, 0.7, 1.5, 4]),
     "unshared": -np.array([*map(on_log_scale, (200, 60, 30, 20, 12))]),
-    "explained": np.array([-1.5, -0.8, -0.4, -0.15, 0]),
     "specificity": np.array([0, 0.2, 0.35, 0.55]),
     "change": np.array([0, 0.1, 0.3, 0.6]),
     "recall": np.array([0, 0.1, 0.3, 0.6, 1]),
@@ -59,8 +57,8 @@ _NO_PHASES_WEIGHT = 0.15
 # The tunes of an album are made of the very same notes, as few tracks of any real collection are.
 _TUNE_WEIGHT = 0.3
 # Here the rest of an unknown query's album is always stored, with the loops that it shares. In use,
-# it seldom is. A series is rarer again, and so is a shared sound that is also drowned in noise.
-_ALBUM_STORED_SHARE, _SERIES_SHARE, _DROWNED_SHARE, _DROWNED_CLARITY = 0.3, 0.4, 0.25, 0.05
+# it seldom is.
+_ALBUM_STORED_SHARE = 0.25
 _MOST_TRACKS = 1e6
 _DONOR_EVERY = 12  # one track in this many is cut to a sting, and so is not stored whole
 
@@ -84,22 +82,17 @@ def fit(
     executor: Executor,
     journal: Journal,
     kinds: Sequence[str] = KINDS,
-    questions: Sequence[str] = QUESTIONS,
 ) -> Model:
-    """Return the shipped model, with these questions fitted anew for these kinds of profile."""
+    """Return the shipped model, with the curves of these kinds of profile fitted anew."""
     tasks = {
         f"confidence {testbed} {track} {acoustics} {kinds}": (testbed, track, acoustics, n, kinds)
         for n, track in enumerate(tracks)
     }
     found = journal.run(executor, examples, tasks, "searching")
-    new = model_of([row for rows in found for row in rows])
-
-    def is_new(name: str) -> bool:
-        kind, question, *_ = name.split()
-        return kind in kinds and question in questions
-
-    kept = {name: it for name, it in fitted.load("confidence").items() if not is_new(name)}
-    return kept | {name: it for name, it in new.items() if is_new(name)}
+    kept = {
+        name: it for name, it in fitted.load("confidence").items() if name.split()[0] not in kinds
+    }
+    return kept | model_of([row for rows in found for row in rows])
 
 
 def model_of(rows: Sequence[Row]) -> Model:
@@ -146,10 +139,7 @@ def _is_present(row: Row) -> bool:
 
 def _rarity(row: Row) -> float:
     """Return how much rarer in use than here it is that a leader holds the query's sound so."""
-    if row["is_known"] or row["condition"] == "steady":
-        return 1.0
-    share = _ALBUM_STORED_SHARE * (_SERIES_SHARE if row["condition"] == "series" else 1)
-    return share * (_DROWNED_SHARE if -row["features"]["noisiness"] < _DROWNED_CLARITY else 1)
+    return 1.0 if row["is_known"] or row["condition"] == "steady" else _ALBUM_STORED_SHARE
 
 
 def _weighted(rows: Sequence[Row]) -> Iterator[tuple[Row, float]]:

@@ -23,7 +23,6 @@ from rerank.scoring.steadiness import SHIFTS, steady_part
 
 # These are part of the predictors' definitions, and so of the fitted model.
 _MAX_RIVALS = 15
-_NOISE_CLARITY, _ALONE_FIDELITY = 0.06, 0.6  # the most that noise has; the least, if heard alone
 _SLACK = 5.0  # added to both sides of a ratio of evidence, since small amounts say little
 
 
@@ -58,9 +57,6 @@ def predictors(
         found["placed"] = float(candidate.is_placed)
         found["no partials"] = float(candidate.profile.partials is None)
         found["fidelity"] = fidelity(aligner.query, candidate)
-        # Notes that stand out, and are not the candidate's, are other music with its loop or stem.
-        notes = max(0.0, aligner.query.clarity - _NOISE_CLARITY)
-        found["explained"] = -10 * notes * max(0.0, _ALONE_FIDELITY - found["fidelity"])
         # If all of a short track was heard, it holds nothing that could tell it from the query.
         heard = len(candidate.solid_path[0]) * BLOCK_FRAMES / candidate.profile.frames
         found["recall"] = min(1, heard) * found["fidelity"]
