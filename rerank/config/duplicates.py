@@ -51,6 +51,8 @@ class RepeatsConfig:
     """Copies that start or end this near each other do so together."""
     edge_reach_s: float = 1.5
     """An item's common edge is sought this far from there."""
+    steady_cosine: float = 0.85
+    """A sound that is still this like itself after a second is a tone, and no item."""
     edge_error_s: float = 0.3
     """By this much an item may seem shorter than the shortest that is wanted."""
     pause_s: float = 1.5

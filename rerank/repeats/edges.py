@@ -17,8 +17,10 @@ from rerank.index.shingles import unit
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BANDS, FRAME_S, Floats
 from rerank.scoring.near_duplicates import phase_similarity
+from rerank.scoring.steadiness import steady_part
 
 _PAIRS, _AGREEING_QUANTILE = 9, 0.3
+_SAMPLED_FRAMES = 64
 
 
 class Stretch(NamedTuple):
@@ -33,10 +35,12 @@ def refined(
 ) -> list[Stretch]:
     """Return the occurrences, with those of the usual length moved to the edges that they share.
 
-    There are none if little is left of what was aligned, as of the mere end of a steady tone.
+    There are none if the sound is a steady tone or a hum, which any two recordings may have.
     """
     usual = statistics.median_low(len(each.frames) for each in occurrences)
     whole = [each for each in occurrences if abs(len(each.frames) - usual) <= 2]
+    if _is_steady(profile(whole[0].track), whole[0].frames, config):
+        return []
     if len(whole) < 2:
         return list(occurrences)
     pairs = list(itertools.pairwise(whole[:: 1 + len(whole) // (_PAIRS + 1)]))
@@ -55,8 +59,6 @@ def refined(
         return int(outwards[np.cumsum(alike - config.duplicates.threshold).argmax()])
 
     before, after = gained(0, -1), gained(-1, 1)
-    if (usual + min(0, before) + min(0, after)) * FRAME_S < config.repeats.min_passage_s:
-        return []
     return [
         Stretch(
             track,
@@ -64,6 +66,17 @@ def refined(
         )
         for track, own in occurrences
     ]
+
+
+def _is_steady(profile: Profile, frames: range, config: Config) -> bool:
+    """Return whether most frames have the same peaks a moment earlier or later."""
+    some = np.array(frames[:: 1 + len(frames) // _SAMPLED_FRAMES])
+
+    def alike(shifts: Integers) -> Floats:
+        own, *others = (unit(profile.taken(some + by // 2).dense(BANDS)) for by in (0, *shifts))
+        return np.median(np.vecdot(own, others), axis=1)
+
+    return steady_part(alike, config.repeats.steady_cosine) > 0
 
 
 def _alike(one: Profile, here: Integers, other: Profile, there: Integers, config: Config) -> Floats:
