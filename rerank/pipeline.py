@@ -212,7 +212,7 @@ class Pipeline:
 
     def _topped_up(self, shortlist: Sequence[Hit]) -> Sequence[Hit]:
         """Fill a short list with tracks that share no hash, which say what chance is."""
-        if not (self.options.rescue and shortlist):
+        if not (Context(self.library, self.options).rescues and shortlist):
             return shortlist
         listed = {hit.name for hit in shortlist}
         others = (

@@ -213,11 +213,17 @@ def _modes(offsets: Integers, frames: Integers, window: int, period: int) -> Ite
             return
         mode = int(ordered[votes.argmax()]) if len(ordered) else 0
         apart = (offsets - mode + period // 2) % period - period // 2
-        near, same_lap = np.abs(apart) <= window, frames[np.abs(offsets - mode) <= window]
-        for lap in set((offsets - mode - apart)[near].tolist()) - {0}:
-            own = near & (offsets - mode - apart == lap)
-            beyond = np.maximum(same_lap.min() - frames[own], frames[own] - same_lap.max())
-            near[own] = beyond.min() <= _ACROSS_A_WRAP_FRAMES
+        near = np.abs(apart) <= window
+        near[near] = _are_one_play(frames[near], (offsets - mode - apart)[near])
         offset = mode % period + (float(apart[near].mean()) if near.any() else 0.0)
         yield Agreement(offset, np.sort(frames[near]).astype(np.int32))
         offsets, frames, least = offsets[~near], frames[~near], _FEWEST_HASHES
+
+
+def _are_one_play(frames: Integers, laps: Integers) -> NDArray[np.bool_]:
+    """Return for each hash whether it is of lap 0, or of a lap that goes straight on from that."""
+    order = np.argsort(frames, kind="stable")
+    is_break = (np.diff(laps[order]) != 0) & (np.diff(frames[order]) > _ACROSS_A_WRAP_FRAMES)
+    plays = np.empty(len(frames), int)
+    plays[order] = np.cumsum(np.append(False, is_break))[: len(frames)]
+    return np.isin(plays, plays[laps == 0])

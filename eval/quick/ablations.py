@@ -24,6 +24,8 @@ def _without_stage(name: str, parts: tuple[str, ...]) -> Ablation:
 
 ABLATIONS = {
     "votes": _without_stage("votes", ("core", "versions")),
+    "voted-lags": _without_stage("voted_lags", _SINGLE),
+    "no-reach": Ablation({"retrieval.sweep_hours_budget": 4.0}, ("real", "real-2s")),
     "partial-sweep": _without_stage("partial_sweep", _SINGLE),
     "deep-sweep": _without_stage("deep_sweep", _SINGLE),
     "sweep": _without_stage("sweep", _SINGLE),

@@ -56,7 +56,7 @@ class AccountConfig:
     least_margin_s: float = 1.0
     """A path is read beyond where it was found for its own length, within these two."""
     step_s: float = 6.0
-    """If it is still heard there, it is followed in steps of this length."""
+    """If it is still heard there, it is followed in steps that grow to this length."""
     query_reach_s: float = 30.0
     """A query's run is followed no further, since in looped music each would fit everywhere."""
     prior_nats: float = 0.15

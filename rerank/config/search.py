@@ -8,7 +8,7 @@ class SearchConfig:
     """The cascade of stages, and the windows of a query."""
 
     stages: tuple[str, ...] = (
-        *("shortlist", "votes", "deep_votes", "partial_sweep"),
+        *("shortlist", "votes", "voted_lags", "partial_sweep"),
         *("scan", "speed", "sweep", "deep_sweep"),
     )
     """In order: the deeper sweeps come last. `search/cascade.py` names them."""
@@ -59,16 +59,18 @@ class RetrievalConfig:
     voted_tracks: int = 8
     """How many tracks a vote adds."""
     large_hours: float = 100.0
-    """From here on the votes are less sure of a faint track, and are taken deeply too."""
-    deep_probe: Probe = Probe(shingles=200, neighbours=1024, budget=250_000)
+    """From here on the votes are less sure of a faint track, and are taken more deeply."""
+    deep_probe: Probe = Probe(shingles=200, neighbours=256, lists=64, budget=250_000)
+    """For the votes that pick lags, by the bands and by the partials."""
+    large_deep_probe: Probe = Probe(shingles=200, neighbours=1024, lists=64, budget=250_000)
     deep_min_weight: float = 3.0
     """The furthest of those neighbours weighs this. A nearer one adds the log of its lead."""
     deep_spill: float = 0.7
     """What a vote counts for at the next frame's offset."""
-    deep_ranks: int = 5000
-    """How far down the deep votes are read."""
+    voted_places_budget: float = 3000.0
+    """How many of those offsets get a test of the waveform."""
     shallow_ranks: int = 300
-    """Beside them, how far down the ordinary votes are read."""
+    """Beside those offsets' tracks, how far down the ordinary votes are read."""
     audibilities: tuple[float, ...] = (0.245, 0.29)
     """As a query's audibility rises between these, sweeps and scan shrink to `clear_effort`.
 
@@ -82,7 +84,7 @@ class RetrievalConfig:
     min_clear_s: float = 4.0
     """A shorter query does not show which it is."""
     sweep_hours_budget: float = 400.0
-    sweep_lags_budget: float = 30_000.0
+    sweep_lags_budget: float = 6000.0
     sweep_frames_per_lag: int = 8
     """A track offers at most one lag for this many frames."""
     sweep_own_weight: float = 0.4
@@ -91,19 +93,15 @@ class RetrievalConfig:
     """Lighter peaks are not read."""
     sweep_drift: float = 0.7e-4
     """The relative difference between two clocks that the sweep of the phases searches."""
-    partial_sweep_hours_budget: float = 400.0
-    partial_sweep_lags: int = 8000
+    partial_sweep_lags: int = 5000
     """Whatever the query's length: the shorter, the less a lag of low rank can show."""
     first_sweep_lags: int = 1000
     """So many of those are tried early, and the others in the last stage."""
     partial_sweep_drift: float = 3e-4
     sweep_tracks: int = 4
     """How many tracks each sweep adds."""
-    scan_hours_budget: float = 150.0
-    large_scan_hours_budget: float = 1800.0
-    max_scan_hours: float = 120.0
-    scan_scored: int = 8
-    """How many of the next in votes, and of the best in the prefilter, are scored in full."""
+    scan_scored: int = 24
+    """How many of the next tracks in the votes are scored in full."""
     scan_tracks: int = 5
     """How many of those the scan adds, and how many of the tracks that the index lacks."""
     short_track_s: float = 6.0

@@ -168,12 +168,13 @@ class Follower:
         self, pairing: Pairing, guide: Path, edge_s: float, limit_s: float, margin_s: float
     ) -> None:
         """Read from an edge towards a limit, while the outer half of the margin is heard."""
-        step_s = math.copysign(self.config.account.step_s, limit_s - edge_s)
-        last_s = math.copysign(margin_s / 2, step_s)
+        config, way = self.config.account, math.copysign(1, limit_s - edge_s)
+        step_s, last_s = config.step_s * margin_s / config.margin_s, way * margin_s / 2
         while edge_s != limit_s and self._is_heard(Span(*sorted([edge_s - last_s, edge_s]))):
-            further_s = edge_s + step_s if abs(limit_s - edge_s) > abs(step_s) else limit_s
-            known, span = (Span(*sorted([edge_s - step_s, each])) for each in (edge_s, further_s))
+            further_s = edge_s + way * step_s if abs(limit_s - edge_s) > step_s else limit_s
+            known, span = (Span(*sorted([edge_s - way * step_s, it])) for it in (edge_s, further_s))
             guide, edge_s = self._read(pairing, guide, known, span), further_s
+            step_s = min(2 * step_s, config.step_s)
 
     def _is_heard(self, span: Span) -> bool:
         rows = self[frames_in(span)]

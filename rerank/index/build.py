@@ -1,17 +1,15 @@
 """Which quantiser and shards an index needs, and the making of those that are not there yet."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from rerank.index import files
 from rerank.index.quantizer import MAX_LISTS, Quantizer, lists_for, training_size
 from rerank.index.shard import Shard
-from rerank.index.shingles import STRIDE, reference_shingles
+from rerank.index.shingles import OF_BANDS, OF_PARTIALS, STRIDE, Space, reference_shingles
 from rerank.profiles.profile import Profile
 from rerank.runtime.executor import Executor
 
@@ -20,6 +18,7 @@ _MAX_GROWTH, _MAX_GONE_SHARE = 2.0, 0.1
 _TRAINING_TRACKS = 2000
 # A shard is one task. The largest holds 206 hours in 144 MB, which bounds a worker's memory.
 MIN_SHARD_FRAMES, MAX_SHARD_FRAMES = 1_000_000, 8_000_000
+PARTIALS_FROM_FRAMES = 150_000  # 4 hours. In less, the sweep costs no more than their votes
 _TASKS = 16  # where those bounds allow
 
 # From a track's key to its stored profile, if it has one. Workers must be able to unpickle it.
@@ -46,7 +45,7 @@ _Numbered: TypeAlias = list[tuple[int, Entry]]
 
 @dataclass(frozen=True)
 class Layout:
-    """The files of an index, its oldest shard first, and the collection's size at its training."""
+    """The files of one space, its oldest shard first, and the collection's size at training."""
 
     trained_frames: int
     quantizer: str
@@ -59,44 +58,26 @@ class Layout:
 
 @dataclass(frozen=True)
 class Builder:
-    """Writes an index's files beside its `manifest`, whose stem their names start with."""
+    """Writes the files of an index's `space` beside its `manifest`. Their names have its stem."""
 
     manifest: Path
     read: ProfileReader
+    space: Space
 
-    def updated(
-        self,
-        layout: Layout | None,
-        held: Sequence[Entry | None],
-        entries: list[Entry],
-        executor: Executor,
-    ) -> tuple[Layout, list[Entry | None]]:
-        """Return an index of these entries, built on an old one's layout where that is sound.
-
-        Track `k` of the old index is `held[k]`, or None once it was removed or replaced. The list
-        that is returned says the same of the new one.
-        """
-        frames, wanted = _frames(entries), set(entries)
-        if layout is not None:
-            kept = [entry if entry in wanted else None for entry in held]
-            known = set(kept)
-            new = [entry for entry in entries if entry not in known]
-            ever_added = sum(shard.frames for shard in layout.shards) + _frames(new)
-            has_room = frames <= _MAX_GROWTH * layout.trained_frames
-            has_room |= lists_for(layout.trained_frames // STRIDE) == MAX_LISTS
-            if has_room and frames >= (1 - _MAX_GONE_SHARE) * ever_added:
-                return self._extended(layout, new, len(kept), executor), [*kept, *new]
-        name = files.name_for("codebook", entries)
+    def built(self, held: Sequence[Entry | None], executor: Executor) -> Layout:
+        """Return a new layout, in which track `k` is `held[k]`, unless that is None."""
+        entries = [entry for entry in held if entry]
+        name = files.name_for("codebook", entries, self.space)
         if files.read_quantizer(self._path(name)) is None:
-            files.write_quantizer(self._path(name), trained(self.read, entries))
-        return self._extended(Layout(frames, name, []), entries, 0, executor), [*entries]
+            files.write_quantizer(self._path(name), trained(self.read, entries, self.space))
+        return self.extended(Layout(frames_of(entries), name, []), held, 0, executor)
 
-    def _path(self, name: str) -> Path:
-        return files.beside(self.manifest, name)
-
-    def _extended(self, old: Layout, new: list[Entry], first: int, executor: Executor) -> Layout:
-        """Add shards for the new entries, whose numbers start at `first`."""
-        tasks = [(old.quantizer, group) for group in _groups(new, first)]
+    def extended(
+        self, old: Layout, held: Sequence[Entry | None], first: int, executor: Executor
+    ) -> Layout:
+        """Add shards for the tracks from the number `first` on."""
+        new = [(number, entry) for number, entry in enumerate(held[first:], first) if entry]
+        tasks = [(old.quantizer, group) for group in _groups(new)]
         made = list(executor.map(self._encoded, tasks, "indexing"))
         shards = [*old.shards, *made]
         # Small additions are merged as a counter's digits carry, so that they stay few.
@@ -104,13 +85,17 @@ class Builder:
             shards[-2:] = [self._merged(shards[-2:])]
         return replace(old, shards=shards)
 
+    def _path(self, name: str) -> Path:
+        return files.beside(self.manifest, name)
+
     def _encoded(self, task: tuple[str, _Numbered]) -> ShardFile:
         name, (quantizer_name, group) = files.name_for("part", *task), task
         if files.read_shard(self._path(name)) is None:
             if (quantizer := files.read_quantizer(self._path(quantizer_name))) is None:
                 raise FileNotFoundError(0, "a worker cannot see the index's files")
-            files.write_shard(self._path(name), Shard.of(quantizer, profiles_of(self.read, group)))
-        return ShardFile(name, _frames([entry for _, entry in group]))
+            shard = Shard.of(self.space, quantizer, profiles_of(self.read, group))
+            files.write_shard(self._path(name), shard)
+        return ShardFile(name, frames_of(entry for _, entry in group))
 
     def _merged(self, pair: list[ShardFile]) -> ShardFile:
         name = files.name_for("part", pair)
@@ -119,16 +104,36 @@ class Builder:
         return ShardFile(name, sum(each.frames for each in pair))
 
 
-def trained(read: ProfileReader, entries: list[Entry]) -> Quantizer:
+def spaces_for(entries: Sequence[Entry]) -> list[Space]:
+    """Return the parts that an index of these tracks has."""
+    return [OF_BANDS, *[OF_PARTIALS] * (frames_of(entries) >= PARTIALS_FROM_FRAMES)]
+
+
+def renumbered(
+    layout: Layout, held: Sequence[Entry | None], entries: Sequence[Entry]
+) -> list[Entry | None] | None:
+    """Return an old index's tracks and then the new ones; None if it is to be built afresh.
+
+    Track `k` of the old index is `held[k]`, or None once it was removed or replaced.
+    """
+    frames, wanted, known = frames_of(entries), set(entries), set(held)
+    new = [entry for entry in entries if entry not in known]
+    ever_added = sum(shard.frames for shard in layout.shards) + frames_of(new)
+    has_room = frames <= _MAX_GROWTH * layout.trained_frames
+    has_room |= lists_for(layout.trained_frames // STRIDE) == MAX_LISTS
+    if has_room and frames >= (1 - _MAX_GONE_SHARE) * ever_added:
+        return [*(entry if entry in wanted else None for entry in held), *new]
+    return None
+
+
+def trained(read: ProfileReader, entries: list[Entry], space: Space) -> Quantizer:
     """Return a quantiser that was trained on shingles from all over these tracks."""
-    count = _frames(entries) // STRIDE
+    count = frames_of(entries) // STRIDE
     chosen = entries[:: len(entries) // _TRAINING_TRACKS + 1]
-    stride = STRIDE * max(1, _frames(chosen) // STRIDE // training_size(count))
-    samples = [
-        np.concatenate(list(reference_shingles(profile, stride=stride)))
-        for _, profile in profiles_of(read, list(enumerate(chosen)))
-    ]
-    return Quantizer.trained(samples, count)
+    stride = STRIDE * max(1, frames_of(chosen) // STRIDE // training_size(count))
+    profiles = (profile for _, profile in profiles_of(read, list(enumerate(chosen))))
+    samples = [it for each in profiles for it in reference_shingles(each, space, stride=stride)]
+    return Quantizer.trained(samples, count, space)
 
 
 def profiles_of(read: ProfileReader, group: _Numbered) -> Iterator[tuple[int, Profile]]:
@@ -138,15 +143,14 @@ def profiles_of(read: ProfileReader, group: _Numbered) -> Iterator[tuple[int, Pr
             yield number, profile
 
 
-def _groups(entries: list[Entry], first: int) -> Iterator[_Numbered]:
+def _groups(numbered: _Numbered) -> Iterator[_Numbered]:
     """Divide entries among shards, alike for any number of workers, so that any may resume."""
-    frames = _frames(entries)
+    *starts, frames = 0, *itertools.accumulate(entry.frames for _, entry in numbered)
     size = min(max(frames // _TASKS, MIN_SHARD_FRAMES), MAX_SHARD_FRAMES)
     count = -(-frames // size)
-    starts = [0, *itertools.accumulate(entry.frames for entry in entries)]
-    numbered = enumerate(entries, first)
-    for _, group in itertools.groupby(numbered, lambda n: starts[n[0] - first] * count // frames):
-        yield list(group)
+    shares = zip((start * count // frames for start in starts), numbered, strict=True)
+    for _, group in itertools.groupby(shares, lambda each: each[0]):
+        yield [each for _, each in group]
 
 
 def _are_mergeable(earlier: ShardFile, later: ShardFile) -> bool:
@@ -156,5 +160,5 @@ def _are_mergeable(earlier: ShardFile, later: ShardFile) -> bool:
     )
 
 
-def _frames(entries: Sequence[Entry]) -> int:
+def frames_of(entries: Iterable[Entry]) -> int:
     return sum(entry.frames for entry in entries)

@@ -20,7 +20,7 @@ _MIN_LISTS = 2  # a shingle may lie on the border of its own
 
 class Searchable(Protocol):
     def search(self, shingles: Floats, probe: Probe, *, centred: bool = False) -> Neighbours:
-        """Return each shingle's nearest neighbours. Only a reference's are to be `centred`."""
+        """Return each shingle's nearest neighbours. Set `centred` for a reference's shingles."""
 
     def audibility(self, shingles: Floats) -> float:
         """Return how much a query's shingles are like any music: see `Quantizer.audibility`."""
@@ -44,7 +44,7 @@ class IvfIndex:
             keys = cluster.shared_out(functools.partial(nearest_keys_in, *question), self.paths)
         else:
             keys = [nearest_keys(self.shards, *question)]
-        return neighbours_of(keys, probe.neighbours)
+        return neighbours_of(keys, probe.neighbours, vectors.shape[1])
 
     def audibility(self, shingles: Floats) -> float:
         return self.quantizer.audibility(shingles)
@@ -58,13 +58,14 @@ class JoinedIndexes:
     more of them on a track of a small one.
     """
 
-    members: Sequence[tuple[Searchable, int]]
+    members: Sequence[tuple[Searchable | None, int]]
 
     def search(self, shingles: Floats, probe: Probe, *, centred: bool = False) -> Neighbours:
         found, first = [], 0
         for member, count in self.members:
-            own = member.search(shingles, probe, centred=centred)
-            found.append(own._replace(tracks=np.where(own.tracks < 0, -1, own.tracks + first)))
+            if member:
+                own = member.search(shingles, probe, centred=centred)
+                found.append(own._replace(tracks=np.where(own.tracks < 0, -1, own.tracks + first)))
             first += count
         cosines, tracks, frames = map(np.hstack, zip(*found, strict=True))
         order = np.argsort(np.where(tracks < 0, np.inf, -cosines), kind="stable")
@@ -72,4 +73,4 @@ class JoinedIndexes:
         return Neighbours(cosines[best], tracks[best], frames[best])
 
     def audibility(self, shingles: Floats) -> float:
-        return max(member.audibility(shingles) for member, _ in self.members)
+        return max(member.audibility(shingles) for member, _ in self.members if member)

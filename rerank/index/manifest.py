@@ -5,9 +5,9 @@ The manifest is written last, and so an update takes effect all at once.
 
 import functools
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -21,11 +21,14 @@ from rerank.index.build import (
     ProfileReader,
     ShardFile,
     profiles_of,
+    renumbered,
+    spaces_for,
     trained,
 )
 from rerank.index.files import beside, read_quantizer, read_shard
 from rerank.index.ivf import IvfIndex, Searchable
 from rerank.index.shard import Shard
+from rerank.index.shingles import OF_BANDS, OF_PARTIALS, Space
 from rerank.runtime.executor import Executor
 from rerank.runtime.records import (
     Format,
@@ -62,12 +65,14 @@ _FORMAT = Format("rescue index", 2, {1: _from_version_1})
 class Index:
     """An open index. Row `k` has the `Entry` of track `k` of `ivf`, or is empty once that is gone.
 
-    One that is only in memory has no `layout`.
+    `ivf` holds the shingles of the bands. A small index, an earlier release's, and one that is only
+    in memory have no `partial_ivf`. The last has no `layouts` either.
     """
 
     rows: NDArray[np.void]
     ivf: Searchable
-    layout: Layout | None = None
+    partial_ivf: Searchable | None = None
+    layouts: Mapping[Space, Layout] = field(default_factory=dict)
 
     @cached_property
     def entries(self) -> list[Entry | None]:
@@ -119,18 +124,27 @@ def update(
         remove_abandoned(manifest.parent)
         base = base if base and not manifest.exists() else manifest
         old = _opened(base)
-        layout, held = (old.layout, old.entries) if old else (None, [])
-        if layout and base != manifest:
-            for name in layout.names:
-                _link(beside(base, name), beside(manifest, name))
-        layout, held = Builder(manifest, read).updated(layout, held, entries, executor)
-        meta = {
-            "trained_frames": layout.trained_frames,
-            "codebook": layout.quantizer,
-            "parts": layout.shards,
+        kept = renumbered(old.layouts[OF_BANDS], old.entries, entries) if old else None
+        layouts = dict(old.layouts) if old and kept else {}
+        for name in (n for each in layouts.values() for n in each.names if base != manifest):
+            _link(beside(base, name), beside(manifest, name))
+        held = kept or [*entries]
+        for space in dict.fromkeys([*spaces_for(entries), *layouts]):
+            builder = Builder(manifest, read, space)
+            if old and space in layouts:
+                layouts[space] = builder.extended(layouts[space], held, len(old.rows), executor)
+            else:
+                layouts[space] = builder.built(held, executor)
+        metas = {
+            space.name: {
+                "trained_frames": it.trained_frames,
+                "codebook": it.quantizer,
+                "parts": it.shards,
+            }
+            for space, it in layouts.items()
         }
-        write_record(manifest, _FORMAT, meta, _columns(held))
-        needed = {beside(manifest, name) for name in layout.names}
+        write_record(manifest, _FORMAT, metas.pop(OF_BANDS.name) | metas, _columns(held))
+        needed = {beside(manifest, name) for each in layouts.values() for name in each.names}
         for file in {*manifest.parent.glob(f"{manifest.stem}.*.*")} - needed:
             with suppress(OSError):
                 file.unlink()
@@ -145,8 +159,8 @@ def keys_in(manifest: Path) -> set[str]:
 def in_memory(read: ProfileReader, entries: list[Entry]) -> Index:
     """Build an index that is not stored, for a cache that cannot be written."""
     entries = list(dict.fromkeys(entries))
-    quantizer = trained(read, entries)
-    shard = Shard.of(quantizer, profiles_of(read, list(enumerate(entries))))
+    quantizer = trained(read, entries, OF_BANDS)
+    shard = Shard.of(OF_BANDS, quantizer, profiles_of(read, list(enumerate(entries))))
     return Index(rows_of(entries), IvfIndex(quantizer, [shard]))
 
 
@@ -157,14 +171,24 @@ def _opened(manifest: Path) -> Index | None:
     rows = np.empty(len(record.arrays["key"]), _ROW)
     for name in Entry._fields:
         rows[name] = record.arrays[name]
-    shard_files = [ShardFile(*each) for each in meta["parts"]]
-    layout = Layout(meta["trained_frames"], meta["codebook"], shard_files)
+    layouts, searchable = dict[Space, Layout](), list[IvfIndex]()
+    for space, own in (OF_BANDS, meta), (OF_PARTIALS, meta.get(OF_PARTIALS.name)):
+        if own:
+            shard_files = [ShardFile(*each) for each in own["parts"]]
+            layouts[space] = Layout(own["trained_frames"], own["codebook"], shard_files)
+            if not (ivf := _ivf_of(manifest, layouts[space])):
+                return None
+            searchable.append(ivf)
+    return Index(rows, searchable[0], next(iter(searchable[1:]), None), layouts)
+
+
+def _ivf_of(manifest: Path, layout: Layout) -> IvfIndex | None:
     quantizer_path, *paths = (beside(manifest, name) for name in layout.names)
     written_ns = manifest.stat().st_mtime_ns
     shards = [shard for path in paths if (shard := read_shard(path, written_ns))]
     if len(shards) < len(paths) or (quantizer := read_quantizer(quantizer_path)) is None:
         return None
-    return Index(rows, IvfIndex(quantizer, shards, paths), layout)
+    return IvfIndex(quantizer, shards, paths)
 
 
 @functools.lru_cache(maxsize=1)

@@ -1,7 +1,7 @@
 """How a shingle becomes a code, and which inverted list that goes on.
 
 PCA, with partial whitening and a random rotation, makes every dimension about equally strong. A
-scalar quantiser then keeps two bits of each for a reference, and three for a query. The coarse
+scalar quantiser then keeps a bit or two of each for a reference, and three for a query. The coarse
 quantiser is spherical k-means, which faiss trains.
 """
 
@@ -16,17 +16,16 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.index.shingles import unit
-from rerank.profiles.spectra import BANDS, Floats
+from rerank.index.shingles import Space, unit
+from rerank.profiles.spectra import Floats
 
 Codes: TypeAlias = NDArray[np.uint64]
 
-DIMENSIONS = 256
-REFERENCE_BITS, QUERY_BITS = 2, 3
+CODE_BITS = 512  # of a reference's shingle, shared among its dimensions
+QUERY_BITS = 3  # for each dimension
 MAX_LISTS = 4096  # assigning shingles to lists is most of a build, and grows with these
-# The Lloyd-Max steps of a uniform quantiser for a normal variable, whose deviation is 1/16 here.
-STEPS = {REFERENCE_BITS: 0.996 / 16, QUERY_BITS: 0.586 / 16}
-_MAX_DISTANCE = DIMENSIONS * (2**REFERENCE_BITS - 1) * (2**QUERY_BITS - 1)
+# By bits, the Lloyd-Max step of a uniform quantiser for a standard normal variable.
+STEPS = {1: 1.596, 2: 0.996, 3: 0.586}
 _WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
 _SHINGLES_PER_LIST = 39  # the fewest with which faiss trains a list well
 _VECTORS_AT_ONCE = 1024
@@ -46,35 +45,39 @@ def training_size(shingles: int) -> int:
 
 @dataclass(frozen=True)
 class Quantizer:
-    """The shingles' mean, the (2 * BANDS, DIMENSIONS) projection, and each list's centroid."""
+    """The shingles' mean, the (2 * rows, dimensions) projection, and each list's centroid."""
 
     centre: Floats
     projection: Floats
     centroids: Floats
 
     @classmethod
-    def trained(cls, samples: list[Floats], shingles: int) -> Self:
+    def trained(cls, samples: list[Floats], shingles: int, space: Space) -> Self:
         """Train on samples of a collection that has about this many shingles."""
-        random = np.random.default_rng(0)
+        random, dimensions = np.random.default_rng(0), space.dimensions
         # Some noise keeps the training well-posed for a collection of a few seconds.
-        noise = random.standard_normal((4 * BANDS, 2 * BANDS), np.float32)
+        noise = random.standard_normal((4 * space.rows, 2 * space.rows), np.float32)
         sample = np.concatenate([*samples, unit(noise)])
         centre = sample.mean(axis=0)
         sample -= centre
         variances, axes = np.linalg.eigh((sample.T @ sample).astype(np.float64))
-        principal = axes[:, -DIMENSIONS:] * variances[-DIMENSIONS:] ** -_WHITENING
-        rotation = np.linalg.qr(random.standard_normal((DIMENSIONS, DIMENSIONS)))[0]
+        principal = axes[:, -dimensions:] * variances[-dimensions:] ** -_WHITENING
+        rotation = np.linalg.qr(random.standard_normal((dimensions, dimensions)))[0]
         projection = (principal @ rotation).astype(np.float32)
         lists = min(lists_for(shingles), len(sample))
         with _faiss_on_this_thread() as faiss:
-            means = faiss.Kmeans(DIMENSIONS, lists, niter=6, spherical=True)
+            means = faiss.Kmeans(dimensions, lists, niter=6, spherical=True)
             means.cp.min_points_per_centroid = 1
             means.train(unit(sample @ projection))
         return cls(centre, projection, means.centroids)
 
     def project(self, shingles: Floats, *, centred: bool) -> Floats:
-        """Return (shingles, DIMENSIONS) unit vectors. Only a reference's are to be `centred`."""
+        """Return (shingles, dimensions) unit vectors. Set `centred` for a reference's shingles."""
         return unit((shingles - self.centre if centred else shingles) @ self.projection)
+
+    def codes(self, vectors: Floats) -> Codes:
+        """Return the codes of a reference's vectors."""
+        return encode(vectors, CODE_BITS // vectors.shape[1])
 
     def assign(self, vectors: Floats) -> NDArray[np.int16]:
         """Return the list that each vector belongs on."""
@@ -97,16 +100,19 @@ class Quantizer:
 
 
 def encode(vectors: Floats, bits: int) -> Codes:
-    """Return (vectors, 4 * bits) words: the bit planes of the dimensions' levels, lowest first."""
-    levels = np.clip(vectors / STEPS[bits] + 2 ** (bits - 1), 0, 2**bits - 1).astype(np.uint8)
+    """Return (vectors, words): the bit planes of the dimensions' levels, lowest first."""
+    step = STEPS[bits] / math.sqrt(vectors.shape[1])
+    levels = np.clip(vectors / step + 2 ** (bits - 1), 0, 2**bits - 1).astype(np.uint8)
     planes = [np.packbits(levels & 1 << bit, axis=1) for bit in range(bits)]
     return np.hstack(planes).view(np.uint64)
 
 
-def cosines_of(distances: NDArray[np.int64]) -> Floats:
+def cosines_of(distances: NDArray[np.int64], dimensions: int) -> Floats:
     """Return about the cosines of vectors, from the weighted Hamming distances of their codes."""
-    step = STEPS[REFERENCE_BITS] * STEPS[QUERY_BITS] / 4
-    return (step * (_MAX_DISTANCE - 2 * distances)).astype(np.float32)
+    bits = CODE_BITS // dimensions
+    furthest = dimensions * (2**bits - 1) * (2**QUERY_BITS - 1)
+    step = STEPS[bits] * STEPS[QUERY_BITS] / 4 / dimensions
+    return (step * (furthest - 2 * distances)).astype(np.float32)
 
 
 @contextmanager

@@ -14,8 +14,8 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rerank.index.quantizer import REFERENCE_BITS, Codes, Quantizer, cosines_of, encode
-from rerank.index.shingles import STRIDE, reference_shingles
+from rerank.index.quantizer import CODE_BITS, QUERY_BITS, Codes, Quantizer, cosines_of
+from rerank.index.shingles import STRIDE, Space, reference_shingles
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import Floats
 from rerank.runtime.jit import kernel
@@ -25,8 +25,7 @@ Integers: TypeAlias = NDArray[np.int64]
 
 _NUMBER_BITS = 24  # an id is track << 24 | shingle: 16 million tracks, of 72 days each
 _ID_BITS = 2 * _NUMBER_BITS
-_WORDS = 4 * REFERENCE_BITS  # of a code: its low bit plane, and then its high one
-_PLANE_WEIGHTS = np.repeat(np.array([1, 2], np.uint64), 4)
+_WORDS = CODE_BITS // 64  # of a code: its low bit plane, and then any high one
 _NO_KEY = np.iinfo(np.int64).max
 
 
@@ -51,16 +50,18 @@ class Shard:
             array.flags.writeable = False
 
     @classmethod
-    def of(cls, quantizer: Quantizer, profiles: Iterable[tuple[int, Profile]]) -> Self:
+    def of(
+        cls, space: Space, quantizer: Quantizer, profiles: Iterable[tuple[int, Profile]]
+    ) -> Self:
         """Encode some tracks, each of which comes with its number."""
         lists, ids = [np.empty(0, np.int16)], [np.empty(0, np.int64)]
-        codes = [np.empty((0, 4 * REFERENCE_BITS), np.uint64)]
+        codes = [np.empty((0, _WORDS), np.uint64)]
         for track, profile in profiles:
             count = 0
-            for shingles in reference_shingles(profile):
+            for shingles in reference_shingles(profile, space):
                 vectors = quantizer.project(shingles, centred=True)
                 lists.append(quantizer.assign(vectors))
-                codes.append(encode(vectors, REFERENCE_BITS))
+                codes.append(quantizer.codes(vectors))
                 count += len(vectors)
             ids.append((track << _NUMBER_BITS) + np.arange(count))
         return cls.from_rows(len(quantizer.centroids), lists, ids, codes)
@@ -90,19 +91,21 @@ def nearest_keys(shards: Iterable[Shard], queries: Codes, lists: Integers, count
     heaps = np.full((len(queries), count), _NO_KEY)
     order = np.argsort(lists, axis=None)  # a list that several probe is fetched once
     probed, askers = lists.ravel()[order], order // lists.shape[1]
-    # Each of a query's bit planes meets both of a code's.
-    planes = np.tile(queries.reshape(len(queries), -1, 4), 2).reshape(len(queries), -1)
+    # Each of a query's bit planes meets each of a code's, of which the higher weighs twice.
+    words = queries.shape[1] // QUERY_BITS
+    planes = np.tile(queries.reshape(-1, words), _WORDS // words).reshape(len(queries), -1)
+    weights = 1 + np.arange(_WORDS, dtype=np.uint64) // words
     for shard in shards:
-        _scan(shard.starts, shard.ids, shard.codes, planes, probed, askers, heaps)
+        _scan(shard.starts, shard.ids, shard.codes, planes, weights, probed, askers, heaps)
     return heaps
 
 
-def neighbours_of(keys: Sequence[Integers], count: int) -> Neighbours:
+def neighbours_of(keys: Sequence[Integers], count: int, dimensions: int) -> Neighbours:
     """Return the `count` nearest among several results of `nearest_keys`."""
     least = np.sort(np.hstack(keys), axis=1)[:, :count]
     tracks, shingles = np.divmod(least % (1 << _ID_BITS), 1 << _NUMBER_BITS)
     tracks[least == _NO_KEY] = -1
-    return Neighbours(cosines_of(least >> _ID_BITS), tracks, shingles * STRIDE)
+    return Neighbours(cosines_of(least >> _ID_BITS, dimensions), tracks, shingles * STRIDE)
 
 
 @kernel
@@ -111,6 +114,7 @@ def _scan(
     ids: Integers,
     codes: Codes,
     queries: Codes,
+    plane_weights: Codes,
     lists: Integers,
     askers: Integers,
     heaps: Integers,
@@ -121,7 +125,7 @@ def _scan(
         low = load(query, 0, _WORDS)
         middle = load(query, _WORDS, _WORDS)
         high = load(query, 2 * _WORDS, _WORDS)
-        weights, worst = load(_PLANE_WEIGHTS, 0, _WORDS), heap[0] >> _ID_BITS
+        weights, worst = load(plane_weights, 0, _WORDS), heap[0] >> _ID_BITS
         for row in range(starts[lists[probe]], starts[lists[probe] + 1]):
             code = load(codes, row * _WORDS, _WORDS)
             differing = hamming(code, low) + 2 * hamming(code, middle) + 4 * hamming(code, high)

@@ -74,7 +74,7 @@ class TrackScores(NamedTuple):
 def look_up(
     index: Searchable, queries: Sequence[Floats], probe: Probe, mapper: Mapper | None = None
 ) -> list[Votes]:
-    """Return the votes of each query's (frames, BANDS) features. Together they cost less."""
+    """Return the votes of each query's (frames, rows) features. Together they cost less."""
     strides = [_odd_stride(len(features), probe.shingles) for features in queries]
     shingles = list(map(shingles_of, queries, strides))
     ends = np.cumsum([len(each) for each in shingles])
@@ -97,27 +97,45 @@ def by_all_offsets(
     return TrackScores(votes.tracks[starts], np.add.reduceat(totals * weights, starts, axis=1))
 
 
-def by_best_offset(votes: Votes, config: RetrievalConfig) -> TrackScores:
-    """Score each track by its strongest offset, to the frame, for a faint query at its own tempo.
+class Places(NamedTuple):
+    """Tracks, each with the frame at which the query would start in it, the likeliest first."""
 
-    Among millions of shingles, few of the true ones are among the nearest 16. But many are among
-    the nearest thousand, where chance seldom puts several on one diagonal.
+    tracks: Integers
+    offsets: Integers
+
+
+def places(found: Sequence[Votes], frames: int, config: RetrievalConfig) -> Places:
+    """Return each offset, to the frame, at which the votes for a query of so many `frames` peak.
+
+    It suits a faint query at its own tempo. Among millions of shingles, few of the true ones are
+    among the nearest 16. But many are among the nearest hundreds, where chance seldom puts several
+    on one diagonal.
     """
-    # A held note is near to many of the query's shingles, and says little of an offset.
-    ids = votes.tracks << 32 | votes.frames
-    _, same, counts = np.unique(ids, return_inverse=True, return_counts=True)
-    nearness = np.log(config.deep_probe.neighbours / (1 + votes.ranks))
-    weights = (config.deep_min_weight + nearness) / np.sqrt(counts[same])
-    _, totals = votes.tally(weights, 1, config.deep_spill)
-    starts = votes.starts
-    return TrackScores(votes.tracks[starts], np.maximum.reduceat(totals, starts, axis=1))
+    weights = []
+    for votes in found:
+        # A held note is near to many of the query's shingles, and says little of an offset.
+        ids = votes.tracks << 32 | votes.frames
+        _, same, counts = np.unique(ids, return_inverse=True, return_counts=True)
+        nearness = np.log((1 + votes.ranks.max(initial=0)) / (1 + votes.ranks))
+        weights.append((config.deep_min_weight + nearness) / np.sqrt(counts[same]))
+    ends = np.hstack([each.tracks << 32 | each.frames + each.remaining for each in found])
+    keys, bins = np.unique(ends, return_inverse=True)
+    totals, is_next = np.bincount(bins, np.hstack(weights)), np.diff(keys) == 1
+
+    def beside(values: Weights) -> Weights:
+        """Return (2, keys): the values of the frame before and after, or 0."""
+        return np.array([np.append(0, values[:-1] * is_next), np.append(values[1:] * is_next, 0)])
+
+    totals = totals + config.deep_spill * beside(totals).sum(axis=0)
+    before, after = beside(totals)
+    peaks = np.flatnonzero((totals > before) & (totals >= after))
+    best = keys[peaks[np.argsort(-totals[peaks], kind="stable")]]
+    return Places(best >> 32, (best & 0xFFFFFFFF) - frames)
 
 
-def ranked(scores: Sequence[TrackScores]) -> list[int]:
-    """Return the tracks by the sum of their scores, each at its best slope, highest first."""
-    tracks, groups = np.unique(np.hstack([each.tracks for each in scores]), return_inverse=True)
-    totals = np.bincount(groups, np.hstack([each.scores.max(axis=0) for each in scores]))
-    return tracks[np.argsort(-totals, kind="stable")].tolist()
+def ranked(scores: TrackScores) -> list[int]:
+    """Return the tracks by their scores, each at its best slope, highest first."""
+    return scores.tracks[np.argsort(-scores.scores.max(axis=0), kind="stable")].tolist()
 
 
 def _odd_stride(frames: int, shingles: int) -> int:

@@ -77,9 +77,11 @@ class JoinedLibrary(Library):
         if not (found := [index for index in indexes if index]):
             return None
         if self._last_index is None or self._last_index.members != indexes:
+            partials = JoinedIndexes([(index.partial_ivf, len(index.rows)) for index in found])
             self._last_index = _JoinedIndex(
                 np.concatenate([index.rows for index in found]),
                 JoinedIndexes([(index.ivf, len(index.rows)) for index in found]),
+                partials if any(index.partial_ivf for index in found) else None,
                 members=indexes,
             )
         return self._last_index

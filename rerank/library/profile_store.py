@@ -64,7 +64,9 @@ class Stored:
 
     @property
     def checksum(self) -> int:
-        return zlib.crc32(self.profile.peaks.data)
+        """Of all that the index is made from."""
+        partials = b"" if self.profile.partials is None else self.profile.partials.data
+        return zlib.crc32(partials, zlib.crc32(self.profile.peaks.data))
 
 
 def track_key(name: str, signature: object) -> str:

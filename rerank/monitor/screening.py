@@ -16,12 +16,10 @@ from rerank.config import Config
 from rerank.config.search import Probe
 from rerank.index import voting
 from rerank.index.ivf import Searchable
-from rerank.profiles import bands, levels
+from rerank.profiles import bands
 from rerank.profiles.spectra import Floats
 from rerank.scoring.query import QueryFeatures, Speed, with_speed_undone
 from rerank.search.speed_search import voted_grid
-
-_LOWEST_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
 
 
 class Plan(NamedTuple):
@@ -42,10 +40,9 @@ class Screen:
     def reduced(self, plan: Plan, window: QueryFeatures, number: int) -> Plan:
         """Return what is left of the plan for the window of this number."""
         config = self.config.screening
-        power = window.power[::2]
-        if levels.are_pauses(power[:, _LOWEST_BIN:].sum(axis=1)).mean() >= config.talk_share:
+        if window.pause_share >= config.talk_share:
             return plan
-        heights = bands.query_heights(power)
+        heights = bands.query_heights(window.power[::2])
         period = np.interp(bands.clarity(heights), config.clarities, config.windows_per_search)
         if number % round(period) == 0:
             return plan

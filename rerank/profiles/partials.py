@@ -38,10 +38,12 @@ VALUES = np.outer(_HEIGHTS, np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)).r
 """The complex number that each value of a partial's last six bits stands for."""
 
 _LEVEL_FRAMES, _LEVEL_BINS = 21, 121
-# The higher half of all partials finds a lag as well as all do. A frame's sum stays under 256.
-_PEAK_WEIGHTS = np.repeat(np.array([0, 0, 0, 0, 0, 5, 7, 10], np.uint16), _PHASES)
+_PEAK_WEIGHTS = np.repeat(np.array([0, 0, 1, 2, 3, 5, 7, 10], np.uint16), _PHASES)  # by height
+_HIGHER_WEIGHT = 5
 _QUERY_BINS, _QUERY_LEVEL_HALF_HOPS, _QUERY_CEILING = 21, 11, 8
-_QUERY_HELD_HALF_HOPS, _QUERY_HELD_SHARE = 21, 0.8
+_INDEX_CEILING = 12
+# So much of the moving mean is taken off: over so many rows, this share.
+_QUERY_HELD, _INDEX_HELD = (21, 0.8), (31, 0.7)
 _TINY = np.float32(1e-30)
 
 
@@ -58,10 +60,14 @@ def strongest(spectra: Spectra) -> Partials:
     return (bins << VALUE_BITS | steps << _PHASE_BITS | phases).astype(np.uint16)
 
 
-def as_peaks(profile: Profile) -> Profile:
-    """Return the higher of its partials without their phases, as a profile whose rows are bins."""
+def as_peaks(profile: Profile, *, higher: bool = False) -> Profile:
+    """Return its partials without their phases, as a profile whose rows are bins.
+
+    The `higher` half of them finds a lag in a sweep as well as all do.
+    """
     assert profile.partials is not None
-    return Profile("bands", *_higher(profile.partials))
+    least = _HIGHER_WEIGHT if higher else 1
+    return Profile("bands", *_peaks(profile.partials, _PEAK_WEIGHTS * (least <= _PEAK_WEIGHTS)))
 
 
 def whitened(spectra: Spectra) -> Spectra:
@@ -81,17 +87,28 @@ def whitened(spectra: Spectra) -> Spectra:
 
 def query_features(power: Floats) -> Floats:
     """Return (half hops, BINS) unit vectors of what stands out from nearby bins and moments."""
+    return _features(power, _QUERY_LEVEL_HALF_HOPS, _QUERY_CEILING, _QUERY_HELD)
+
+
+def index_features(power: Floats) -> Floats:
+    """Return the same for the index, of spectra a frame apart. More of a held note is kept."""
+    return _features(power, _QUERY_LEVEL_HALF_HOPS // 2, _INDEX_CEILING, _INDEX_HELD)
+
+
+def _features(power: Floats, level_rows: int, ceiling: float, held: tuple[int, float]) -> Floats:
     power = power[:, KEPT] + (np.float32(1e-8) * power.mean() + _TINY)
-    level = mean_over_bands(mean_over_time(np.log(power), _QUERY_LEVEL_HALF_HOPS), _QUERY_BINS)
-    heights = np.minimum(power / np.exp(level), _QUERY_CEILING)
+    level = mean_over_bands(mean_over_time(np.log(power), level_rows), _QUERY_BINS)
+    heights = np.minimum(power / np.exp(level), ceiling)
     heights -= mean_over_bands(heights, _QUERY_BINS)
-    heights -= _QUERY_HELD_SHARE * mean_over_time(heights, _QUERY_HELD_HALF_HOPS)
+    heights -= held[1] * mean_over_time(heights, held[0])
     heights /= np.linalg.norm(heights, axis=1, keepdims=True) + np.float32(1e-2)
     return heights.astype(np.float32, copy=False)
 
 
 @kernel
-def _higher(partials: Partials) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
+def _peaks(
+    partials: Partials, weights: NDArray[np.uint16]
+) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
     peaks, starts, count = (
         np.empty(partials.size, np.uint16),
         np.zeros(len(partials) + 1, np.int32),
@@ -100,7 +117,7 @@ def _higher(partials: Partials) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
     for frame in range(len(partials)):
         for at in range(PER_FRAME):
             partial = partials[frame, at]
-            weight = _PEAK_WEIGHTS[np.uint64(partial & (1 << VALUE_BITS) - 1)]
+            weight = weights[np.uint64(partial & (1 << VALUE_BITS) - 1)]
             peaks[np.uint64(count)] = partial >> VALUE_BITS << WEIGHT_BITS | weight
             count += weight > 0
         starts[frame + 1] = count

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 import soxr
 
-from rerank.profiles import bands, landmarks, partials, phases
+from rerank.profiles import bands, landmarks, levels, partials, phases
 from rerank.profiles.bands import Register
 from rerank.profiles.profile import Grid, Profile
 from rerank.profiles.spectra import (
@@ -24,6 +24,7 @@ from rerank.profiles.spectra import (
 from rerank.scoring.similarity import BLOCK_STRIDE, HALF_HOP
 from rerank.scoring.steadiness import steady_share
 
+_LOWEST_VOICE_BIN = 40  # 215 Hz: a bed's bass would fill the pauses of the voice over it
 _Array = TypeVar("_Array", Floats, Spectra)
 
 
@@ -92,6 +93,11 @@ class QueryFeatures:
         return bands.clarity(self._heights[::2])
 
     @cached_property
+    def pause_share(self) -> float:
+        """How much of the query is brief pauses: 0.1 to 0.4 for talk, and 0 for most songs."""
+        return float(levels.are_pauses(self.power[::2, _LOWEST_VOICE_BIN:].sum(axis=1)).mean())
+
+    @cached_property
     def steady_share(self) -> float:
         """How much of the query's power is in tones that never stop."""
         return steady_share(self.power)
@@ -151,13 +157,13 @@ class QueryFeatures:
         contrasts = self._once("frames", lambda: bands.query_contrasts(self._heights[:-1:2], 2))
         return with_speed_undone(bands.query_features(contrasts), speed)
 
-    def index_features(self, speed: Speed, register: Register = "whole") -> Floats:
+    def index_features(self, speed: Speed) -> Floats:
         """Return the same for the index."""
 
         def features() -> Floats:
-            return bands.query_features(bands.index_contrasts(self._heights[:-1:2]), register)
+            return bands.query_features(bands.index_contrasts(self._heights[:-1:2]))
 
-        return with_speed_undone(self._once(("index", register), features), speed)
+        return with_speed_undone(self._once("index", features), speed)
 
     def as_reference(self, pitch: float, odd: int) -> Floats:
         """Return the (frames, BANDS) peak weights that it would have if it were a reference.

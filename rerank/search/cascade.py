@@ -21,7 +21,7 @@ from rerank.search.retrieval import Retriever
 STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
     "shortlist": stages.shortlisted,
     "votes": stages.voted,
-    "deep_votes": stages.deeply_voted,
+    "voted_lags": sweep.by_votes,
     "partial_sweep": sweep.by_partials,
     "scan": stages.scanned,
     "speed": speed_search.at_other_speeds,
@@ -53,7 +53,7 @@ def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> C
                 break
         elif leader is not judged:  # judging is dear, and more rivals change the odds little
             judged = leader
-            useful = _still_useful(useful, leader, candidates.log_odds(), sure_log_odds)
+            useful = _still_useful(useful, leader, candidates.log_odds(), match_log_odds)
     return candidates
 
 
@@ -79,11 +79,13 @@ def run_stage(candidates: CandidateSet, name: str) -> bool:
 
 
 def _still_useful(
-    stages: Collection[str], leader: Alignment, log_odds: float, sure_log_odds: float
+    stages: Collection[str], leader: Alignment, log_odds: float, match_log_odds: float
 ) -> Collection[str]:
     """Return those of the stages that could still unseat a leader with these log odds."""
-    is_settled = leader.profile.is_dense and log_odds >= leader.config.search.settled_log_odds
-    if log_odds >= sure_log_odds or (is_settled and leader.is_verified):
+    config = leader.config.search
+    is_settled = leader.profile.is_dense and log_odds >= config.settled_log_odds
+    is_beyond_doubt = log_odds >= config.stop_log_odds or (is_settled and leader.is_verified)
+    if is_beyond_doubt and log_odds >= match_log_odds:
         return ()
     if is_settled and leader.speed == UNCHANGED:
         return ("speed",)  # a track at another speed can pass for a different one

@@ -28,12 +28,13 @@ from rerank.search.decision import Hearing, decided
 from rerank.search.explanations import explanation_of
 
 _NO_AUDIO = "answered from its fingerprints alone; its audio would do better"
+_EARLY_S = 0.15  # an offset's error may put a hash this far before the track's start
 _HASH_S = 1.0  # a hash reaches about this far beyond its time
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
     """Return the answer for a shortlist whose hits have their `others`."""
-    places = [place for hit in shortlist for place in (hit, *hit.others) if place.times_s]
+    places = [_unwrapped(it) for hit in shortlist for it in (hit, *hit.others) if it.times_s]
     whole = Span(0, max((max(each.times_s) for each in places), default=0) + _HASH_S)
     chances = math.ceil(whole.length_s / context.config.search.long_query_s)
     aggregator = Aggregator(shortlist, chances, context.options)
@@ -52,7 +53,7 @@ def _windows(
     """Yield the start and the ranking of a window around each place that is no coincidence."""
     config = context.config
     while places:
-        times_s = max(places, key=lambda each: each.moments).times_s
+        times_s = (strongest := max(places, key=lambda each: each.moments)).times_s
         own = Span(min(times_s), min(max(times_s), min(times_s) + config.search.long_query_s))
         window = own.widened(max(_HASH_S, config.search.window_s - own.length_s)).within(whole)
         rest = [_without(each, own) for each in places]
@@ -60,10 +61,19 @@ def _windows(
         rivals = (
             place.within(*window)
             for place, left in zip(places, rest, strict=True)
-            if left.moments < max(config.fusion.sure_moments, place.moments / 2)
+            if place is strongest
+            or left.moments < max(config.fusion.sure_moments, place.moments / 2)
         )
         yield window.start_s, _ranked(list(rivals), window, context)
         places = [each for each in rest if each.moments >= config.fusion.sure_moments]
+
+
+def _unwrapped(place: Hit) -> Hit:
+    """Return a place whose first hash lies in the table's first lap, and whose others go on."""
+    if place.offset_s is None or math.isinf(place.wrap_s):
+        return place
+    laps = (place.offset_s + min(place.times_s) + _EARLY_S) // place.wrap_s
+    return replace(place, offset_s=place.offset_s - laps * place.wrap_s, wrap_s=math.inf)
 
 
 def _without(place: Hit, span: Span) -> Hit:

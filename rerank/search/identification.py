@@ -25,6 +25,8 @@ from rerank.search.context import Context
 from rerank.search.decision import Hearing, decided, hearing_of
 from rerank.search.explanations import explanation_of
 
+_EDGE_SAMPLES, _RIPPLE = 256, 1e-4
+
 
 @dataclass(frozen=True)
 class SearchedWindow:
@@ -46,7 +48,7 @@ def identify(name: str, samples: Floats, shortlist: Sequence[Hit], context: Cont
         raise AudioError(f"{name}: too short, at {duration_s:.2f} s; give a second or more")
     hits, start_s, searched = {hit.name: hit for hit in shortlist}, 0.0, list[SearchedWindow]()
     for part in np.array_split(samples, math.ceil(duration_s / config.window_s)):
-        if np.ptp(part):
+        if _changes(part):
             searched += _search_thoroughly(
                 part, start_s, _with_last_winner(hits, searched), context
             )
@@ -127,6 +129,12 @@ def _search_thoroughly(
             )
             searched += [replace(each, is_second=True) for each in again]
     return searched
+
+
+def _changes(samples: Floats) -> bool:
+    """Return whether there is more than DC, which a resampler leaves with a step at either end."""
+    inner = samples[_EDGE_SAMPLES:-_EDGE_SAMPLES]
+    return bool(np.ptp(inner) > _RIPPLE * abs(inner.mean()))
 
 
 def _likely_winner(window: SearchedWindow) -> WindowResult | None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+from rerank.index.build import PARTIALS_FROM_FRAMES
 from rerank.library.library import Library
 from rerank.profiles.profile import Profile
 from rerank.results import Candidate, Segment
@@ -10,6 +11,7 @@ from rerank.search.context import Context
 
 _INDEX_WOULD_HELP = "`rerank index` would help to find missed tracks, if you have their audio"
 _INDEX_IS_BEHIND = "the index lacks some of the database's tracks; run `rerank index` again"
+_INDEX_IS_OLDER = "the index is an earlier release's, and hears less; `rerank index` completes it"
 _PROFILES_ARE_OLDER = (
     "some profiles are an earlier release's, and hear less of tonal music; "
     "`rerank index` renews those whose audio is there"
@@ -31,6 +33,8 @@ def of_answer(
             yield _INDEX_WOULD_HELP
         elif len(library.indexed(index)) < context.tracks:
             yield _INDEX_IS_BEHIND
+        elif not index.partial_ivf and index.frames >= PARTIALS_FROM_FRAMES * len(library.members):
+            yield _INDEX_IS_OLDER
         elif any(_is_older(library.cached_profile(each.name)) for each in candidates):
             yield _PROFILES_ARE_OLDER
     pairs = (

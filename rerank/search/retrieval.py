@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,16 +11,17 @@ import numpy as np
 from rerank.adapters.protocol import Hit
 from rerank.config.search import Probe
 from rerank.index import voting
+from rerank.index.ivf import Searchable
 from rerank.index.manifest import Index
 from rerank.index.shingles import STRIDE, shingles_of
 from rerank.index.voting import TrackScores
 from rerank.library.id_map import IdMap
 from rerank.library.library import Reference
 from rerank.profiles import partials
-from rerank.profiles.bands import FIRST_TREBLE_BAND, REGISTERS, Register
+from rerank.profiles.bands import FIRST_TREBLE_BAND
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import FRAME_S
-from rerank.scoring.phase_correlation import SPAN_HALF_HOPS
+from rerank.profiles.spectra import FRAME_S, Floats
+from rerank.scoring.phase_correlation import NEARBY, SPAN_HALF_HOPS
 from rerank.scoring.query import UNCHANGED, QueryFeatures, Speed
 from rerank.search.context import Context
 from rerank.search.lag_ranking import RankedLags, ranked_lags
@@ -35,8 +37,6 @@ class Retriever:
         self.query, self.hits, self.context = query, hits, context
         self._library, self._config = context.library, context.config.retrieval
         self._references: dict[str, Reference] = {}
-        self._votes: dict[Register, TrackScores] = {}
-        self._swept_tracks: dict[float, dict[str, Profile]] = {}
 
     @cached_property
     def sure_hits(self) -> list[str]:
@@ -62,6 +62,8 @@ class Retriever:
         config = self._config
         if self._index is None or self.query.duration_s < config.min_clear_s:
             return 1.0
+        if self.query.pause_share >= self.context.config.screening.talk_share:
+            return 1.0  # a voice is plain to hear, and says nothing of what lies under it
         shingles = shingles_of(self.query.index_features(UNCHANGED), STRIDE)
         clearness = max(
             float(np.interp(self._index.ivf.audibility(shingles), config.audibilities, (0, 1))),
@@ -107,13 +109,8 @@ class Retriever:
         return list(itertools.islice(self.indexed.names(shortest), most))
 
     def most_voted(self, count: int) -> list[str]:
-        """Return the tracks with most votes from the whole spectrum, at the query's own speed."""
-        return list(itertools.islice(self.indexed.names(self._by_votes(["whole"])), count))
-
-    def most_deeply_voted(self, count: int) -> list[str]:
-        """Return the tracks with most votes in a far deeper look-up. Only a large index has any."""
-        numbers = _interleaved(*self._deep_rankings.values())
-        return list(itertools.islice(self.indexed.names(numbers), count))
+        """Return the tracks with most votes at all of their offsets, at the query's own speed."""
+        return list(itertools.islice(self.indexed.names(self._by_votes), count))
 
     def votes_at(
         self, speeds: Sequence[Speed], slopes: Sequence[float], probe: Probe
@@ -124,79 +121,94 @@ class Retriever:
         found = voting.look_up(self._index.ivf, features, probe, self.context.map)
         return [voting.by_all_offsets(votes, self._config, slopes) for votes in found]
 
-    def likeliest(self, hours: float, registers: Collection[Register] = REGISTERS) -> list[str]:
-        """Return the most voted tracks, `hours` of audio in all. Deep votes are by `registers`."""
-        if self._index is None:
-            return []
-        numbers: Iterable[int] = self._by_votes(REGISTERS)
-        if self.is_large:
-            deep = _interleaved(*(self._deep_rankings[register] for register in registers))
-            numbers = _interleaved(deep, itertools.islice(numbers, self._config.shallow_ranks))
-        frames, names = self._index.rows["frames"], dict[str, None]()
+    def likeliest(self) -> Iterator[str]:
+        """Yield every indexed track, in turn by its best offset's votes and by all its votes."""
+        shallow = self._by_votes[: self._config.shallow_ranks]
+        numbers = _interleaved(dict.fromkeys(self._places.tracks.tolist()), shallow)
+        seen = set[str]()
         for name in itertools.chain(self.indexed.names(numbers), self.indexed):
-            if hours <= 0:
-                break
-            if name not in names:
-                names[name] = None
-                hours -= int(frames[self.indexed[name]]) * FRAME_S / 3600
-        return list(names)
+            if name not in seen:
+                seen.add(name)
+                yield name
 
     @property
     def swept_span(self) -> tuple[QueryFeatures, int]:
         """The middle of the query, which is all that a sweep hears, and its first half hop."""
         return self.query.middle(SPAN_HALF_HOPS)
 
+    def lags_by_votes(self) -> RankedLags:
+        """Return the lags of the swept span for which most bands and partials vote, at any size."""
+        budget = math.sqrt(self.effort) * self._config.voted_places_budget
+        count = math.ceil(budget / self.swept_span[0].duration_s)
+        tracks, offsets = (each[:count] for each in self._places)
+        names = {n: it for n in dict.fromkeys(tracks.tolist()) for it in self.indexed.names([n])}
+        profiles = self.cached_profiles(names.values())
+        profiles = {name: each for name, each in profiles.items() if each.phases is not None}
+        numbers = {name: number for number, name in enumerate(profiles)}
+        owners = np.array([numbers.get(names.get(each, ""), -1) for each in tracks.tolist()], int)
+        lags = (2 * offsets[owners >= 0, None] + NEARBY).ravel()
+        return RankedLags(profiles, owners[owners >= 0].repeat(len(NEARBY)), lags)
+
     @cached_property
     def lags_by_partials(self) -> RankedLags:
         """The lags at which the heights of the likeliest tracks' partials fit the swept span."""
-        config, (query, _) = self._config, self.swept_span
-        swept = self._swept(config.partial_sweep_hours_budget)
-        profiles = {name: each for name, each in swept.items() if each.partials is not None}
-        count = self.affordable(config.partial_sweep_lags)
-        return ranked_lags(query.partial_features, profiles, partials.as_peaks, count, self.context)
+        profiles = {name: each for name, each in self._swept.items() if each.partials is not None}
+        features, count = (
+            self.swept_span[0].partial_features,
+            self.affordable(self._config.partial_sweep_lags),
+        )
+        return ranked_lags(
+            features, profiles, partial(partials.as_peaks, higher=True), count, self.context
+        )
 
-    @property
     def lags_by_treble(self) -> RankedLags:
-        """The lags at which the treble's bands do so, in tracks that have phases."""
+        """Return the lags at which the treble's bands do so, in tracks that have phases."""
         config, (query, _) = self._config, self.swept_span
-        swept = self._swept(config.sweep_hours_budget)
-        profiles = {name: each for name, each in swept.items() if each.phases is not None}
+        profiles = {name: each for name, each in self._swept.items() if each.phases is not None}
         count = self.affordable(config.sweep_lags_budget / query.duration_s)
         features = partial(query.band_features, 1.0, "treble")
         treble = partial(Profile.thinned, row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
         return ranked_lags(features, profiles, treble, count, self.context)
 
-    def _swept(self, hours_budget: float) -> dict[str, Profile]:
-        """Return the likeliest tracks that a budget pays for. Sweeps with equal ones share them."""
-        if hours_budget not in self._swept_tracks:
-            hours = self.effort / self.swept_span[0].duration_s * hours_budget
-            self._swept_tracks[hours_budget] = self.cached_profiles(self.likeliest(hours))
-        return self._swept_tracks[hours_budget]
-
-    def _by_votes(self, registers: Collection[Register]) -> list[int]:
-        if not self.indexed:
-            return []
-        for register in registers:
-            if register not in self._votes:
-                votes = self._look_up(register, self._config.probe)
-                self._votes[register] = voting.by_all_offsets(votes, self._config)
-        return voting.ranked([self._votes[register] for register in registers])
+    @cached_property
+    def _swept(self) -> dict[str, Profile]:
+        """The likeliest tracks, as far as the sweeps' budget of hours pays for them."""
+        hours = self.effort * self._config.sweep_hours_budget / self.swept_span[0].duration_s
+        names = []
+        for name in self.likeliest():
+            if hours <= 0 or self._index is None:
+                break
+            names.append(name)
+            hours -= int(self._index.rows["frames"][self.indexed[name]]) * FRAME_S / 3600
+        return self.cached_profiles(names)
 
     @cached_property
-    def _deep_rankings(self) -> dict[Register, list[int]]:
-        rankings = {}
-        for register in REGISTERS if self.is_large else ():
-            votes = self._look_up(register, self._config.deep_probe)
-            ranked = voting.ranked([voting.by_best_offset(votes, self._config)])
-            rankings[register] = ranked[: self._config.deep_ranks]
-        return rankings
+    def _by_votes(self) -> list[int]:
+        if not (self._index and self.indexed):
+            return []
+        features = self.query.index_features(UNCHANGED)
+        votes = self._look_up(self._index.ivf, features, self._config.probe)
+        return voting.ranked(voting.by_all_offsets(votes, self._config))
 
-    def _look_up(self, register: Register, probe: Probe) -> voting.Votes:
-        assert self._index is not None
-        features = self.query.index_features(UNCHANGED, register)
+    @cached_property
+    def _places(self) -> voting.Places:
+        """Where the swept span may start, by a deep look-up of its bands and its partials."""
+        if not (self._index and self.indexed):
+            return voting.Places(*np.empty((2, 0), np.int64))
+        config, (query, _) = self._config, self.swept_span
+        probe = config.large_deep_probe if self.is_large else config.deep_probe
+        probe = replace(probe, lists=math.ceil(math.sqrt(self.effort) * probe.lists))
+        found = [self._look_up(self._index.ivf, bands := query.index_features(UNCHANGED), probe)]
+        if self._index.partial_ivf:
+            features = partials.index_features(query.power[:-1:2])
+            found.append(self._look_up(self._index.partial_ivf, features, probe))
+        return voting.places(found, len(bands), config)
+
+    def _look_up(self, ivf: Searchable, features: Floats, probe: Probe) -> voting.Votes:
         # In a small index, threads cost more than they save.
-        mapper = self.context.map if self.is_large else None
-        return voting.look_up(self._index.ivf, [features], probe, mapper)[0]
+        return voting.look_up(ivf, [features], probe, self.context.map if self.is_large else None)[
+            0
+        ]
 
     @cached_property
     def _index(self) -> Index | None:

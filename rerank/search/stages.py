@@ -1,8 +1,9 @@
 """The stages that propose tracks at their own speed, by the shortlist, the votes and a scan.
 
-`by_prefilter` and `by_score` sort hypotheses, here and for `speed_search`.
+`by_prefilter` and `by_score` sort hypotheses, for `speed_search` too.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -31,23 +32,17 @@ def voted(candidates: CandidateSet) -> list[Hypothesis]:
     return [Hypothesis(name) for name in candidates.retriever.most_voted(count)]
 
 
-def deeply_voted(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks with the strongest single offset, if the index is large."""
-    count = candidates.context.config.retrieval.voted_tracks
-    return [Hypothesis(name) for name in candidates.retriever.most_deeply_voted(count)]
-
-
 def scanned(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the best of as many indexed tracks as a budget allows, and of all the others."""
+    """Return the best aligned of the next tracks in the votes, and of all that the index lacks.
+
+    That finds a track whose waveform is lost, as to a wobble or a change of tempo.
+    """
     retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
     config, known = context.config.retrieval, candidates.alignments
-    budget = config.large_scan_hours_budget if retriever.is_large else config.scan_hours_budget
-    hours = min(retriever.effort * budget / aligner.query.duration_s, config.max_scan_hours)
-    new = [Hypothesis(name) for name in retriever.likeliest(hours, ["whole"]) if name not in known]
-    scored = retriever.affordable(config.scan_scored)
-    by_votes, others = new[:scored], new[scored:]
-    others = by_prefilter(others, context.library.cached_profile, aligner, context.map)
-    bands = retriever.cached_profiles(h.name for h in (*by_votes, *others[:scored]))
+    new = (name for name in retriever.likeliest() if name not in known)
+    bands = retriever.cached_profiles(
+        itertools.islice(new, retriever.affordable(config.scan_scored))
+    )
     landmarks, found = retriever.unindexed_landmarks(config.max_unindexed_tracks), []
     for pool, count in (
         (bands, retriever.affordable(config.scan_tracks)),

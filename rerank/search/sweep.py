@@ -1,8 +1,9 @@
-"""The stages that try the waveform at thousands of lags, all over the collection.
+"""The stages that try the waveform at hundreds of lags, all over the collection.
 
 The waveform can confirm a track far below where its profile stands out, but only at the right lag.
-So `lag_ranking` picks the lags. The partials' heights pick those for their coherence, which hears
-tonal music. The treble's bands pick those for the phase correlation.
+The index's votes pick lags first, and reach a collection of any size. Then `lag_ranking` sweeps
+the likeliest hours: the partials' heights pick lags for their coherence, which hears tonal music,
+and the treble's bands pick those for the phase correlation.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,22 @@ from rerank.runtime.threads import in_batches
 from rerank.scoring.verification import Verifier
 from rerank.search.candidates import CandidateSet, Hypothesis
 from rerank.search.lag_ranking import RankedLags
+
+
+def by_votes(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks whose waveforms fit best at the lags that the index votes for."""
+    config = candidates.context.config
+
+    def nats_of(verifier: Verifier, profile: Profile, lags: Integers) -> Floats:
+        assert profile.phases is not None
+        nats = verifier.phase_nats(profile.phases, lags, config.retrieval.sweep_drift)
+        if profile.partials is None:
+            return nats
+        return nats + verifier.coherence_nats(
+            profile.partials, lags, config.retrieval.partial_sweep_drift
+        )
+
+    return _best(candidates.retriever.lags_by_votes(), slice(None), nats_of, candidates)
 
 
 def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
@@ -41,7 +58,7 @@ def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
         assert profile.phases is not None
         return verifier.phase_nats(profile.phases, lags, config.sweep_drift)
 
-    return _best(candidates.retriever.lags_by_treble, slice(None), nats_of, candidates)
+    return _best(candidates.retriever.lags_by_treble(), slice(None), nats_of, candidates)
 
 
 def _best(

@@ -33,10 +33,10 @@ def built(monkeypatch):
     """The numbers of the tracks that are encoded, as they come."""
     numbers, original = [], Shard.of
 
-    def counted(quantizer, profiles):
+    def counted(space, quantizer, profiles):
         profiles = list(profiles)
         numbers.extend(number for number, _ in profiles)
-        return original(quantizer, profiles)
+        return original(space, quantizer, profiles)
 
     monkeypatch.setattr(Shard, "of", counted)
     return numbers

@@ -30,11 +30,18 @@ def test_votes_that_agree_on_an_offset_are_squared(found):
 
 
 @given(NEIGHBOURS)
-def test_the_best_offset_counts_its_neighbours_and_shares_out_a_held_note(found):
-    tracks, [scores] = voting.by_best_offset(votes_of(found), Config().retrieval)
+def test_an_offset_counts_its_neighbours_and_shares_out_a_held_note(found):
+    places = voting.places([votes_of(found)], 30, Config().retrieval)
     sums, times = Counter(), Counter((track, frame) for track, frame, *_ in found)
+    neighbours = 1 + max((rank for _, _, rank, _ in found), default=0)
     for track, frame, rank, rest in found:
-        sums[track, frame + rest] += (3 + np.log(1024 / (1 + rank))) / times[track, frame] ** 0.5
-    totals = {(t, x): v + 0.7 * (sums[t, x - 1] + sums[t, x + 1]) for (t, x), v in sums.items()}
-    expected = [max(v for (own, _), v in totals.items() if own == track) for track in tracks]
-    assert scores.tolist() == pytest.approx(expected)
+        weight = 3 + np.log(neighbours / (1 + rank))
+        sums[track, frame + rest - 30] += weight / times[track, frame] ** 0.5
+    totals = Counter(
+        {(t, x): v + 0.7 * (sums[t, x - 1] + sums[t, x + 1]) for (t, x), v in sums.items()}
+    )
+    ranked = list(zip(places.tracks.tolist(), places.offsets.tolist(), strict=True))
+    for (track, at), total in totals.items():
+        lead = total - max(totals[track, at - 1], totals[track, at + 1])
+        assert abs(lead) < 1e-9 or ((track, at) in ranked) == (lead > 0)
+    assert np.all(np.diff([totals[each] for each in ranked]) < 1e-9)

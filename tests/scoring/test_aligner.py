@@ -32,7 +32,7 @@ def test_the_features_of_a_query_cannot_be_changed():
     query = query_of(cut(piece(1), 5, 2))
     with pytest.raises(dataclasses.FrozenInstanceError):
         query.samples = None
-    for kept in (query.whitened, query.reference_features(1.0)):
+    for kept in (query.whitened, query.as_reference(1.0, 0)):
         with pytest.raises(ValueError, match="read-only"):
             kept[:] = 0
     query.band_features(1.0)[:] = 0

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from aligning import aligner_of, configured, profile_of, query_of
-from music import cut, noisy, piece
+from music import RATE, cut, noisy, piece
+from sounds import talk
 
 from rerank import RerankError
 from rerank.corpus import degrade
@@ -56,7 +57,7 @@ def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
     assert result.candidates[0].offset_s == pytest.approx(start_s, abs=0.002)
 
 
-@pytest.mark.parametrize("stage", ["partial_sweep", "sweep"])
+@pytest.mark.parametrize("stage", ["voted_lags", "partial_sweep", "sweep"])
 def test_each_sweep_hears_a_track_under_a_crowd(collection, stage):
     crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
     query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
@@ -65,7 +66,7 @@ def test_each_sweep_hears_a_track_under_a_crowd(collection, stage):
     assert (result.match, result.candidates[0].rescued) == (NAME, True)
 
 
-@pytest.mark.parametrize("stage", ["partial_sweep", "sweep"])
+@pytest.mark.parametrize("stage", ["voted_lags", "partial_sweep", "sweep"])
 @pytest.mark.parametrize("seconds", [9, 20])
 def test_a_sweeps_best_lag_is_the_querys_offset(collection, stage, seconds):
     pipeline = pipeline_of(*open_fingerprinters(collection.db, cache_dir=collection.cache))
@@ -76,19 +77,26 @@ def test_a_sweeps_best_lag_is_the_querys_offset(collection, stage, seconds):
     assert lag * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
 
 
-def test_deep_votes_find_a_faint_track_in_a_large_collection(collection):
-    query, alone = noisy(cut(collection.tracks[NAME], 9, 10), -8), {"stages": ("deep_votes",)}
-    assert collection.identify(query, top=1, config=configured(search=alone)).match is None
-    large = configured(search=alone, retrieval={"large_hours": 0, "voted_tracks": 1})
+def test_votes_find_a_faint_track_in_a_large_collection_on_any_number_of_threads(collection):
+    query = noisy(cut(collection.tracks[NAME], 9, 10), -8)
+    large = configured(search={"stages": ("voted_lags",)}, retrieval={"large_hours": 0})
     one, two = (collection.identify(query, top=1, jobs=jobs, config=large) for jobs in (1, 2))
     assert (one.match, one) == (NAME, two)
 
 
-def test_in_a_large_collection_the_scan_follows_the_deep_votes(collection):
-    retrieval = {"large_hours": 0, "shallow_ranks": 0, "max_scan_hours": 0.01}
-    config = configured(search={"stages": ("scan",)}, retrieval=retrieval)
+def test_the_scan_follows_the_votes(collection):
+    config = configured(
+        search={"stages": ("scan",)}, retrieval={"shallow_ranks": 0, "scan_scored": 1}
+    )
     query = noisy(cut(collection.tracks[NAME], 9, 10), -5)
     assert collection.identify(query, top=1, config=config).match == NAME
+
+
+def test_a_voice_leaves_the_search_all_of_its_effort(collection, efforts):
+    words = talk(8) * (np.arange(8 * RATE) / RATE % 0.9 < 0.6)
+    sure_of_music = configured(retrieval={"audibilities": (0.0, 0.01)})
+    assert collection.identify(words, config=sure_of_music).match is None
+    assert set(efforts.values()) == {1}
 
 
 def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(collection, monkeypatch):
