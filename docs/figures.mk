@@ -6,6 +6,7 @@
 # goes on where it was, and a change to the source measures again. FIGURES="speed quick" runs some.
 DATA ?= data
 OUT ?= $(DATA)/figures
+SCALE ?= 10000
 AUDFPRINT ?= $(VENV)/bin/audfprint
 FIGURES ?= speed kernels quick phone strangers conditions landmarks shortlist versions sweep radio heard \
 	streams-20 streams-40 sync duplicates repeats tenfold \
@@ -58,7 +59,7 @@ figure-solvers = $(EVAL) solvers $(addprefix $(DATA)/lfcsp/,large songs small) -
 	--time-limit 3 --jobs 1
 figure-unrelated = $(RUN) tests/support/unrelated.py
 figure-scale = $(EVAL) scale $(CORPUS) $(SOUNDS) --seed 1 --queries 24 --seconds 240 \
-	--tracks 1000 100000
+	--recordings $(DATA)/recordings/truth.csv --tracks $(SCALE)
 
 # One at a time: they share a database, and some are timed.
 .PHONY: figures

@@ -12,6 +12,7 @@ import numpy as np
 
 from rerank.adapters import audfprint
 from rerank.adapters.audfprint.building import extend_database
+from rerank.audio import read_audio
 from rerank.corpus.acoustics import Acoustics
 from rerank.corpus.conditions import conditions as named_conditions
 from rerank.corpus.track import Track
@@ -21,7 +22,8 @@ from rerank.eval.benchmarks.crowding import Crowd, with_copies
 from rerank.eval.benchmarks.processes import CORE, Cost, measure_rerank
 from rerank.eval.journal import Journal
 from rerank.eval.testbed import Testbed, stored_hashes
-from rerank.profiles.spectra import FRAME_S
+from rerank.eval.truth import Labelled
+from rerank.profiles.spectra import FRAME_S, RATE_HZ
 from rerank.runtime.executor import Executor
 
 FRONTIER = tuple(name for name, each in named_conditions().items() if each.group == "frontier")
@@ -41,6 +43,8 @@ class Study:
     files: Sequence[Path]
     executor: Executor
     journal: Journal
+    recordings: Sequence[Labelled] = ()
+    """Real ones, which are asked whole and cut to their middle two seconds."""
 
     def of_size(self, crowd: Crowd, size: int) -> dict[str, Any]:
         testbed = crowd.around(self.tracks, max(0, size - len(self.tracks)), self.executor)
@@ -52,6 +56,7 @@ class Study:
         batch = measure_rerank(*self.files, *self.files, *where, "--jobs", 1)
         costs = [measure_rerank(file, *where) for file in self.files]
         return row | {
+            **self._of_recordings(testbed),
             "process_s": statistics.fmean(cost.seconds for cost in costs),
             "peak_mib": max(cost.mebibytes for cost in costs),
             "private_mib": max(cost.private_mebibytes for cost in costs),
@@ -101,6 +106,11 @@ class Study:
             "strangers_confidence": float(np.mean([t.confidence or 0 for t in strangers] or [0])),
         }
 
+    def _of_recordings(self, testbed: Testbed) -> dict[str, float]:
+        tasks = {f"recording {testbed} {each}": (testbed, each) for each in self.recordings}
+        found = self.journal.run(self.executor, _identified, tasks, "identifying recordings")
+        return {name: statistics.fmean(row[name] for row in found) for name in (*found, {})[0]}
+
     def _adding(self, testbed: Testbed) -> dict[str, float]:
         """Copies of real tracks, as a database of their own and added to a copy of this one."""
         some = self.tracks[:: max(1, len(self.tracks) // _ADDED_TRACKS)][:_ADDED_TRACKS]
@@ -117,6 +127,17 @@ class Study:
             _indexing(grown)  # it takes over the original's parts
             extend_database(grown.database, new)
             return {"adding_s": _indexing(grown)[0], "added_alone_s": alone.seconds}
+
+
+def _identified(task: tuple[Testbed, Labelled]) -> dict[str, bool]:
+    testbed, labelled = task
+    samples, found = read_audio(labelled.path, RATE_HZ), {}
+    middle = samples[max(0, len(samples) // 2 - RATE_HZ) :][: 2 * RATE_HZ]
+    for part, clip in ("real", samples), ("real_2s", middle):
+        result = testbed.pipeline().result((clip, RATE_HZ))
+        found[f"{part}_first"] = any(it.name in labelled.truths for it in result.candidates[:1])
+        found[f"{part}_right_matches"] = result.match in labelled.truths
+    return found
 
 
 def _where(testbed: Testbed) -> tuple[object, ...]:

@@ -84,7 +84,9 @@ class RetrievalConfig:
     min_clear_s: float = 4.0
     """A shorter query does not show which it is."""
     sweep_hours_budget: float = 400.0
+    """How much of the likeliest tracks' audio the sweeps and the scan go through."""
     sweep_lags_budget: float = 6000.0
+    """How many of the treble's best lags get a phase correlation."""
     sweep_frames_per_lag: int = 8
     """A track offers at most one lag for this many frames."""
     sweep_own_weight: float = 0.4
@@ -100,8 +102,8 @@ class RetrievalConfig:
     partial_sweep_drift: float = 3e-4
     sweep_tracks: int = 4
     """How many tracks each sweep adds."""
-    scan_scored: int = 24
-    """How many of the next tracks in the votes are scored in full."""
+    scan_scored: int = 8
+    """How many of the next in votes, and of the best in the prefilter, are scored in full."""
     scan_tracks: int = 5
     """How many of those the scan adds, and how many of the tracks that the index lacks."""
     short_track_s: float = 6.0

@@ -152,7 +152,7 @@ class Retriever:
     @cached_property
     def lags_by_partials(self) -> RankedLags:
         """The lags at which the heights of the likeliest tracks' partials fit the swept span."""
-        profiles = {name: each for name, each in self._swept.items() if each.partials is not None}
+        profiles = {name: each for name, each in self.swept.items() if each.partials is not None}
         features, count = (
             self.swept_span[0].partial_features,
             self.affordable(self._config.partial_sweep_lags),
@@ -164,15 +164,15 @@ class Retriever:
     def lags_by_treble(self) -> RankedLags:
         """Return the lags at which the treble's bands do so, in tracks that have phases."""
         config, (query, _) = self._config, self.swept_span
-        profiles = {name: each for name, each in self._swept.items() if each.phases is not None}
+        profiles = {name: each for name, each in self.swept.items() if each.phases is not None}
         count = self.affordable(config.sweep_lags_budget / query.duration_s)
         features = partial(query.band_features, 1.0, "treble")
         treble = partial(Profile.thinned, row=FIRST_TREBLE_BAND, weight=config.sweep_min_weight)
         return ranked_lags(features, profiles, treble, count, self.context)
 
     @cached_property
-    def _swept(self) -> dict[str, Profile]:
-        """The likeliest tracks, as far as the sweeps' budget of hours pays for them."""
+    def swept(self) -> dict[str, Profile]:
+        """The likeliest tracks, as far as the hours of the sweeps and the scan reach."""
         hours = self.effort * self._config.sweep_hours_budget / self.swept_span[0].duration_s
         names = []
         for name in self.likeliest():

@@ -3,7 +3,6 @@
 `by_prefilter` and `by_score` sort hypotheses, for `speed_search` too.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -33,16 +32,16 @@ def voted(candidates: CandidateSet) -> list[Hypothesis]:
 
 
 def scanned(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the best aligned of the next tracks in the votes, and of all that the index lacks.
+    """Return the best aligned of the swept tracks, and of all that the index lacks.
 
     That finds a track whose waveform is lost, as to a wobble or a change of tempo.
     """
     retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
     config, known = context.config.retrieval, candidates.alignments
-    new = (name for name in retriever.likeliest() if name not in known)
-    bands = retriever.cached_profiles(
-        itertools.islice(new, retriever.affordable(config.scan_scored))
-    )
+    swept, scored = retriever.swept, retriever.affordable(config.scan_scored)
+    new = [Hypothesis(name) for name in swept if name not in known]
+    others = by_prefilter(new[scored:], swept.get, aligner, context.map)
+    bands = {each.name: swept[each.name] for each in (*new[:scored], *others[:scored])}
     landmarks, found = retriever.unindexed_landmarks(config.max_unindexed_tracks), []
     for pool, count in (
         (bands, retriever.affordable(config.scan_tracks)),

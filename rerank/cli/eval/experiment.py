@@ -70,6 +70,15 @@ def add_acoustics(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{flag}", type=Path, metavar="DIR", help=meaning)
 
 
+def add_recordings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--recordings",
+        type=Path,
+        metavar="TRUTH.csv",
+        help="a truth file of real recordings, whose tracks are in CORPUS",
+    )
+
+
 def acoustics_of(args: argparse.Namespace) -> "Acoustics":
     from rerank.corpus.acoustics import Acoustics
 

@@ -10,12 +10,7 @@ from rerank.errors import RerankError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     experiment.add_arguments(parser, queries=16, meaning="queries for each condition")
-    parser.add_argument(
-        "--recordings",
-        type=Path,
-        metavar="TRUTH.csv",
-        help="a truth file of real recordings, whose tracks are in CORPUS",
-    )
+    experiment.add_recordings(parser)
     parser.add_argument(
         "--against", type=Path, metavar="DIR", help="the --out of an earlier run with this --work"
     )

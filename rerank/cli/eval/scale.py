@@ -23,6 +23,10 @@ _ACCURACY = {
     "strangers_confidence": ("their mean confidence", "{:.1%}"),
 }
 _ROWS = _ACCURACY | {
+    "real_first": ("real recordings: true track first", "{:.1%}"),
+    "real_right_matches": ("real recordings: right match", "{:.1%}"),
+    "real_2s_first": ("their middle 2 s: true track first", "{:.1%}"),
+    "real_2s_right_matches": ("their middle 2 s: right match", "{:.1%}"),
     "process_s": ("one process a query, mean", "{:.2f} s"),
     "peak_mib": ("its greatest memory", "{:,.0f} MiB"),
     "private_mib": ("the same, without mapped files", "{:,.0f} MiB"),
@@ -38,6 +42,7 @@ _ROWS = _ACCURACY | {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     experiment.add_arguments(parser, queries=40, meaning="queries for each condition")
     experiment.add_acoustics(parser)
+    experiment.add_recordings(parser)
     parser.add_argument(
         "--tracks",
         type=options.positive_int,
@@ -59,6 +64,7 @@ def run(args: argparse.Namespace) -> int:
     from rerank.eval.benchmarks import processes, scale
     from rerank.eval.benchmarks.crowding import Crowd, copies_in
     from rerank.eval.report import Report, write_outputs
+    from rerank.eval.truth import read_truth
 
     acoustics = experiment.acoustics_of(args)
     with experiment.started(args) as setup:
@@ -68,7 +74,10 @@ def run(args: argparse.Namespace) -> int:
         )
         crowd = Crowd.beside(setup.testbed, setup.tracks, setup.asked, args.seconds)
         music = setup.tracks, setup.asked, copies_in(setup.testbed), acoustics
-        study = scale.Study(*music, args.queries, args.seed, files, setup.executor, setup.journal)
+        names = [str(track.path) for track in setup.tracks]
+        real = read_truth(args.recordings, names) if args.recordings else []
+        work = files, setup.executor, setup.journal, real
+        study = scale.Study(*music, args.queries, args.seed, *work)
         rows, rivals = [study.of_size(crowd, size) for size in args.tracks], study.of_rivals(crowd)
         sizes = _table(_ROWS, rows)
         hardness = [("rivals", *rivals), *_table(_ACCURACY, rivals.values())]
@@ -93,4 +102,5 @@ def _table(
     return [
         (title, *(form.format(column[name]) for column in columns))
         for name, (title, form) in rows.items()
+        if all(name in column for column in columns)
     ]
