@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rerank.errors import RerankError
 from rerank.profiles.peaks import Marks, PeakTable
 
+_EARLY_S = 0.15  # an offset's error may put a hash this far before the track's start
 _MOMENT_S = 0.1  # hashes this close in time count as one
 
 
@@ -39,6 +40,13 @@ class Hit:
     def moments(self) -> int:
         """At how many moments hashes agree. Those of one moment share a peak, so count as one."""
         return len({round(time / _MOMENT_S) for time in self.times_s})
+
+    def unwrapped(self) -> Self:
+        """Return the hit with its likeliest offset: the one that puts its first hash in lap 0."""
+        if self.offset_s is None or math.isinf(self.wrap_s):
+            return self
+        laps = (self.offset_s + min(self.times_s) + _EARLY_S) // self.wrap_s
+        return replace(self, offset_s=self.offset_s - laps * self.wrap_s, wrap_s=math.inf)
 
     def renamed(self, name: str) -> Self:
         return replace(self, name=name, others=tuple(each.renamed(name) for each in self.others))

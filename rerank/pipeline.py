@@ -75,7 +75,7 @@ class Pipeline:
     precomputed: Callable[[Path, int], list[Hit] | None] = lambda path, top: None
     """Gives the shortlist of a file that holds the fingerprinter's own analysis of a query."""
     hashed: Callable[[Span], Sequence[Hit]] | None = None
-    """In place of `shortlists`: that of a stretch of the one query, whose hashes are known."""
+    """Gives the shortlist of a span of the query from its hashes, in place of `shortlists`."""
     on_shortlists: Callable[[list[tuple[str, Samples, Shortlist]]], None] = lambda batch: None
     """Is shown each batch of clips: the query's name, the audio at `rate_hz`, and its hits."""
     notices: tuple[str, ...] = ()
@@ -148,8 +148,8 @@ class Pipeline:
                 with job.blamed():
                     self._start(job, query, context)
                 lengths = [len(each.samples) for each in jobs if each.samples is not None]
-                has_room = sum(lengths) < _MAX_WAITING_S * self._decoding_hz
-                if not (0 < len(lengths) < self.batch_size and has_room):
+                is_long = sum(lengths) >= _MAX_WAITING_S * self._decoding_hz
+                if not lengths or len(lengths) >= self.batch_size or is_long:
                     yield from self._searched(jobs, context)
                     jobs = []
             yield from self._searched(jobs, context)

@@ -59,12 +59,13 @@ class Forest:
         roots = np.array([self._roots(here), self._roots(there)])
         roots = roots[:, np.abs(roots[0] - roots[1]) > SPAN]
         kept, lost = sorted(roots, key=lambda each: (-self._sizes[each].sum(), each[:1].tolist()))
-        is_sound = ~np.isin(kept, lost)  # or there would be a cycle
-        np.add.at(self._sizes, kept[is_sound], self._sizes[lost[is_sound]])
-        self._parents[lost[is_sound]] = kept[is_sound]
+        once = np.unique(lost, return_index=True)[1]
+        once = once[~np.isin(kept[once], lost)]  # or there would be a cycle
+        np.add.at(self._sizes, kept[once], self._sizes[lost[once]])
+        self._parents[lost[once]] = kept[once]
 
     def join_link(self, link: Link) -> None:
-        """Take a link's word for it, as far as both tracks reach."""
+        """Join a link's frames without checking their sound, as far as both tracks reach."""
         frames = np.array(link.frames)
         partners = frames + link.offset
         is_held = (frames < self._frames[link.track]) & (partners >= 0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.config.duplicates import LinkConfig
 from rerank.index.ivf import Searchable
@@ -16,7 +17,7 @@ _NEW_SHARE = 0.3  # of a link's frames must still have room for it
 
 
 class Link(NamedTuple):
-    """By so many `votes`, some `frames` of a `track` are those `offset` later in the `other`.
+    """A claim that `track[frames]` matches `other[frames + offset]`, made by `votes` shingles.
 
     Tracks go by their numbers in the index. The offset may be out by a frame or two.
     """
@@ -29,23 +30,31 @@ class Link(NamedTuple):
 
     @property
     def partners(self) -> range:
-        """The other's frames."""
+        """The frames of the `other` track."""
         return range(self.frames.start + self.offset, self.frames.stop + self.offset)
 
     @property
     def offsets(self) -> Integers:
-        """Those that are worth aligning."""
+        """The offsets within a stride of the estimate, which an alignment should try."""
         return self.offset + np.arange(-STRIDE, STRIDE + 1)
 
     def turned(self) -> "Link":
-        """Return it from the other's side."""
+        """Return the link as seen from the `other` track."""
         return Link(self.other, self.partners, self.track, -self.offset, self.votes)
 
 
 def links_of(
-    profile: Profile, track: int, index: Searchable, config: LinkConfig, frames: range | None = None
+    profile: Profile,
+    track: int,
+    index: Searchable,
+    is_listed: NDArray[np.bool_],
+    config: LinkConfig,
+    frames: range | None = None,
 ) -> list[Link]:
-    """Return the strongest few links for each moment of a track, or of some of its frames."""
+    """Return the strongest few links for each moment of a track, or of some of its frames.
+
+    `is_listed` says, for each track of the index, whether a link may lead to it.
+    """
     first, links = frames.start if frames else 0, list[Link]()
     if frames:
         profile = profile.taken(np.array(frames))
@@ -53,7 +62,7 @@ def links_of(
     for shingles in reference_shingles(profile, stride=stride):
         cosines, others, theirs = index.search(shingles, config.probe, centred=True)
         own = np.broadcast_to(first + stride * np.arange(len(shingles))[:, None], others.shape)
-        is_vote = (others >= 0) & (cosines >= config.min_cosine)
+        is_vote = (others >= 0) & is_listed[others] & (cosines >= config.min_cosine)
         is_vote &= (others != track) | (config.within_a_track & (np.abs(theirs - own) > 2 * SPAN))
         found = _diagonals(track, own[is_vote], others[is_vote], (theirs - own)[is_vote], config)
         links += _strongest(sorted(found, key=lambda each: -each.votes), config.links_a_frame)
@@ -81,7 +90,7 @@ def _diagonals(
 
 
 def _strongest(links: list[Link], most: int) -> Iterator[Link]:
-    """Yield links in order while their frames have fewer than the `most`, and each only once."""
+    """Yield the first links, about `most` for each frame, and drop those that are found twice."""
     first = min((each.frames.start for each in links), default=0)
     loads = np.zeros(max((each.frames.stop for each in links), default=0) - first, int)
     kept: dict[int, list[Link]] = defaultdict(list)

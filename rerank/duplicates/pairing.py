@@ -52,7 +52,7 @@ class Pairs:
     def next_round(self, same: Container[Pair]) -> list[Pair]:
         """Return pairs that can be compared at once, given those so far that were the `same`.
 
-        A round joins no two sets of copies twice, in the hope that its pairs are the same too.
+        A pair waits if this round's other pairs would imply it, should they prove to be the same.
         """
         copies, hoped = DisjointSet(self._tracks), DisjointSet(self._tracks)
         for pair in filter(same.__contains__, self._done):

@@ -43,5 +43,5 @@ def shown_with_sound(
 
 
 def shown_play(play: Play, library: Library) -> Play:
-    """Return the same of a play."""
+    """Return a play with its track's name, database and tags as users know them."""
     return replace(play, **vars(library.track(play.name)))

@@ -138,7 +138,7 @@ class Emitter:
         )
 
     def _along(self, tracklets: Sequence[Tracklet]) -> Account:
-        """Return the account that takes these tracklets' word, each from where the last ends."""
+        """Return the tracklets' paths, end to end, as an account. The audio is not read again."""
         parts, from_s = [], 0.0
         for each in sorted(tracklets, key=lambda each: each.start_s):
             parts.append(Account.along(each.path, Span(from_s, math.inf)))

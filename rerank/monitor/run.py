@@ -137,8 +137,9 @@ def _detected(
         if batch is None:
             return
         found = _searched(batch, spectrogram, searcher(), tracker.station_speed, mapper)
-        if is_live:
+        if is_live:  # the next batch may be long in coming
             yield from found
+            found = ()
 
 
 def _searched(
@@ -160,6 +161,7 @@ def _searched(
 
     def detected(task: tuple[Chunk, Plan]) -> Detected:
         chunk, plan = task
+        # `within` also makes the times count from its start, here from the recording's.
         moved = [it.within(-chunk.window_start_s, math.inf) for it in hits.get(chunk.number, ())]
         chunk = replace(chunk, hits=moved)
         return chunk, detector.detect(chunk, plan)

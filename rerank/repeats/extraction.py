@@ -1,6 +1,7 @@
 """Each item as an audio file, so that their folder serves as a database for the monitor."""
 
 import logging
+import re
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,7 @@ _log = logging.getLogger(__name__)
 def prepare(folder: Path, sources: Mapping[str, Path | None], *, force: bool) -> None:
     """Raise a RerankError if items would replace a recording, or earlier items without `force`."""
     recordings = {each.resolve() for each in sources.values() if each}
-    for earlier in sorted(folder.glob("item-*.flac")):
+    for earlier in _items_in(folder):
         if earlier.resolve() in recordings:
             raise RerankError(f"{earlier}: is one of the recordings; choose another --extract")
         if not force:
@@ -32,7 +33,8 @@ def prepare(folder: Path, sources: Mapping[str, Path | None], *, force: bool) ->
 def write(folder: Path, items: Sequence[Sequence[tuple[Path | None, float, float]]]) -> None:
     """Write `item-001.flac` and so on, in mono, each from its occurrence of the most usual length.
 
-    An occurrence is a file, a start and an end. Each file is decoded once. Raises a RerankError.
+    An occurrence is a file, a start and an end. Each file is decoded once. An earlier run's
+    items go, or the folder would hold some twice. Raises a RerankError.
     """
     wanted: dict[Path, dict[Path, range]] = defaultdict(dict)
     for number, occurrences in enumerate(items, 1):
@@ -47,7 +49,13 @@ def write(folder: Path, items: Sequence[Sequence[tuple[Path | None, float, float
         samples = range(*(round(each * _RATE_HZ) for each in times_s))
         wanted[file][folder / f"item-{number:03}.flac"] = samples
     for file, cuts in wanted.items():
-        _cut(file, cuts)
+        _cut(file, dict(cuts))
+    for stale in set(_items_in(folder)).difference(*wanted.values()):
+        stale.unlink()
+
+
+def _items_in(folder: Path) -> list[Path]:
+    return sorted(it for it in folder.glob("item-*.flac") if re.fullmatch(r"item-\d{3,}", it.stem))
 
 
 def _cut(file: Path, cuts: dict[Path, range]) -> None:

@@ -1,17 +1,17 @@
 """From links between recordings to a forest, in which the frames with one sound share a root."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from rerank.config import Config
+from rerank.duplicates.collection import Collection
 from rerank.duplicates.forest import Forest
-from rerank.duplicates.links import Link, links_of
+from rerank.duplicates.links import Link
 from rerank.duplicates.passages import CommonPassage, common_passages
 from rerank.follow.spans import intersection
-from rerank.index.ivf import Searchable
 from rerank.index.shingles import SPAN, unit
 from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import BANDS, FRAME_S, Floats, mean_over_bands
@@ -22,8 +22,9 @@ _NOTE_BANDS, _PARTS_BETWEEN, _FRAMES_A_PART = 7, 8, 48
 class Joiner:
     """Compares each occurrence that a link suggests once, with its roots, and joins what fits."""
 
-    def __init__(self, forest: Forest, profile: Callable[[int], Profile], config: Config) -> None:
-        self._forest, self._profile, self._config = forest, profile, config
+    def __init__(self, forest: Forest, collection: Collection, config: Config) -> None:
+        self._forest, self._collection, self._config = forest, collection, config
+        self._profile = collection.profile
         self._compared: dict[tuple[int, int, int], list[range]] = defaultdict(list)
         self._joined: dict[int, list[range]] = defaultdict(list)
 
@@ -42,18 +43,18 @@ class Joiner:
             if len(counts) > 1 and not self._is_one_piece(part):
                 self._compare(part)
 
-    def look_further(self, index: Searchable, is_indexed: Callable[[int], bool]) -> None:
-        """Ask again for each sound so common that its own copies took all of its neighbours."""
+    def look_further(self) -> None:
+        """Search again, with more neighbours, for each sound whose copies filled the first list."""
         config, asked = self._config.repeats.links, list[range]()
         for places, _ in sorted(self._forest.copies(), key=lambda each: -len(each[0])):
             track, frames = self._forest.frames_at(places)
             count = int(self._forest.count(track, frames))
-            is_common = is_indexed(track) and 2 * count > config.probe.neighbours
+            is_common = track not in self._collection.twins and 2 * count > config.probe.neighbours
             if is_common and not any(intersection(places, each) for each in asked):
                 asked.append(places)
                 wider = replace(config.probe, neighbours=8 * count, budget=config.probe.budget * 8)
                 own = replace(config, probe=wider, links_a_frame=wider.neighbours)
-                self.follow(links_of(self._profile(track), track, index, own, frames))
+                self.follow(self._collection.links(track, own, frames))
 
     def _compare(self, link: Link) -> None:
         """Join the passages that a link's two sides have in common, unless that was tried."""

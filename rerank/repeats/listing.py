@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 from rerank.config import Config
 from rerank.display.marks import Mark, Marks
-from rerank.duplicates.files import one_name_a_file
+from rerank.duplicates.collection import Collection
 from rerank.duplicates.forest import Forest
-from rerank.duplicates.links import Link, links_of
-from rerank.index.ivf import Searchable
+from rerank.duplicates.links import Link
 from rerank.library.library import Library
-from rerank.profiles.profile import Profile
 from rerank.profiles.spectra import FRAME_S
 from rerank.repeats import extraction
 from rerank.repeats.edges import Stretch, refined
@@ -43,19 +41,14 @@ def repeats(library: Library, request: Request, config: Config, mapped: Mapped) 
     """Return the items among the indexed tracks, the commonest first. Raises a RerankError."""
     if (index := library.index()) is None:
         return []
-    indexed = library.indexed(index)
-    names = sorted(one_name_a_file(library, indexed))
+    collection = Collection(library, index)
+    names = collection.names.values()
     tracks = {name: library.track(name) for name in names}
     files = {name: library.audio(name) for name in names}
     request.marks.prepare({name: files[name] or tracks[name].name for name in names})
     if request.extract:
         extraction.prepare(request.extract, files, force=request.marks.force)
-    # Files with the same bytes are one track of the index, and the later ones get further numbers.
-    numbered: dict[int, str] = {}
-    for place, name in enumerate(names, len(index.rows)):
-        numbered[place if indexed[name] in numbered else indexed[name]] = name
-    twins = {n: indexed[name] for n, name in numbered.items() if n != indexed[name]}
-    found = _found(library, numbered, twins, index.ivf, config, mapped)
+    found = _found(collection, config, mapped)
     least_s = request.min_length_s - config.repeats.edge_error_s
     kept = [[it for it in each if it.end_s - it.start_s >= least_s] for each in found]
     kept = sorted((sorted(it) for it in kept if len(it) > 1), key=lambda it: (-len(it), it[0]))
@@ -67,8 +60,8 @@ def repeats(library: Library, request: Request, config: Config, mapped: Mapped) 
     for number, airings in enumerate(kept, 1):
         for name, start_s, end_s in airings:
             marks[name].append(Mark(start_s, end_s, f"Item {number}"))
-    for name in names if request.marks.is_wanted else ():
-        request.marks.write(name, marks[name], _profile(library, name).frames * FRAME_S)
+    for track, name in collection.names.items() if request.marks.is_wanted else ():
+        request.marks.write(name, marks[name], collection.profile(track).frames * FRAME_S)
 
     def item(number: int, airings: Sequence[_Airing]) -> Item:
         shown = (Occurrence(tracks[n].name, a, b, tracks[n].database) for n, a, b in airings)
@@ -78,30 +71,21 @@ def repeats(library: Library, request: Request, config: Config, mapped: Mapped) 
     return [item(*each) for each in enumerate(kept, 1)]
 
 
-def _found(
-    library: Library,
-    names: dict[int, str],
-    twins: dict[int, int],
-    index: Searchable,
-    config: Config,
-    mapped: Mapped,
-) -> Iterator[list[_Airing]]:
-    """Yield each item's airings. `twins` leads from a further number to the index's own."""
-
-    def profile(track: int) -> Profile:
-        return _profile(library, names[track])
+def _found(collection: Collection, config: Config, mapped: Mapped) -> Iterator[list[_Airing]]:
+    """Yield each item's airings."""
+    names, twins, profile = collection.names, collection.twins, collection.profile
 
     def searched(track: int) -> tuple[int, list[Link]]:
-        whole = range((own := profile(track)).frames)
+        frames = profile(track).frames
         if track in twins:
-            return own.frames, [Link(track, whole, twins[track], 0, own.frames)]
-        return own.frames, links_of(own, track, index, config.repeats.links)
+            return frames, [Link(track, range(frames), twins[track], 0, frames)]
+        return frames, collection.links(track, config.repeats.links)
 
     found = dict(mapped(searched, list(names), "searching"))
     forest = Forest({track: frames for track, (frames, _) in found.items()})
-    joiner = Joiner(forest, profile, config)
+    joiner = Joiner(forest, collection, config)
     joiner.follow(link for _, links in found.values() for link in links)
-    joiner.look_further(index, lambda track: track not in twins)
+    joiner.look_further()
 
     def stretch(places: range) -> Stretch:
         track, later_half = forest.frames_at(places[len(places) // 2 :])
@@ -114,9 +98,3 @@ def _found(
 
     for item in items_of(forest.copies(), config.repeats):
         yield [airing(*each) for each in refined(list(map(stretch, item)), profile, config)]
-
-
-def _profile(library: Library, name: str) -> Profile:
-    stored = library.cached_profile(name)
-    assert stored is not None
-    return stored

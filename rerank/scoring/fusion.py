@@ -75,12 +75,9 @@ def with_verified_runs(aligner: Aligner, alignment: Alignment, rate: float = 1.0
 
 def from_hashes(aligner: Aligner, profile: Profile, hit: Hit | None) -> Alignment | None:
     """Return one run along a hit's hashes, for a track or a query that has nothing else."""
-    if hit is None or hit.offset_s is None or not hit.times_s:
+    if hit is None or not hit.times_s or (offset_s := hit.unwrapped().offset_s) is None:
         return None
     first, last = np.flatnonzero(_spanned(aligner, hit))[[0, -1]].tolist()
-    offset_s, near_s = hit.offset_s, aligner.config.fusion.same_offset_s
-    if math.isfinite(hit.wrap_s):  # the first hash lies within the table's time
-        offset_s -= (offset_s + min(hit.times_s) + near_s) // hit.wrap_s * hit.wrap_s
     positions = positions_at(round(offset_s / HALF_HOP_S), np.arange(first, last + 1))
     run = Run(first, positions.astype(np.int32), hit.moments, offset_s=offset_s)
     return replace(aligner.alignment(profile, UNCHANGED, [run]), hit=hit)

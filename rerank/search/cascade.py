@@ -31,7 +31,11 @@ STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
 
 
 def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> CandidateSet:
-    """Run the configured stages in turn, until one track is sure, and return the candidates."""
+    """Run the configured stages in turn, and return the candidates.
+
+    Each new leader is judged, and leaves only the stages that could still unseat it: none, once it
+    is beyond doubt. The shortlist and the scan have their own reasons to stop early.
+    """
     candidates, config = empty_candidates(query, hits, context), context.config.search
     if unknown := [name for name in config.stages if name not in STAGES]:
         raise RerankError(f"{unknown[0]}: no such stage; choose from {', '.join(STAGES)}")

@@ -28,13 +28,12 @@ from rerank.search.decision import Hearing, decided
 from rerank.search.explanations import explanation_of
 
 _NO_AUDIO = "answered from its fingerprints alone; its audio would do better"
-_EARLY_S = 0.15  # an offset's error may put a hash this far before the track's start
 _HASH_S = 1.0  # a hash reaches about this far beyond its time
 
 
 def identify_hashes(name: str, shortlist: Sequence[Hit], context: Context) -> Result:
-    """Return the answer for a shortlist whose hits have their `others`."""
-    places = [_unwrapped(it) for hit in shortlist for it in (hit, *hit.others) if it.times_s]
+    """Return the answer for a shortlist. Each hit must list its further offsets in `others`."""
+    places = [it.unwrapped() for hit in shortlist for it in (hit, *hit.others) if it.times_s]
     whole = Span(0, max((max(each.times_s) for each in places), default=0) + _HASH_S)
     chances = math.ceil(whole.length_s / context.config.search.long_query_s)
     aggregator = Aggregator(shortlist, chances, context.options)
@@ -66,14 +65,6 @@ def _windows(
         )
         yield window.start_s, _ranked(list(rivals), window, context)
         places = [each for each in rest if each.moments >= config.fusion.sure_moments]
-
-
-def _unwrapped(place: Hit) -> Hit:
-    """Return a place whose first hash lies in the table's first lap, and whose others go on."""
-    if place.offset_s is None or math.isinf(place.wrap_s):
-        return place
-    laps = (place.offset_s + min(place.times_s) + _EARLY_S) // place.wrap_s
-    return replace(place, offset_s=place.offset_s - laps * place.wrap_s, wrap_s=math.inf)
 
 
 def _without(place: Hit, span: Span) -> Hit:

@@ -5,16 +5,17 @@ unexplained is searched again, for another track.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rerank.adapters.protocol import Hit
 from rerank.errors import AudioError
+from rerank.follow.spans import Span
 from rerank.profiles import bands
 from rerank.profiles.spectra import RATE_HZ, Floats
-from rerank.results import Candidate, Result, Segment
+from rerank.results import Candidate, Result
 from rerank.scoring import paper
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.ranking import WindowResult, bounds_of, rank, solver_of
@@ -119,8 +120,8 @@ def _search_thoroughly(
     if not (winner := _likely_winner(window)):
         return searched
     explaining = [winner, *(each for each in window.results if each.is_simultaneous)]
-    segments = [segment for each in explaining for segment in each.segments]
-    for first_s, last_s in _gaps(segments, len(samples) / RATE_HZ):
+    explained = (Span(it.query_start, it.query_end) for each in explaining for it in each.segments)
+    for first_s, last_s in Span(0, len(samples) / RATE_HZ).without(explained):
         rest = samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
         is_long = last_s - first_s >= config.min_unexplained_s
         if is_long and np.var(rest) > config.pause_power_share * np.var(samples):
@@ -150,16 +151,6 @@ def _with_last_winner(
     if winner is None or winner.name in hits:
         return dict(hits)
     return {**hits, winner.name: Hit(winner.name, 0)}
-
-
-def _gaps(segments: Sequence[Segment], duration_s: float) -> Iterator[tuple[float, float]]:
-    """Yield the start and the end of each stretch of a window that no segment covers."""
-    reached_s = 0.0
-    for start_s, end_s in sorted((each.query_start, each.query_end) for each in segments):
-        if start_s > reached_s:
-            yield reached_s, start_s
-        reached_s = max(reached_s, end_s)
-    yield reached_s, duration_s
 
 
 def _ranked_by_loudness(

@@ -28,6 +28,14 @@ def test_a_link_is_new_unless_a_set_of_blocks_has_both_sides(pairs):
         assert forest.count(link.track, link.frames) == twin.subset_size(one)
 
 
+def test_a_root_that_a_link_meets_twice_counts_once():
+    forest, sting, whole = Forest({0: 100, 1: 100}), np.arange(20), np.arange(100)
+    for track in 0, 1:
+        forest.join(track, sting, track, sting + 50)
+    forest.join(0, whole, 1, whole)
+    assert forest.count(0, range(20)) == 4
+
+
 def compared_among(count, frames, is_same):
     links = [Link(a, frames, b, 0, 9) for a in range(count) for b in range(a)]
     lengths = dict.fromkeys(range(count), 1000)

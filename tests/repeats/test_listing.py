@@ -73,6 +73,14 @@ def test_a_file_with_the_same_bytes_recurs_whole(tmp_path):
     assert_items(tmp_path, [[("a.wav", 0, 10), ("b.wav", 0, 10)]])
 
 
+def test_a_deleted_recording_is_left_out_though_the_index_still_holds_it(tmp_path):
+    for n in range(4):
+        save(tmp_path / f"{n}.wav", joined(talk(2 + n, n), INTRO, talk(40 if n else 2, 5 + n)))
+    assert len(Reranker.open(tmp_path, jobs=1).repeats()[0].occurrences) == 4
+    (tmp_path / "0.wav").unlink()
+    assert_items(tmp_path, [[(f"{n}.wav", 2 + n, 6 + n) for n in (1, 2, 3)]])
+
+
 @pytest.mark.slow
 def test_a_common_jingle_is_one_item_and_each_airing_is_compared_about_once(tmp_path, monkeypatch):
     """Each half of the files has the jingle's very frames, and so takes all of its neighbours."""
@@ -96,6 +104,9 @@ def test_extracted_items_serve_the_monitor_and_replace_nothing_unasked(tmp_path)
     assert (play.name, play.query_start) == ("item-001.flac", pytest.approx(7, abs=0.3))
     with pytest.raises(RerankError, match=r"item-001\.flac: exists already.*--force"):
         shows.repeats(extract=items)
+    for name in "item-002.flac", "item-of-mine.flac":
+        shutil.copy(items / "item-001.flac", items / name)
     assert len(shows.repeats(extract=items, force=True)) == 1
+    assert sorted(each.stem for each in items.iterdir()) == ["item-001", "item-of-mine"]
     with pytest.raises(RerankError, match="is one of the recordings"):
         Reranker.open([tmp_path / "shows", items]).repeats(extract=items, force=True)
