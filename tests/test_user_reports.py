@@ -175,8 +175,9 @@ def test_a_long_query_is_never_held_whole(small, tmp_path):
         assert len(result.candidates[0].segments) == repeats
         return most
 
-    shorter, added_bytes = most_bytes(12), 36 * 20 * 11025 * 4
-    assert most_bytes(48) - shorter < added_bytes / 2
+    shorter, longer, track_bytes = most_bytes(12), most_bytes(60), 20 * 11025 * 4
+    assert longer - shorter < 48 * track_bytes / 2
+    assert longer < 60 * track_bytes
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "utf-8"])

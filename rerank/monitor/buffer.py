@@ -74,7 +74,7 @@ class Chunk:
         """Return it without the previous chunk's samples, but for a margin."""
         origin = max(0, self.half_hops.start - _MARGIN_HALF_HOPS)
         samples = self.samples[_samples(origin - self.origin, self.rate_hz) :]
-        spectra = None if self.spectra is None else self.spectra[origin - self.origin :]
+        spectra = None if self.spectra is None else self.spectra[origin - self.origin :].copy()
         return replace(self, samples=samples.copy(), origin=origin, spectra=spectra)
 
 

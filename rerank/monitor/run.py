@@ -25,7 +25,7 @@ from rerank.search.context import Context
 
 Detected: TypeAlias = tuple[Chunk, list[Detections]]
 
-_CHUNKS_AT_ONCE = 8  # of a file; enough to keep the threads busy, and each holds its spectra
+_CHUNKS_AT_ONCE = 6  # of a file; enough to keep the threads busy, and each holds its spectra
 
 _log = logging.getLogger(__name__)
 
