@@ -46,7 +46,7 @@ class DetectorConfig:
     usual_speed: float = 1.02
     """Stations play this fast to gain time. It is tried until a play has shown another speed."""
     trial_speeds: tuple[float, ...] = (1.04, 0.98, 1.01, 1.03, 0.96, 1.06, 0.99, 1.02, 1.05, 0.97)
-    """If the index lacks some tracks, these take turns, one in `windows_per_trial` windows."""
+    """These take turns, one in `windows_per_trial` windows. They keep a DJ's looped track whole."""
     windows_per_trial: int = 2
     unchanged_moments: int = 10
     """Hashes at this many moments show that the speed is 1, and no other is tried."""

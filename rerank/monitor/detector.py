@@ -1,9 +1,9 @@
 """The tracks that one window may hold. This depends on no other window, so it runs in threads.
 
 A query's full search would cost too much here, and is not needed: a play that is found late is
-traced back to its start. A station plays fast by a few percent of resampling, which is undone: the
-search then has the waveform, and all else that it has at speed 1. Any other pitch or tempo is left
-to a query's search for speeds, in every few windows.
+traced back to its start. A station or a DJ plays fast by a few percent of resampling. Such ratios
+take turns to be undone, and the search then has the waveform, as it has at speed 1. Any other pitch
+or tempo is left to a query's search for speeds, in every few windows.
 `screening` then drops most of that plan where the sound is not stored.
 """
 
@@ -81,10 +81,9 @@ class Detector:
         index = library.index() if context.rescues else None
         indexed = library.indexed(index)
         others = [name for name in library.signatures if name not in indexed]
-        self._trial_speeds = config.trial_speeds if others and not is_query else ()
-        every = (
-            config.query_windows_per_speed_search if is_query else config.windows_per_speed_search
-        )
+        self._trial_speeds, every = config.trial_speeds, config.windows_per_speed_search
+        if is_query:
+            self._trial_speeds, every = (), config.query_windows_per_speed_search
         slowed = every + len(others) // config.scanned_tracks_per_window
         self._search_every = every and min(slowed, config.windows_per_speed_scan)
         self._screen = None
