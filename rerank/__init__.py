@@ -1,8 +1,8 @@
 """Identify badly degraded audio with an Audfprint or Panako database.
 
->>> result = Reranker.open("fp.pklz").identify("query.wav")  # doctest: +SKIP
->>> result.match, result.confidence  # doctest: +SKIP
-('music/a.ogg', 0.9998)
+>>> result = Reranker.open("fp.pklz").identify("query.wav")
+>>> result.match, result.confidence > 0.9
+('music/knolls.ogg', True)
 """
 
 from typing import TYPE_CHECKING, Any

@@ -49,10 +49,15 @@ class Reranker:
 
     @classmethod
     def open(cls, db: Databases | Mapping[str, Source] = None, **options: Any) -> Self:
-        """Open a database, a folder of music or an audio file, or a list of them as one.
+        """Open the tracks that queries are compared with.
 
-        Tracks may also be given as `{name: (samples, sample_rate)}`, of which nothing is stored.
-        The keywords are the command line's flags, with `_` for `-`.
+        Args:
+            db: A fingerprinter's database, a folder of music, an audio file, or a list of them as
+                one collection. Or `{name: (samples, sample_rate)}`, of which nothing is stored.
+            options: The command line's flags with `_` for `-`, such as `threshold` or `cache_dir`.
+
+        >>> Reranker.open(["music/", "more/"], threshold=0.98).identify("clip.wav").match
+        'knolls.ogg'
         """
         if isinstance(db, Mapping):
             return cls(pipeline_of_arrays(db, **options))
@@ -62,11 +67,25 @@ class Reranker:
         """Return which tracks a query holds, where, and how sure that is.
 
         Raises a RerankError if the query cannot be read or the fingerprinter fails.
+
+        Args:
+            query: A path, an open binary file, or `(samples, sample_rate)`.
+
+        >>> result = Reranker.open("music/").identify("clip.wav")
+        >>> result.match, round(result.candidates[0].offset_s, 2)
+        ('knolls.ogg', 5.0)
         """
         return _answered(self._pipeline, query)
 
     def identify_many(self, queries: Iterable[Source]) -> Iterator[Result]:
-        """Yield the results in order. A bad query gets an `error`, and the others go on."""
+        """Yield each query's result, in order. A bad query gets an `error`, and the others go on.
+
+        Args:
+            queries: Any number of what `identify` takes. They are read as the results are needed.
+
+        >>> [it.match for it in Reranker.open("music/").identify_many(["clip.wav", "gone.wav"])]
+        ['knolls.ogg', None]
+        """
         if isinstance(queries, str | os.PathLike):
             raise RerankError(f"{queries}: queries are a list; put it in brackets, or use identify")
         library, stream = self._pipeline.library, self._pipeline.options.stream
@@ -77,9 +96,16 @@ class Reranker:
     def rerank(
         self, query: Source, shortlist: Iterable[AnyPath | Recording] | Mapping[str, Source]
     ) -> Result:
-        """Rank these tracks and no others: names in the database, paths of files, or arrays.
+        """Rank a shortlist of your own, and no other tracks.
 
-        Arrays are `{name: (samples, sample_rate)}`, or such pairs in the list, as `track 0` and on.
+        Args:
+            query: As for `identify`.
+            shortlist: Names in the database, paths of files, or `(samples, sample_rate)` pairs,
+                which are called `track 0` and so on. Or `{name: (samples, sample_rate)}`.
+
+        >>> result = Reranker.open("music/").rerank("clip.wav", ["wanderer.wav", "knolls.ogg"])
+        >>> result.match, result.candidates[0].original_rank
+        ('knolls.ogg', 2)
         """
         if isinstance(shortlist, str | os.PathLike):
             raise RerankError(f"{shortlist}: a shortlist is a list of names; put it in brackets")
@@ -104,18 +130,37 @@ class Reranker:
         start: datetime | None = None,
         name: str | None = None,
     ) -> Iterator[Play]:
-        """Yield each play once it has ended; from a pipe or a `url`, also as soon as it is sure.
+        """Yield every play of a stored track in a long recording or a live stream.
 
-        `start` is when a recording began, which gives each play its time of day.
-        `name` is each play's `query`, in place of the path or the address.
-        On Ctrl-C it ends and yields the open plays, and then lets the KeyboardInterrupt through.
+        A file gives each play once, as `ended`. From a pipe or a `url`, a play also comes as
+        `playing` as soon as it is sure, and may later be `withdrawn`: count only the `ended` ones.
+        On Ctrl-C the open plays are ended and yielded, and then the KeyboardInterrupt is raised.
+
+        Args:
+            source: A path, an open file or pipe, or `(samples, sample_rate)`.
+            url: The address of a radio stream, in place of a `source`.
+            progress: Whether to show a progress bar on standard error.
+            start: When the recording began, which gives each play its time of day.
+            name: What each play has as its `query`, in place of the path or the address.
+
+        >>> play = next(Reranker.open("music/").monitor("show.wav"))
+        >>> play.name, round(play.query_start), play.state
+        ('knolls.ogg', 0, 'ended')
         """
         given = Input(source, url, Reception(start.timestamp() if start else None), name)
         found = self._pipeline.plays(given, progress=progress)
         return (shown_play(play, self._pipeline.library) for play in found)
 
     def duplicates(self, *, progress: bool = False) -> list[Group]:
-        """Return the groups of tracks that share a recording, after updating the index."""
+        """Return the groups of tracks that share a recording, after updating the index.
+
+        Args:
+            progress: Whether to show a progress bar on standard error.
+
+        >>> [group] = Reranker.open("music/").duplicates()
+        >>> group.names, group.overlaps[0].relation
+        (('wanderer-copy.wav', 'wanderer.wav'), 'same')
+        """
         from rerank.duplicates.grouping import duplicates
 
         mapped = self._indexed("duplicates", progress=progress)
@@ -141,9 +186,9 @@ class Reranker:
             force: Whether files in those folders may be replaced.
             progress: Whether to show a progress bar on standard error.
 
-        >>> intro = Reranker.open("episodes/").repeats()[0]  # doctest: +SKIP
-        >>> intro.duration_s, len(intro.occurrences)  # doctest: +SKIP
-        (4.4, 50)
+        >>> intro = Reranker.open("episodes/").repeats()[0]
+        >>> round(intro.duration_s), len(intro.occurrences)
+        (4, 3)
         """
         from rerank.display.marks import Marks
         from rerank.repeats.listing import Request, repeats
@@ -156,7 +201,16 @@ class Reranker:
         return repeats(self._pipeline.library, request, self._pipeline.options.config, mapped)
 
     def build_index(self, *, progress: bool = False) -> IndexSummary:
-        """Do what `rerank index` does, with processes only if `jobs` or `scheduler` was given."""
+        """Profile every track and build the rescue index, as `rerank index` does.
+
+        It starts processes only if `open` was given `jobs` or `scheduler`.
+
+        Args:
+            progress: Whether to show a progress bar on standard error.
+
+        >>> Reranker.open("fp.pklz").build_index().tracks
+        2
+        """
         options = self._pipeline.options
         with Executor(options.jobs or 1, options.scheduler, progress=progress) as executor:
             return build_index(self._pipeline.library, executor)

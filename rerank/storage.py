@@ -7,7 +7,14 @@ from rerank.options import AnyPath, absolute
 
 
 def cache_folder(chosen: AnyPath | None = None) -> Path:
-    """The chosen folder, else `RERANK_CACHE_DIR`, else the user's cache folder."""
+    """Return the folder in which profiles and indexes are kept.
+
+    Args:
+        chosen: The caller's choice. Without one it is `RERANK_CACHE_DIR`, or in the user's cache.
+
+    >>> cache_folder("cache") == Path.cwd() / "cache"
+    True
+    """
     chosen = chosen or os.environ.get("RERANK_CACHE_DIR")
     if chosen:
         return absolute(chosen)

@@ -24,9 +24,17 @@ def build_database(
     rate_hz: int = DEFAULT_RATE_HZ,
     depth: int = 100,
 ) -> None:
-    """Write a `.pklz` of (name, `hashes_of` its audio) pairs, consumed one at a time.
+    """Write an Audfprint database. The same tracks in the same order give the same bytes.
 
-    `depth` is Audfprint's `--bucketsize`. The same tracks in the same order give the same bytes.
+    Args:
+        path: The `.pklz` to write.
+        tracks: Pairs of a name and the `hashes_of` its audio, which are consumed one at a time.
+        rate_hz: The sample rate at which the audio was hashed.
+        depth: Audfprint's `--bucketsize`.
+
+    >>> from rerank.adapters.audfprint import hashes_of
+    >>> from rerank.audio import read_audio
+    >>> build_database("one.pklz", [("a", hashes_of(read_audio("clip.wav", 11025)))], depth=8)
     """
     table = import_audfprint2().HashTable(depth=depth)
     table.params["samplerate"] = rate_hz

@@ -62,7 +62,19 @@ class Audfprint:
     def open(
         cls, path: str | os.PathLike[str], *, cache_dir: Path, analysis: Analysis = FOR_QUERIES
     ) -> Self:
-        """Open a `.pklz`, `.hdf` or `.mat` file, through its compact copy in `cache_dir`."""
+        """Open a database. Raises a DatabaseError if it cannot be read.
+
+        Args:
+            path: A `.pklz`, `.hdf` or `.mat` file, which is never written to.
+            cache_dir: Where its compact copy is kept.
+            analysis: The settings that the database was built with.
+
+        >>> from rerank.audio import read_audio
+        >>> database = Audfprint.open("fp.pklz", cache_dir=Path("cache"))
+        >>> [hits] = database.shortlists([read_audio("clip.wav", database.rate_hz)], top=16)
+        >>> hits[0].name
+        'music/knolls.ogg'
+        """
         copy = CachedCopy(Path(path), Path(cache_dir))
         table = copy.table()
         return cls(lambda: table, analysis, Path(path).absolute(), copy)

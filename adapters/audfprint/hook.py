@@ -35,9 +35,9 @@ def rerank_matches(
         analyzer: Your own `Analyzer`, whose settings then apply.
         options: The keywords of `Reranker.open`, such as `rescue=False` or `audio_root`.
 
-    >>> rows, _, _ = matcher.match_file(analyzer, table, "query.wav")  # doctest: +SKIP
-    >>> rerank_matches("query.wav", table, rows, analyzer=analyzer).match  # doctest: +SKIP
-    'music/a.ogg'
+    >>> rows, _, _ = matcher.match_file(analyzer, table, "query.wav")
+    >>> rerank_matches("query.wav", table, rows, analyzer=analyzer).match
+    'music/knolls.ogg'
     """
     analyser = None if analyzer is None else Analyser(analyzer)
     analysis, settings = split_settings((analyser.settings if analyser else {}) | options)

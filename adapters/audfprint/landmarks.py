@@ -30,7 +30,16 @@ _NEAREST_FRAMES, _FARTHEST_FRAMES, _FARTHEST_BINS = 2, 62, 30
 def hashes_of(
     samples: NDArray[np.float32] | Spool, analysis: Analysis = FOR_REFERENCES, *, hop: int = HOP
 ) -> NDArray[np.int32]:
-    """The distinct rows (frame, hash) of mono audio, sorted; by default as `audfprint new` does."""
+    """Return Audfprint's distinct rows of (frame, hash), sorted.
+
+    Args:
+        samples: Mono audio at the database's sample rate.
+        analysis: The settings; by default those of `audfprint new`.
+        hop: The samples from one frame to the next.
+
+    >>> hashes_of(np.zeros(11025, np.float32)).shape
+    (0, 2)
+    """
     if not isinstance(samples, Spool) and (samples.ndim != 1 or not np.isfinite(samples).all()):
         raise AudioError("the samples are not finite mono audio: mix down and remove NaN and inf")
     shifts = analysis.shifts or FOR_REFERENCES.shifts

@@ -37,6 +37,12 @@ def build_database(
 
     An interrupted build resumes, and new tracks are added. If a track has changed or is no longer
     listed, the database is built afresh. A database that this function did not make is refused.
+
+    Args:
+        folder: Where the database is to be.
+        tracks: The paths of the audio files.
+        command: A launcher, a command line or a jar, as for `Panako`.
+        strategy: `olaf` or `panako`.
     """
     installation = find_installation(command)
     folder = Path(folder).absolute()

@@ -39,9 +39,11 @@ _ONE_SCAN = threading.Lock()
 class Panako:
     """Shortlists from the user's Panako, safe to use from many threads and processes at once.
 
-    `database` is the folder with `data.mdb`, or a parent such as `~/.panako`. `command` is a
-    launcher, a command line or a jar. Both default to where Panako installs them, the command
-    after `RERANK_PANAKO`. `time_limit_s` is the longest that Panako may go without an answer.
+    Args:
+        database: The folder with `data.mdb`, or a parent; by default Panako's own, in `~/.panako`.
+        command: A launcher, a command line or a jar; by default `RERANK_PANAKO`, or Panako's own.
+        strategy: `olaf` or `panako`; by default the one that has tracks.
+        time_limit_s: The longest that Panako may go without an answer.
     """
 
     rate_hz = RATE_HZ

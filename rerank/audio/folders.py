@@ -29,7 +29,15 @@ _KINDS_SHOWN = 6
 def audio_files(
     folder: Path, notify: Callable[[str], object] = lambda notice: None
 ) -> Iterator[Path]:
-    """The audio below a folder, in the order of its names. One notice counts what was skipped."""
+    """Yield the audio and video files below a folder, in the order of their names.
+
+    Args:
+        folder: Where to look, at every depth.
+        notify: Is given one line that counts the files that were skipped, if any were.
+
+    >>> next(audio_files(Path("music"))).name
+    'knolls.ogg'
+    """
     visited = set()
     skipped: Counter[str] = Counter()
     walk = os.walk(

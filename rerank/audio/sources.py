@@ -47,7 +47,15 @@ def holds_fingerprints(path: str) -> bool:
 
 
 def read_audio(source: Source, rate_hz: int) -> Samples:
-    """All of a source's sound."""
+    """Return all of a source's sound in mono. Raises an AudioError if it cannot be read.
+
+    Args:
+        source: A path, an open binary file, or `(samples, sample_rate)`.
+        rate_hz: The sample rate to convert it to.
+
+    >>> read_audio("clip.wav", 8000).shape
+    (64000,)
+    """
     return np.concatenate([np.empty(0, np.float32), *stream(source, rate_hz)])
 
 

@@ -18,7 +18,14 @@ _HEADER = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})\s*")
 
 
 def parse_instance(text: str) -> Instance:
-    """The instance in a file's text. A fault raises LfcspError, which names the line."""
+    """Return the instance in a file's text. A fault raises LfcspError, which names the line.
+
+    Args:
+        text: The sizes of the alphabet and of M, and then A, B and M, a line each.
+
+    >>> format_instance(parse_instance("4 1\\nABCD\\nACD\\nB\\n")).splitlines()
+    ['4 1', 'ABCD', 'ACD', 'B']
+    """
     stripped = (line.strip(_BLANKS) for line in re.split("\r\n?|\n", text.removeprefix("\ufeff")))
     lines = list(enumerate(stripped, start=1))
     written = [(number, line) for number, line in lines if line]
@@ -49,7 +56,7 @@ def parse_instance(text: str) -> Instance:
 
 
 def format_instance(instance: Instance) -> str:
-    """A file's text. Unless every symbol is a visible character, all are renamed A, B, C ..."""
+    """Return a file's text. Unless every symbol is a visible character, all become A, B, C ..."""
     symbols = instance.symbols()
     names = symbols.tolist()
     if not all(32 < code <= sys.maxunicode and chr(code).isprintable() for code in names):

@@ -12,7 +12,16 @@ _LEAST_DISCARDED_SHARE = 0.3
 
 
 def generate(length: int, alphabet_size: int, *, seed: int = 0) -> Instance:
-    """A random A, and a changed copy of it cut into segments, some for B and the others for M."""
+    """Return a random A, and a changed copy of it cut into segments, some for B and some for M.
+
+    Args:
+        length: The number of symbols in A.
+        alphabet_size: How many different symbols there are.
+        seed: The same seed gives the same instance.
+
+    >>> len(generate(100, 4).a)
+    100
+    """
     if length < 0 or alphabet_size < 1 or seed < 0:
         raise LfcspError("the length and the seed must be 0 or more, and the alphabet 1 or more")
     rng = np.random.default_rng(seed)

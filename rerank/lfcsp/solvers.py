@@ -41,8 +41,15 @@ def solve(
 ) -> Solution:
     """Solve an instance with the solver of that name. Threads may call this side by side.
 
-    At the time limit, 30 s unless given, the best solution so far is returned; `math.inf` lifts it.
-    A run that no limit cuts short gives the same solution for the same seed.
+    Args:
+        instance: The sequences A and B, and the multiset M.
+        solver: `exact`, `cmsa`, `ilp`, `ls2`, `ls4`, `sample` or `approx`.
+        time_limit_s: When to return the best solution so far: 30 unless given, or `math.inf`.
+        seed: A run that no limit cuts short gives the same solution for the same seed.
+
+    >>> solution = solve(Instance("ABCD", "ACD", "B"))
+    >>> solution.objective, solution.optimal
+    (4, True)
     """
     if solver not in SOLVERS:
         raise LfcspError(f"there is no solver {solver!r}; choose from {', '.join(SOLVERS)}")

@@ -43,10 +43,20 @@ def sync(
 ) -> list[Synced]:
     """Return where each file lies on a reference recording. A bad file gets an `error`.
 
-    A file that does not overlap the reference is placed through the others. With `out`, each is
-    also written to that folder, as long as the reference or, with `whole`, as all that any file
-    has. `stream` chooses one of a file's audio streams, from 1. Raises a RerankError if the
-    reference is bad, or if a file would be overwritten without `force`.
+    A file that does not overlap the reference is placed through the others. Raises a RerankError if
+    the reference is bad, or if an output is in the way.
+
+    Args:
+        reference: A path, an open binary file, or `(samples, sample_rate)`.
+        files: The recordings to place, each in one of those forms.
+        out: A folder that gets each file as a WAV on the reference's timeline.
+        force: Whether earlier outputs in that folder may be replaced.
+        whole: Whether the outputs span all that any file has, and not just the reference.
+        stream: Which of a file's audio streams to take, from 1.
+
+    >>> [phone] = sync("desk.wav", ["phone.wav"])
+    >>> round(phone.offset_s, 3), phone.verified
+    (5.0, True)
     """
     if isinstance(files, str | os.PathLike):
         raise RerankError(f"{files}: files are a list; put it in brackets")

@@ -39,6 +39,7 @@ FLAGS = {
         "list sortbytime verbose illustrate illustrate-hpf wavdir wavext version"
     ),
     "duplicates": "db json csv",
+    "repeats": "db min-length json csv extract chapters edl force",
     "export": "db force",
     "serve": f"db host port token allow-host max-upload queue {SCORING}",
     "index": DATABASE,
