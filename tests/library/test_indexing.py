@@ -10,6 +10,7 @@ from processes import disk_full_after, running, wait_until
 
 from rerank import RerankError
 from rerank.corpus import degrade
+from rerank.index.shingles import OF_BANDS
 
 pytestmark = pytest.mark.slow
 
@@ -54,7 +55,7 @@ def test_one_more_track_is_added_without_training_again(small):
     small.store(small.tracks)
     small.open().build_index()
     index = small.open()._pipeline.library.index()
-    assert index.frames > index.layout.trained_frames
+    assert index.frames > index.layouts[OF_BANDS].trained_frames
     assert rescued(small, "music/04.wav", small.tracks["music/04.wav"])
 
 
