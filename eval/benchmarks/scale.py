@@ -109,7 +109,8 @@ class Study:
     def _of_recordings(self, testbed: Testbed) -> dict[str, float]:
         tasks = {f"recording {testbed} {each}": (testbed, each) for each in self.recordings}
         found = self.journal.run(self.executor, _identified, tasks, "identifying recordings")
-        return {name: statistics.fmean(row[name] for row in found) for name in (*found, {})[0]}
+        names = found[0] if found else ()
+        return {name: statistics.fmean(row[name] for row in found) for name in names}
 
     def _adding(self, testbed: Testbed) -> dict[str, float]:
         """Copies of real tracks, as a database of their own and added to a copy of this one."""

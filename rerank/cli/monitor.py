@@ -126,7 +126,9 @@ class _Output:
                     if not is_update:
                         self.playlist.write(entry)
                     if isinstance(entry, Play) and entry.state == "ended":
-                        plays[len(plays) if keeps or picture else 0 :] = [entry]
+                        if not (keeps or picture):
+                            plays.clear()
+                        plays.append(entry)
         finally:
             self.playlist.finish(name)
             if picture and plays:

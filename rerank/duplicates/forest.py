@@ -40,10 +40,9 @@ class Forest:
 
     def new_in(self, link: Link) -> Iterator[Link]:
         """Yield each part of a link that joins different sounds, as a link between their roots."""
-        held = range(-link.offset, self._frames[link.other] - link.offset)
-        own = intersection(intersection(link.frames, range(self._frames[link.track])), held)
-        here = self._roots(self._starts[link.track] + np.arange(own.start, own.stop))
-        there = self._roots(self._starts[link.other] + link.offset + np.arange(own.start, own.stop))
+        own = self._held(link)
+        here = self._roots(self._starts[link.track] + own)
+        there = self._roots(self._starts[link.other] + link.offset + own)
         if not (np.abs(there - here) > SPAN).any():
             return
         for part in _stretches(here, there):
@@ -66,11 +65,8 @@ class Forest:
 
     def join_link(self, link: Link) -> None:
         """Join a link's frames without checking their sound, as far as both tracks reach."""
-        frames = np.array(link.frames)
-        partners = frames + link.offset
-        is_held = (frames < self._frames[link.track]) & (partners >= 0)
-        is_held &= partners < self._frames[link.other]
-        self.join(link.track, frames[is_held], link.other, partners[is_held])
+        own = self._held(link)
+        self.join(link.track, own, link.other, own + link.offset)
 
     def copies(self) -> Iterator[tuple[range, int]]:
         """Yield each stretch of roots that has a copy, with how many places later that copy is."""
@@ -79,6 +75,12 @@ class Forest:
         for part in _stretches(places, roots):
             if len(own := roots[part]) >= SPAN:
                 yield range(own[0], own[-1] + 1), int(np.median(places[part] - own))
+
+    def _held(self, link: Link) -> Integers:
+        """Return those of a link's frames that lie within both of its tracks."""
+        other = range(-link.offset, self._frames[link.other] - link.offset)
+        own = intersection(intersection(link.frames, range(self._frames[link.track])), other)
+        return np.arange(own.start, own.stop)
 
     def _roots(self, places: Integers) -> Integers:
         roots = self._parents[places]

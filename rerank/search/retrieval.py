@@ -206,9 +206,8 @@ class Retriever:
 
     def _look_up(self, ivf: Searchable, features: Floats, probe: Probe) -> voting.Votes:
         # In a small index, threads cost more than they save.
-        return voting.look_up(ivf, [features], probe, self.context.map if self.is_large else None)[
-            0
-        ]
+        mapper = self.context.map if self.is_large else None
+        return voting.look_up(ivf, [features], probe, mapper)[0]
 
     @cached_property
     def _index(self) -> Index | None:
