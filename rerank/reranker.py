@@ -14,6 +14,7 @@ from rerank.audio import Source
 from rerank.audio.sources import Recording
 from rerank.duplicates.results import Group
 from rerank.errors import DatabaseError, RerankError
+from rerank.library.arrays import ArrayLibrary
 from rerank.library.indexing import IndexSummary, build_index
 from rerank.library.joined import JoinedLibrary
 from rerank.library.presentation import shown_play, shown_with_sound
@@ -219,6 +220,8 @@ class Reranker:
         """Update the index for a comparison of the tracks, and return the threads for that."""
         if self._pipeline.library.kind == "landmarks":
             raise RerankError(f"{wanted} are found from the audio; leave out scorer='landmarks'")
+        if isinstance(self._pipeline.library, ArrayLibrary):
+            raise RerankError(f"{wanted} are found among files; open a folder or a database")
         summary = self.build_index(progress=progress)
         if problems := list(summary.problems.values()):
             if not summary.tracks:

@@ -73,6 +73,13 @@ def test_a_file_with_the_same_bytes_recurs_whole(tmp_path):
     assert_items(tmp_path, [[("a.wav", 0, 10), ("b.wav", 0, 10)]])
 
 
+@pytest.mark.parametrize("wanted", ["duplicates", "repeats"])
+def test_arrays_are_refused_and_not_said_to_share_nothing(wanted):
+    reranker = Reranker.open({"a": (ADVERT, RATE), "b": (ADVERT / 2, RATE)})
+    with pytest.raises(RerankError, match=f"{wanted} are found among files"):
+        getattr(reranker, wanted)()
+
+
 def test_a_deleted_recording_is_left_out_though_the_index_still_holds_it(tmp_path):
     for n in range(4):
         save(tmp_path / f"{n}.wav", joined(talk(2 + n, n), INTRO, talk(40 if n else 2, 5 + n)))
