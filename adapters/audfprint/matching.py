@@ -222,6 +222,8 @@ def _modes(offsets: Integers, frames: Integers, window: int, period: int) -> Ite
 
 def _are_one_play(frames: Integers, laps: Integers) -> NDArray[np.bool_]:
     """Return for each hash whether it is of lap 0, or of a lap that goes straight on from that."""
+    if not laps.any():
+        return laps == 0
     order = np.argsort(frames, kind="stable")
     is_break = (np.diff(laps[order]) != 0) & (np.diff(frames[order]) > _ACROSS_A_WRAP_FRAMES)
     plays = np.empty(len(frames), int)

@@ -57,7 +57,7 @@ _STRANGER_SHARE = 0.75  # of a tape's queries hold only its tone or hum
 # This share of the searches is as it would be with profiles from before format 4.
 _OLDER_SHARE, _NO_PARTIALS = (
     0.15,
-    Config().changed({"verification.nats_per_z": 0.0, "retrieval.partial_sweep_lags": 0}),
+    Config().changed({"verification.nats_per_z": 0.0, "retrieval.partial_lags": 0}),
 )
 # Landmarks take most of the time, and find little in the field or in the hard conditions.
 _LANDMARKS_SHARES = dict.fromkeys(

@@ -53,10 +53,11 @@ class AccountConfig:
     passage_s: float = 13.0
     """The most that is compared at one offset and rate."""
     margin_s: float = 2.5
-    least_margin_s: float = 1.0
+    least_margin_s: float = 0.6
     """A path is read beyond where it was found for its own length, within these two."""
     step_s: float = 6.0
-    """If it is still heard there, it is followed in steps that grow to this length."""
+    going_on_nats: float = 5.0
+    """If it still has these nats there, it is followed in steps that grow to that length."""
     query_reach_s: float = 30.0
     """A query's run is followed no further, since in looped music each would fit everywhere."""
     prior_nats: float = 0.15

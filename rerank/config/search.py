@@ -7,11 +7,8 @@ from dataclasses import dataclass
 class SearchConfig:
     """The cascade of stages, and the windows of a query."""
 
-    stages: tuple[str, ...] = (
-        *("shortlist", "votes", "voted_lags", "partial_sweep"),
-        *("scan", "speed", "sweep", "deep_sweep"),
-    )
-    """In order: the deeper sweeps come last. `search/cascade.py` names them."""
+    stages: tuple[str, ...] = ("shortlist", "votes", "sweep", "scan", "speed")
+    """In order. `search/cascade.py` names them."""
     stop_log_odds: float = 4.5
     """A leader this sure ends the search. It is above the threshold, as a better one may come."""
     settled_log_odds: float = 1.0
@@ -60,9 +57,8 @@ class RetrievalConfig:
     """How many tracks a vote adds."""
     large_hours: float = 100.0
     """From here on the votes are less sure of a faint track, and are taken more deeply."""
-    deep_probe: Probe = Probe(shingles=200, neighbours=256, lists=64, budget=250_000)
-    """For the votes that pick lags, by the bands and by the partials."""
-    large_deep_probe: Probe = Probe(shingles=200, neighbours=1024, lists=64, budget=250_000)
+    deep_probe: Probe = Probe(shingles=200, neighbours=1024, lists=128, budget=250_000)
+    """For the votes that pick lags beyond the sweep's reach, by the bands and by the partials."""
     deep_min_weight: float = 3.0
     """The furthest of those neighbours weighs this. A nearer one adds the log of its lead."""
     deep_spill: float = 0.7
@@ -71,41 +67,23 @@ class RetrievalConfig:
     """How many of those offsets get a test of the waveform."""
     shallow_ranks: int = 300
     """Beside those offsets' tracks, how far down the ordinary votes are read."""
-    audibilities: tuple[float, ...] = (0.245, 0.29)
-    """As a query's audibility rises between these, sweeps and scan shrink to `clear_effort`.
-
-    A track that the votes miss lies under noise or talk. Music that is plain to hear and still has
-    not been found is seldom stored.
-    """
-    clarities: tuple[float, ...] = (0.14, 0.24)
-    """They do so with its clarity too, as a small index knows too little music to judge by."""
-    clear_effort: float = 0.04
-    large_clear_effort: float = 0.25
-    min_clear_s: float = 4.0
-    """A shorter query does not show which it is."""
     sweep_hours_budget: float = 400.0
-    """How much of the likeliest tracks' audio the sweeps and the scan go through."""
-    sweep_lags_budget: float = 6000.0
-    """How many of the treble's best lags get a phase correlation."""
-    sweep_frames_per_lag: int = 8
-    """A track offers at most one lag for this many frames."""
+    """How much of the likeliest tracks' audio the sweep goes through."""
     sweep_own_weight: float = 0.4
     """The weight of a track's own mean and deviation in a peak's z-score, beside all tracks'."""
-    sweep_min_weight: int = 3
-    """Lighter peaks are not read."""
-    sweep_drift: float = 0.7e-4
-    """The relative difference between two clocks that the sweep of the phases searches."""
-    partial_sweep_lags: int = 5000
-    """Whatever the query's length: the shorter, the less a lag of low rank can show."""
-    first_sweep_lags: int = 1000
-    """So many of those are tried early, and the others in the last stage."""
-    partial_sweep_drift: float = 3e-4
-    sweep_tracks: int = 4
-    """How many tracks each sweep adds."""
-    scan_scored: int = 8
-    """How many of the next in votes, and of the best in the prefilter, are scored in full."""
+    partial_lags: int = 300
+    """How many of the partials' best lags get a test of the waveform."""
+    band_tracks: int = 100
+    band_lags: int = 60
+    """So many of the most voted tracks are swept by their bands too, for so many more lags."""
+    phase_drift: float = 0.7e-4
+    coherence_drift: float = 3e-4
+    """The relative differences between two clocks that the two tests search there."""
+    tested_tracks: int = 4
+    tested_log_odds: float = 3.0
+    """So many of the tested tracks are added, if their nats and their rank's prior reach this."""
     scan_tracks: int = 5
-    """How many of those the scan adds, and how many of the tracks that the index lacks."""
+    """How many of the tracks that the index lacks are added."""
     short_track_s: float = 6.0
     """A track this short casts few votes and costs little, so it is tried whatever the votes."""
     max_short_tracks: int = 500
@@ -133,14 +111,17 @@ class SpeedConfig:
     max_slope: float = 1.26
     probe: Probe = Probe(shingles=20, lists=5)
     """For each of some sixty look-ups."""
-    prefiltered: int = 24
+    prefiltered: int = 20
     """How many of all their votes go through the prefilter."""
     large_probe: Probe = Probe(shingles=40, lists=16, budget=30_000)
     large_prefiltered: int = 96
     tracks: int = 5
     """How many tracks each source adds."""
-    margin: float = 2.0
-    """None is added unless one beats the leader by this much in the prefilter."""
+    lead: float = 1.4
+    """None is added unless one has this many times the leader's score in the prefilter.
+
+    The best by chance seldom has twice, and a true track nearly always has three times.
+    """
     max_unindexed_tracks: int = 1000
     """If the index lacks more tracks than this, only the shortlisted are tried at other speeds."""
     max_tracks_at_every_pitch: int = 50
@@ -168,9 +149,11 @@ class PruningConfig:
     """A leader with this much evidence dominates."""
     hopeless_share: float = 0.5
     """Beside it, a track with less than this share is pruned."""
-    nearest: int = 3
-    """This many are always scored in full, so that the confidence rests on the true rivals."""
-    clear_music_tracks: int = 4
-    """Of music that is plain to hear, as few as this are kept, even while none dominates."""
+    nearest: int = 2
+    """So many rivals are scored in full, so that the confidence rests on the true ones."""
+    contenders: int = 4
+    """This many are kept while none dominates."""
+    clean_fidelity: float = 0.92
+    """A query whose own profile has this cosine with the leader's is a clean copy of it."""
     sure_hits: int = 3
     """This many of the tracks whose hashes are no coincidence are never pruned."""

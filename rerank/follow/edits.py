@@ -109,7 +109,7 @@ def _by_waveform(
     verifier, lags = Verifier(query, config.verification), distinct(np.concatenate(found))
     drifts = config.verification.max_drift, config.verification.trial_drift
     if has_rate:
-        drifts = config.retrieval.sweep_drift, config.verification.usual_drift
+        drifts = config.retrieval.phase_drift, config.verification.usual_drift
     nats = verifier.phase_nats(profile.phases, lags, drifts[0])
     lags = np.concatenate([lags[np.argsort(-nats)[:_VERIFIED_LAGS]], found[0][:_VERIFIED_LAGS]])
     best = verifier.verify(profile, lags, max_drift=drifts[1])

@@ -181,7 +181,7 @@ class Follower:
         nats = rows["nats"]
         if self.has_scores:
             nats = nats + emissions.waveform_nats(rows["scores"], self.config.segmentation)
-        return bool(nats.sum(axis=0).max() > 0)
+        return bool(nats.sum(axis=0).max() > self.config.account.going_on_nats)
 
     def _read(self, pairing: Pairing, guide: Path, known: Span, span: Span) -> Path:
         """Take in a passage, and return the path as it then seems to lie."""

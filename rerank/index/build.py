@@ -18,7 +18,7 @@ _MAX_GROWTH, _MAX_GONE_SHARE = 2.0, 0.1
 _TRAINING_TRACKS = 2000
 # A shard is one task. The largest holds 206 hours in 144 MB, which bounds a worker's memory.
 MIN_SHARD_FRAMES, MAX_SHARD_FRAMES = 1_000_000, 8_000_000
-PARTIALS_FROM_FRAMES = 150_000  # 4 hours. In less, the sweep costs no more than their votes
+PARTIALS_FROM_FRAMES = 150_000  # 4 hours. Their votes are asked only beyond the sweep's reach
 _TASKS = 16  # where those bounds allow
 
 # From a track's key to its stored profile, if it has one. Workers must be able to unpickle it.

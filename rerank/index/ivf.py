@@ -22,9 +22,6 @@ class Searchable(Protocol):
     def search(self, shingles: Floats, probe: Probe, *, centred: bool = False) -> Neighbours:
         """Return each shingle's nearest neighbours. Set `centred` for a reference's shingles."""
 
-    def audibility(self, shingles: Floats) -> float:
-        """Return how much a query's shingles are like any music: see `Quantizer.audibility`."""
-
 
 @dataclass(frozen=True)
 class IvfIndex:
@@ -45,9 +42,6 @@ class IvfIndex:
         else:
             keys = [nearest_keys(self.shards, *question)]
         return neighbours_of(keys, probe.neighbours, vectors.shape[1])
-
-    def audibility(self, shingles: Floats) -> float:
-        return self.quantizer.audibility(shingles)
 
 
 @dataclass(frozen=True)
@@ -71,6 +65,3 @@ class JoinedIndexes:
         order = np.argsort(np.where(tracks < 0, np.inf, -cosines), kind="stable")
         best = np.arange(len(order))[:, None], order[:, : probe.neighbours]
         return Neighbours(cosines[best], tracks[best], frames[best])
-
-    def audibility(self, shingles: Floats) -> float:
-        return max(member.audibility(shingles) for member, _ in self.members if member)

@@ -29,7 +29,6 @@ STEPS = {1: 1.596, 2: 0.996, 3: 0.586}
 _WHITENING = 0.25  # 0.5 would make every component equally strong, the noisy ones too
 _SHINGLES_PER_LIST = 39  # the fewest with which faiss trains a list well
 _VECTORS_AT_ONCE = 1024
-_AUDIBILITY_LISTS = 512  # among more, chance alone would find a nearer one
 _FAISS_RESERVED_BYTES = 384 << 20  # of address space, which is never touched
 
 
@@ -88,15 +87,6 @@ class Quantizer:
         """Return the (vectors, count) lists that are nearest to each, in no order."""
         count = min(count, len(self.centroids))
         return np.argpartition(vectors @ self.centroids.T, -count, axis=1)[:, -count:]
-
-    def audibility(self, shingles: Floats) -> float:
-        """Return the mean cosine of a query's shingles with their nearest centroids.
-
-        The centroids are the usual patterns of music. So this is about 0.19 for noise, 0.24 for
-        talk, and 0.3 for music that is plain to hear, whether or not that is stored.
-        """
-        vectors = self.project(shingles, centred=False)
-        return float((vectors @ self.centroids[:_AUDIBILITY_LISTS].T).max(axis=1).mean())
 
 
 def encode(vectors: Floats, bits: int) -> Codes:

@@ -20,7 +20,6 @@ from rerank.profiles.spectra import (
     mean_over_time,
     power_of,
 )
-from rerank.runtime.jit import kernel
 
 Partials: TypeAlias = NDArray[np.uint16]
 """(frames, PER_FRAME), each `bin << 6 | height << 3 | phase`."""
@@ -38,10 +37,12 @@ VALUES = np.outer(_HEIGHTS, np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)).r
 """The complex number that each value of a partial's last six bits stands for."""
 
 _LEVEL_FRAMES, _LEVEL_BINS = 21, 121
-_PEAK_WEIGHTS = np.repeat(np.array([0, 0, 1, 2, 3, 5, 7, 10], np.uint16), _PHASES)  # by height
-_HIGHER_WEIGHT = 5
-_QUERY_BINS, _QUERY_LEVEL_HALF_HOPS, _QUERY_CEILING = 21, 11, 8
-_INDEX_CEILING = 12
+WEIGHTS = np.repeat(np.array([0, 0, 1, 2, 3, 4, 5, 6], np.uint16), _PHASES)
+"""What each value of those six bits counts for without its phase: about the log of its height."""
+# A query's heights are likewise logs, of 1 plus its power over so many times the level around.
+_QUERY_KNEE, _QUERY_CEILING = 3, 2
+_QUERY_LEVEL_HALF_HOPS, _QUERY_LEVEL_BINS, _QUERY_MEAN_BINS = 11, 21, 61
+_QUERY_TILT = (BIN_HZ / 1000) ** np.float32(0.15)
 # So much of the moving mean is taken off: over so many rows, this share.
 _QUERY_HELD, _INDEX_HELD = (21, 0.8), (31, 0.7)
 _TINY = np.float32(1e-30)
@@ -60,14 +61,12 @@ def strongest(spectra: Spectra) -> Partials:
     return (bins << VALUE_BITS | steps << _PHASE_BITS | phases).astype(np.uint16)
 
 
-def as_peaks(profile: Profile, *, higher: bool = False) -> Profile:
-    """Return its partials without their phases, as a profile whose rows are bins.
-
-    The `higher` half of them finds a lag in a sweep as well as all do.
-    """
+def as_peaks(profile: Profile) -> Profile:
+    """Return its partials without their phases, as a profile whose rows are bins."""
     assert profile.partials is not None
-    least = _HIGHER_WEIGHT if higher else 1
-    return Profile("bands", *_peaks(profile.partials, _PEAK_WEIGHTS * (least <= _PEAK_WEIGHTS)))
+    stored = profile.partials.ravel()
+    peaks = stored >> VALUE_BITS << WEIGHT_BITS | WEIGHTS[stored % len(VALUES)]
+    return Profile.of_counts("bands", peaks, np.full(profile.frames, PER_FRAME))
 
 
 def whitened(spectra: Spectra) -> Spectra:
@@ -87,38 +86,20 @@ def whitened(spectra: Spectra) -> Spectra:
 
 def query_features(power: Floats) -> Floats:
     """Return (half hops, BINS) unit vectors of what stands out from nearby bins and moments."""
-    return _features(power, _QUERY_LEVEL_HALF_HOPS, _QUERY_CEILING, _QUERY_HELD)
+    return _features(power, _QUERY_LEVEL_HALF_HOPS, _QUERY_HELD)
 
 
 def index_features(power: Floats) -> Floats:
     """Return the same for the index, of spectra a frame apart. More of a held note is kept."""
-    return _features(power, _QUERY_LEVEL_HALF_HOPS // 2, _INDEX_CEILING, _INDEX_HELD)
+    return _features(power, _QUERY_LEVEL_HALF_HOPS // 2, _INDEX_HELD)
 
 
-def _features(power: Floats, level_rows: int, ceiling: float, held: tuple[int, float]) -> Floats:
+def _features(power: Floats, level_rows: int, held: tuple[int, float]) -> Floats:
     power = power[:, KEPT] + (np.float32(1e-8) * power.mean() + _TINY)
-    level = mean_over_bands(mean_over_time(np.log(power), level_rows), _QUERY_BINS)
-    heights = np.minimum(power / np.exp(level), ceiling)
-    heights -= mean_over_bands(heights, _QUERY_BINS)
+    level = mean_over_bands(mean_over_time(np.log(power), level_rows), _QUERY_LEVEL_BINS)
+    heights = np.minimum(np.log(1 + power / (_QUERY_KNEE * np.exp(level))), _QUERY_CEILING)
+    heights -= mean_over_bands(heights, _QUERY_MEAN_BINS)
     heights -= held[1] * mean_over_time(heights, held[0])
+    heights *= _QUERY_TILT
     heights /= np.linalg.norm(heights, axis=1, keepdims=True) + np.float32(1e-2)
     return heights.astype(np.float32, copy=False)
-
-
-@kernel
-def _peaks(
-    partials: Partials, weights: NDArray[np.uint16]
-) -> tuple[NDArray[np.uint16], NDArray[np.int32]]:
-    peaks, starts, count = (
-        np.empty(partials.size, np.uint16),
-        np.zeros(len(partials) + 1, np.int32),
-        0,
-    )
-    for frame in range(len(partials)):
-        for at in range(PER_FRAME):
-            partial = partials[frame, at]
-            weight = weights[np.uint64(partial & (1 << VALUE_BITS) - 1)]
-            peaks[np.uint64(count)] = partial >> VALUE_BITS << WEIGHT_BITS | weight
-            count += weight > 0
-        starts[frame + 1] = count
-    return peaks[:count], starts

@@ -14,6 +14,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from rerank.errors import RerankError
@@ -119,8 +120,9 @@ class Executor:
             ) from None
 
     def _start_pool(self) -> _Submit:
-        # Not fork: a child would inherit the locks of BLAS and OpenMP threads that it lacks.
-        context = multiprocessing.get_context("spawn")
+        # A fork has nothing to import, but would inherit the locks of any thread that it lacks.
+        is_alone = sys.platform == "linux" and len(list(Path("/proc/self/task").glob("*"))) == 1
+        context = multiprocessing.get_context("fork" if is_alone else "spawn")
         pool = concurrent.futures.ProcessPoolExecutor(self.workers, context, _start_worker)
 
         def stop(failure: type[BaseException] | None, *_: object) -> None:

@@ -1,8 +1,8 @@
 """SIMD vectors for kernels: a few numbers of one type, kept in registers and worked on all at once.
 
 numba vectorises simple loops by itself, but it never keeps a vector across the turns of one. These
-are LLVM's vector types, which compile for any processor. They add, subtract, multiply and divide,
-with each other or with a number. Integers wrap around, and nothing checks an index.
+are LLVM's vector types, which compile for any processor. They add, subtract, multiply, divide and
+shift right, with each other or with a number. Integers wrap around, and nothing checks an index.
 """
 
 import operator
@@ -188,3 +188,4 @@ _define("add", "fadd", "add")
 _define("sub", "fsub", "sub")
 _define("mul", "fmul", "mul")
 _define("truediv", "fdiv", "sdiv")
+_define("rshift", "", "ashr")

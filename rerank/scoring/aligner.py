@@ -84,10 +84,15 @@ class Aligner:
         return CoarseRun(score / max(1, speed.tempo), end_frame)
 
     def align_near(self, profile: Profile, end_frame: int) -> Alignment:
-        """Return the best alignment with just the passage that a run ending there could lie in."""
+        """Return a quick alignment with just the passage that a run ending there could lie in.
+
+        It has the query's own speed, and the preset for a faint track.
+        """
         reach = self.query.blocks * BLOCK_FRAMES + _PASSAGE_MARGIN_FRAMES
+        end_frame = min(max(1, end_frame), profile.frames)
         frames = np.arange(max(0, end_frame - reach), min(profile.frames, end_frame + reach // 2))
-        runs = self.align(profile.taken(frames)).runs
+        trellis = self.trellises(profile.taken(frames), UNCHANGED)[-1]
+        runs = trellis.with_offset(trellis.path())
         moved = [replace(run, positions=run.positions + 2 * int(frames[0])) for run in runs]
         return self.alignment(profile, UNCHANGED, moved)
 

@@ -112,10 +112,6 @@ class QueryFeatures:
         """The (half hops, 2 * phases.BINS) part of that which meets a reference's phases."""
         return _read_only(phases.query_spectra(self.whitened))
 
-    def partial_features(self) -> Floats:
-        """Return (half hops, partials.BINS) unit vectors, to compare with partials' heights."""
-        return partials.query_features(self.power)
-
     def resampled(self, rate: float) -> "QueryFeatures":
         """Return the query as it was before it was played at `rate` times its speed."""
         if rate == 1:

@@ -14,7 +14,7 @@ from rerank.scoring.overlap import leader_and_simultaneous
 from rerank.scoring.query import UNCHANGED, Speed
 from rerank.scoring.resampling import verified_at_its_rate
 from rerank.scoring.speed import refine_speed
-from rerank.search.pruning import pruned
+from rerank.search.pruning import at_their_hashes, is_clean_copy, pruned
 from rerank.search.retrieval import Retriever
 
 
@@ -58,26 +58,30 @@ class CandidateSet:
         for name, profile in self.retriever.profiles(names).items():
             self._keep(name, self._aligned(name, profile, UNCHANGED))
 
-    def add(
-        self, hypotheses: Sequence[Hypothesis], *, effort: float = 1.0, refines: bool = True
-    ) -> None:
+    def add(self, hypotheses: Sequence[Hypothesis], *, refines: bool = True) -> None:
         """Align and verify those that pruning leaves, and then refine the leader's speed."""
         profiles = self.retriever.profiles(each.name for each in hypotheses)
         new = [h for h in dict.fromkeys(hypotheses) if h not in self._tried and h.name in profiles]
         self._tried.update(new)
         plain = {h.name: profiles[h.name] for h in new if h == Hypothesis(h.name)}
-        partial_alignments = self._pruned(plain, effort)
-        self._partial.update(partial_alignments)
 
-        def studied(hypothesis: Hypothesis) -> Alignment | None:
+        def in_full(hypothesis: Hypothesis) -> Alignment | None:
             name, speed, lags = hypothesis
-            if hypothesis == Hypothesis(name) and name in partial_alignments:
-                return partial_alignments[name]
             alignment = self._aligned(name, profiles[name], speed)
             return alignment and self.verified(name, alignment, lags)
 
-        for hypothesis, alignment in zip(new, self.context.map(studied, new), strict=True):
-            self._keep(hypothesis.name, alignment)
+        # The waveform comes first at the fingerprinter's own lags: it may spare all other tracks.
+        sure = [Hypothesis(name) for name in self.retriever.sure_hits if name in plain]
+        sure = sure[: self.context.config.pruning.sure_hits]
+        found = dict(zip(sure, self.context.map(in_full, sure), strict=True))
+        rest = {name: each for name, each in plain.items() if Hypothesis(name) not in found}
+        weak = self._pruned(rest, [*self.alignments.values(), *filter(None, found.values())])
+        self._partial.update(weak)
+        found |= {Hypothesis(name): each for name, each in weak.items()}
+        others = [each for each in new if each not in found]
+        found |= zip(others, self.context.map(in_full, others), strict=True)
+        for hypothesis in new:
+            self._keep(hypothesis.name, found[hypothesis])
         while self.alignments and (name := self.leader) in self._partial:
             self._complete(name)
         if self.alignments and refines and self.context.config.speed.refines:
@@ -116,12 +120,15 @@ class CandidateSet:
             return refine_speed(self.aligner, alignment, step_bands=0.5)
         return alignment
 
-    def _pruned(self, profiles: dict[str, Profile], effort: float) -> dict[str, Alignment]:
+    def _pruned(self, profiles: dict[str, Profile], known: list[Alignment]) -> dict[str, Alignment]:
+        """Return a partial alignment for each of these tracks that needs no full one."""
+        aligner, retriever = self.aligner, self.retriever
         bands = {name: profile for name, profile in profiles.items() if profile.is_dense}
-        to_beat = max((each.evidence for each in self.alignments.values()), default=0)
-        weak = pruned(self.aligner, bands, to_beat, self.context.map, effort=effort)
-        kept = self.retriever.sure_hits[: self.context.config.pruning.sure_hits]
-        return {name: alignment for name, alignment in weak.items() if name not in kept}
+        leader = max(known, key=lambda each: each.evidence, default=None)
+        are_chance = bands and bands.keys() <= retriever.hits.keys() - retriever.sure_hits
+        if are_chance and leader and is_clean_copy(aligner, leader):
+            return at_their_hashes(aligner, bands, retriever.hits)
+        return pruned(aligner, bands, leader, self.context.map)
 
     def _complete(self, name: str) -> None:
         """Align and verify a pruned track in full, since it leads after all."""

@@ -1,10 +1,10 @@
-"""The search of one window: a cascade of stages, from the cheapest to the dearest sweep.
+"""The search of one window: a cascade of stages, from the cheapest to the dearest.
 
-It ends as soon as one track is beyond doubt, so an easy query pays for the first stage alone.
+A stage runs only if it could still unseat the leader, so an easy query pays for the first alone.
 """
 
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from rerank.adapters.protocol import Hit
 from rerank.errors import RerankError
@@ -18,46 +18,72 @@ from rerank.search.candidates import CandidateSet, Hypothesis
 from rerank.search.context import Context
 from rerank.search.retrieval import Retriever
 
-STAGES: dict[str, Callable[[CandidateSet], list[Hypothesis]]] = {
-    "shortlist": stages.shortlisted,
-    "votes": stages.voted,
-    "voted_lags": sweep.by_votes,
-    "partial_sweep": sweep.by_partials,
-    "scan": stages.scanned,
-    "speed": speed_search.at_other_speeds,
-    "sweep": sweep.by_phases,
-    "deep_sweep": partial(sweep.by_partials, is_deep=True),
+
+class Leader(NamedTuple):
+    """The best alignment so far, its log odds, and those that a match needs."""
+
+    alignment: Alignment
+    log_odds: float
+    match_log_odds: float
+
+    @property
+    def is_sure(self) -> bool:
+        least = max(self.alignment.config.search.stop_log_odds, self.match_log_odds)
+        return self.log_odds >= least
+
+    def is_sure_of_its_version(self) -> bool:
+        """A track in several runs may be another version of one that the shortlist lacks."""
+        return self.is_sure and len(self.alignment.runs) == 1
+
+    def is_best_at_any_speed(self) -> bool:
+        """A track at another speed can pass for a different one, but not for its waveform.
+
+        Among landmarks, other speeds would only add rivals that are chance.
+        """
+        alignment, is_match = self.alignment, self.log_odds >= self.match_log_odds
+        if alignment.profile.has_peaks and not alignment.profile.is_dense:
+            return is_match
+        return self.is_sure or (is_match and self._is_likely and alignment.is_verified)
+
+    def is_best_at_its_speed(self) -> bool:
+        """Once the index has voted, no fainter track unseats a likely one."""
+        alignment = self.alignment
+        is_plain = alignment.speed == UNCHANGED or alignment.is_verified
+        return self.is_sure or (self._is_likely and is_plain)
+
+    @property
+    def _is_likely(self) -> bool:
+        least = self.alignment.config.search.settled_log_odds
+        return self.alignment.profile.is_dense and self.log_odds >= least
+
+
+class Stage(NamedTuple):
+    """What proposes tracks, and which leader makes that needless."""
+
+    propose: Callable[[CandidateSet], list[Hypothesis]]
+    is_spared_by: Callable[[Leader], bool]
+
+
+STAGES = {
+    "shortlist": Stage(stages.shortlisted, Leader.is_sure_of_its_version),
+    "votes": Stage(stages.voted, Leader.is_sure_of_its_version),
+    "sweep": Stage(sweep.by_waveform, Leader.is_best_at_its_speed),
+    "scan": Stage(stages.scanned, Leader.is_best_at_its_speed),
+    "speed": Stage(speed_search.at_other_speeds, Leader.is_best_at_any_speed),
 }
 
 
 def search(query: QueryFeatures, hits: Mapping[str, Hit], context: Context) -> CandidateSet:
-    """Run the configured stages in turn, and return the candidates.
-
-    Each new leader is judged, and leaves only the stages that could still unseat it: none, once it
-    is beyond doubt. The shortlist and the scan have their own reasons to stop early.
-    """
+    """Run the configured stages in turn, and return the candidates."""
     candidates, config = empty_candidates(query, hits, context), context.config.search
     if unknown := [name for name in config.stages if name not in STAGES]:
         raise RerankError(f"{unknown[0]}: no such stage; choose from {', '.join(STAGES)}")
-    match_log_odds = logit(context.options.threshold)
-    sure_log_odds = max(config.stop_log_odds, match_log_odds)
-    useful: Collection[str] = STAGES
-    judged: Alignment | None = None
+    leader: Leader | None = None
     for name in config.stages:
-        if name not in useful or not run_stage(candidates, name):
-            continue
-        leader = candidates.alignments[candidates.leader]
-        if name == "shortlist" and context.rescues and not _has_voted(candidates, name):
-            # A leader in several runs may be another version of a track that the shortlist lacks.
-            if len(leader.runs) == 1 and candidates.log_odds() >= sure_log_odds:
-                break
-        elif name == "scan" and leader.profile.has_peaks and not leader.profile.is_dense:
-            # Every track has had its chance. Other speeds would only add rivals that are chance.
-            if candidates.log_odds() >= match_log_odds:
-                break
-        elif leader is not judged:  # judging is dear, and more rivals change the odds little
-            judged = leader
-            useful = _still_useful(useful, leader, candidates.log_odds(), match_log_odds)
+        if not (leader and STAGES[name].is_spared_by(leader)) and run_stage(candidates, name):
+            best = candidates.alignments[candidates.leader]
+            if not leader or best is not leader.alignment:  # more rivals change the odds little
+                leader = Leader(best, candidates.log_odds(), logit(context.options.threshold))
     return candidates
 
 
@@ -75,29 +101,6 @@ def empty_candidates(
 
 def run_stage(candidates: CandidateSet, name: str) -> bool:
     """Add the tracks that a stage proposes. Return whether there may be a new leader."""
-    if not (hypotheses := STAGES[name](candidates)):
-        return False
-    effort = candidates.retriever.effort if _has_voted(candidates, name) else 1.0
-    candidates.add(hypotheses, effort=effort)
-    return bool(candidates.alignments)
-
-
-def _still_useful(
-    stages: Collection[str], leader: Alignment, log_odds: float, match_log_odds: float
-) -> Collection[str]:
-    """Return those of the stages that could still unseat a leader with these log odds."""
-    config = leader.config.search
-    is_settled = leader.profile.is_dense and log_odds >= config.settled_log_odds
-    is_beyond_doubt = log_odds >= config.stop_log_odds or (is_settled and leader.is_verified)
-    if is_beyond_doubt and log_odds >= match_log_odds:
-        return ()
-    if is_settled and leader.speed == UNCHANGED:
-        return ("speed",)  # a track at another speed can pass for a different one
-    return stages
-
-
-def _has_voted(candidates: CandidateSet, stage: str) -> bool:
-    """Return whether an index has had its say by the end of a stage."""
-    if stage == "shortlist" and candidates.retriever.sure_hits:
-        return False  # and it has not been opened, which an easy query is spared
-    return bool(candidates.retriever.indexed)
+    if hypotheses := STAGES[name].propose(candidates):
+        candidates.add(hypotheses)
+    return bool(hypotheses and candidates.alignments)

@@ -133,7 +133,7 @@ def _to_beat(candidates: CandidateSet, aligner: Aligner) -> float:
     leader = candidates.alignments[candidates.leader] if candidates.alignments else None
     if leader is None or not leader.profile.is_dense:
         return -math.inf
-    return aligner.prefilter(leader.profile).score + aligner.config.speed.margin
+    return aligner.prefilter(leader.profile).score * aligner.config.speed.lead
 
 
 def _of_middle(aligner: Aligner, seconds: float) -> Aligner:

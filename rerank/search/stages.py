@@ -1,4 +1,4 @@
-"""The stages that propose tracks at their own speed, by the shortlist, the votes and a scan.
+"""The stages that propose tracks by the shortlist, by the votes, and by a scan of landmarks.
 
 `by_prefilter` and `by_score` sort hypotheses, for `speed_search` too.
 """
@@ -32,24 +32,11 @@ def voted(candidates: CandidateSet) -> list[Hypothesis]:
 
 
 def scanned(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the best aligned of the swept tracks, and of all that the index lacks.
-
-    That finds a track whose waveform is lost, as to a wobble or a change of tempo.
-    """
-    retriever, aligner, context = candidates.retriever, candidates.aligner, candidates.context
-    config, known = context.config.retrieval, candidates.alignments
-    swept, scored = retriever.swept, retriever.affordable(config.scan_scored)
-    new = [Hypothesis(name) for name in swept if name not in known]
-    others = by_prefilter(new[scored:], swept.get, aligner, context.map)
-    bands = {each.name: swept[each.name] for each in (*new[:scored], *others[:scored])}
-    landmarks, found = retriever.unindexed_landmarks(config.max_unindexed_tracks), []
-    for pool, count in (
-        (bands, retriever.affordable(config.scan_tracks)),
-        (landmarks, config.scan_tracks),
-    ):
-        hypotheses = [Hypothesis(name) for name in pool if name not in known]
-        found += by_score(hypotheses, pool, aligner, context.map)[:count]
-    return found
+    """Return the tracks that the index lacks whose landmarks align best."""
+    config, known = candidates.context.config.retrieval, candidates.alignments
+    pool = candidates.retriever.unindexed_landmarks(config.max_unindexed_tracks)
+    new = [Hypothesis(name) for name in pool if name not in known]
+    return by_score(new, pool, candidates.aligner, candidates.context.map)[: config.scan_tracks]
 
 
 def by_prefilter(

@@ -1,86 +1,72 @@
-"""The stages that try the waveform at hundreds of lags, all over the collection.
+"""The stage that tries the waveform at hundreds of lags, all over the collection.
 
 The waveform can confirm a track far below where its profile stands out, but only at the right lag.
-The index's votes pick lags first, and reach a collection of any size. Then `lag_ranking` sweeps
-the likeliest hours: the partials' heights pick lags for their coherence, which hears tonal music,
-and the treble's bands pick those for the phase correlation.
+A sweep of the partials (`lag_ranking`) picks the lags in up to some tens of hours. In more, the
+index's votes say which hours are swept, and pick further lags themselves.
 """
 
-from collections.abc import Callable
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rerank.index.shard import Integers
-from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import Floats
 from rerank.runtime.threads import in_batches
+from rerank.scoring.phase_correlation import NEARBY
+from rerank.scoring.query import QueryFeatures
 from rerank.scoring.verification import Verifier
+from rerank.search import lag_ranking
 from rerank.search.candidates import CandidateSet, Hypothesis
-from rerank.search.lag_ranking import RankedLags
+from rerank.search.lag_ranking import Place
+from rerank.search.retrieval import Retriever
+
+_SPAN_HALF_HOPS = 256  # of a longer query, only the middle 12 s are heard
 
 
-def by_votes(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks whose waveforms fit best at the lags that the index votes for."""
-    config = candidates.context.config
-
-    def nats_of(verifier: Verifier, profile: Profile, lags: Integers) -> Floats:
-        assert profile.phases is not None
-        nats = verifier.phase_nats(profile.phases, lags, config.retrieval.sweep_drift)
-        if profile.partials is None:
-            return nats
-        return nats + verifier.coherence_nats(
-            profile.partials, lags, config.retrieval.partial_sweep_drift
-        )
-
-    return _best(candidates.retriever.lags_by_votes(), slice(None), nats_of, candidates)
-
-
-def by_partials(candidates: CandidateSet, *, is_deep: bool = False) -> list[Hypothesis]:
-    """Return the tracks whose partials cohere best with the query, each with its lag.
-
-    The deep sweep goes on down the ranking of lags from where the first one stopped.
-    """
-    config = candidates.context.config.retrieval
-
-    def nats_of(verifier: Verifier, profile: Profile, lags: Integers) -> Floats:
-        assert profile.partials is not None
-        return verifier.coherence_nats(profile.partials, lags, config.partial_sweep_drift)
-
-    ranks = slice(config.first_sweep_lags, None) if is_deep else slice(config.first_sweep_lags)
-    return _best(candidates.retriever.lags_by_partials, ranks, nats_of, candidates)
-
-
-def by_phases(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks whose phases correlate best with the query, each with its lag."""
-    config = candidates.context.config.retrieval
-
-    def nats_of(verifier: Verifier, profile: Profile, lags: Integers) -> Floats:
-        assert profile.phases is not None
-        return verifier.phase_nats(profile.phases, lags, config.sweep_drift)
-
-    return _best(candidates.retriever.lags_by_treble(), slice(None), nats_of, candidates)
-
-
-def _best(
-    ranking: RankedLags,
-    ranks: slice,
-    nats_of: Callable[[Verifier, Profile, Integers], Floats],
-    candidates: CandidateSet,
-) -> list[Hypothesis]:
-    """Test the lags of these ranks, and return the likeliest tracks, each with its best lag."""
+def by_waveform(candidates: CandidateSet) -> list[Hypothesis]:
+    """Return the tracks whose waveforms fit best at the likeliest lags, each with its lag."""
     aligner, retriever, context = candidates.aligner, candidates.retriever, candidates.context
-    if not (tracks := dict(ranking.by_track(ranks))):
+    config, (query, start) = context.config.retrieval, aligner.query.middle(_SPAN_HALF_HOPS)
+    priors: dict[str, dict[int, float]] = defaultdict(dict)  # a lag is as likely as 1 over its rank
+    for ranking in _rankings(query, retriever):
+        for rank, (name, lag) in enumerate(ranking, 1):
+            priors[name][lag] = max(-math.log(rank), priors[name].get(lag, -math.inf))
+    profiles = {n: p for n, p in retriever.cached_profiles(priors).items() if p.phases is not None}
+    if not profiles:
         return []
-    query, start = retriever.swept_span
     verifier = Verifier(query, aligner.config.verification) if start else aligner.verifier()
 
     def tested(name: str) -> tuple[float, Hypothesis]:
-        lags = ranking.lags[tracks[name]]
-        # The prior is that a lag is as likely as 1 over its rank.
-        log_odds = nats_of(verifier, ranking.profiles[name], lags) - np.log1p(tracks[name])
-        best = log_odds.argmax()
-        return float(log_odds[best]), Hypothesis(name, lags=(int(lags[best]) - start,))
+        profile, lags = profiles[name], np.array(list(priors[name]))
+        assert profile.phases is not None
+        odds = verifier.phase_nats(profile.phases, lags, config.phase_drift)
+        if profile.partials is not None:
+            odds += verifier.coherence_nats(profile.partials, lags, config.coherence_drift).clip(0)
+        odds += list(priors[name].values())
+        return float(odds.max()), Hypothesis(name, lags=(int(lags[odds.argmax()]) - start,))
 
-    found = sorted(in_batches(context.map, tested, list(tracks)), key=lambda each: -each[0])
-    count = retriever.affordable(context.config.retrieval.sweep_tracks)
-    return [hypothesis for _, hypothesis in found[:count]]
+    found = sorted(in_batches(context.map, tested, list(profiles)), key=lambda each: -each[0])
+    return [each for odds, each in found[: config.tested_tracks] if odds >= config.tested_log_odds]
+
+
+def _rankings(query: QueryFeatures, retriever: Retriever) -> Iterator[Sequence[Place]]:
+    """Yield the sweep's places and, unless that has reached every track, those of the votes."""
+    context, config = retriever.context, retriever.context.config.retrieval
+    hours, voted = config.sweep_hours_budget / query.duration_s, None
+    if retriever.hours > hours:
+        voted = retriever.voted_places(query)
+    profiles = retriever.cached_profiles(retriever.likeliest(voted, hours))
+    yield lag_ranking.by_partials(query, profiles, context)
+    # The votes hear the same bands, so only their favourites need a sweep of those.
+    older = [name for name, each in profiles.items() if each.partials is None]
+    favourites = retriever.cached_profiles([*retriever.most_voted(config.band_tracks), *older])
+    yield lag_ranking.by_bands(query, favourites, context)
+    if voted:
+        count = math.ceil(config.voted_places_budget / query.duration_s)
+        tracks, offsets = (each[:count].tolist() for each in voted)
+        yield [
+            Place(name, 2 * offset + near)
+            for track, offset in zip(tracks, offsets, strict=True)
+            for name in retriever.indexed.names([track])
+            for near in NEARBY.tolist()
+        ]

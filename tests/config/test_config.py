@@ -24,7 +24,7 @@ def test_a_change_makes_a_copy_and_reaches_any_depth():
         ("alignment.warp", 3, "no such setting"),
         ("alignment", 3, "no such setting"),
         ("alignment.warp_cost", "3", "give a value like 4.0"),
-        ("pruning.nearest", 2.5, "give a value like 3"),
+        ("pruning.nearest", 2.5, "give a value like 2"),
         ("bands.presets", (1.0, 0.5), "give a value like"),
     ],
 )

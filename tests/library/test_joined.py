@@ -76,7 +76,8 @@ def test_the_indexes_vote_as_one(both, order):
     library = Reranker.open(both[::order], cache_dir="cache")._pipeline.library
     for samples, name in ((piece(7), "music/07.wav"), (piece(101, 20), "own.wav")):
         query = query_of(noisy(cut(samples, 5, 6), 0))
-        by_votes = list(Retriever(query, {}, Context(library, Options())).likeliest())
+        retriever = Retriever(query, {}, Context(library, Options()))
+        by_votes = list(retriever.likeliest(retriever.voted_places(query), hours=9))
         assert (by_votes[0], len(by_votes)) == (name, 26)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from aligning import aligner_of, configured, profile_of, query_of
-from music import RATE, cut, noisy, piece
+from music import cut, noisy, piece
 from sounds import talk
 
 from rerank import RerankError
@@ -11,6 +11,7 @@ from rerank.corpus import degrade
 from rerank.corpus.acoustics import Acoustics
 from rerank.library.library import Library
 from rerank.opening import open_fingerprinters, pipeline_of
+from rerank.scoring.aligner import Aligner
 from rerank.scoring.query import Speed
 from rerank.scoring.similarity import HALF_HOP_S
 from rerank.search import cascade
@@ -21,20 +22,13 @@ NAME = "music/07.wav"
 
 
 @pytest.fixture
-def efforts(monkeypatch):
-    """The effort that each stage was given, as the stages run."""
-    given = {}
-
-    def noting(name, propose):
-        def stage(candidates):
-            given.setdefault(name, candidates.retriever.effort)
-            return propose(candidates)
-
-        return stage
-
-    for name, propose in list(cascade.STAGES.items()):
-        monkeypatch.setitem(cascade.STAGES, name, noting(name, propose))
-    return given
+def stages_run(monkeypatch):
+    """The names of the stages, as they run."""
+    names, run_stage = [], cascade.run_stage
+    monkeypatch.setattr(
+        cascade, "run_stage", lambda found, name: names.append(name) or run_stage(found, name)
+    )
+    return names
 
 
 @pytest.mark.parametrize(
@@ -57,71 +51,80 @@ def test_the_offset_is_right_to_two_milliseconds(collection, start_s):
     assert result.candidates[0].offset_s == pytest.approx(start_s, abs=0.002)
 
 
-@pytest.mark.parametrize("stage", ["voted_lags", "partial_sweep", "sweep"])
-def test_each_sweep_hears_a_track_under_a_crowd(collection, stage):
+# How the sweep stage finds its lags: each way alone.
+WAYS = {
+    "partials": {"band_lags": 0},
+    "bands": {"partial_lags": 0},
+    "votes": {"partial_lags": 0, "band_lags": 0, "sweep_hours_budget": 1e-6},
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_the_sweep_hears_a_track_under_a_crowd(collection, way):
     crowd = degrade.in_a_crowd(Acoustics(), -10, -10)
     query = crowd(cut(collection.tracks[NAME], 9, 10), np.random.default_rng(0))
-    config = configured(search={"stages": ("shortlist", stage)}, retrieval={"voted_tracks": 0})
+    retrieval = {"voted_tracks": 0, **WAYS[way]}
+    config = configured(search={"stages": ("shortlist", "sweep")}, retrieval=retrieval)
     result = collection.identify(query, top=1, config=config)
     assert (result.match, result.candidates[0].rescued) == (NAME, True)
 
 
-@pytest.mark.parametrize("stage", ["voted_lags", "partial_sweep", "sweep"])
+@pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("seconds", [9, 20])
-def test_a_sweeps_best_lag_is_the_querys_offset(collection, stage, seconds):
-    pipeline = pipeline_of(*open_fingerprinters(collection.db, cache_dir=collection.cache))
+def test_the_sweeps_best_lag_is_the_querys_offset(collection, way, seconds):
+    config = configured(retrieval=WAYS[way])
+    opened = open_fingerprinters(collection.db, cache_dir=collection.cache, config=config)
+    pipeline = pipeline_of(*opened)
     query = query_of(noisy(cut(collection.tracks[NAME], 11, seconds), 0))
     candidates = cascade.empty_candidates(query, {}, Context(pipeline.library, pipeline.options))
-    name, _, [lag] = cascade.STAGES[stage](candidates)[0]
+    name, _, [lag] = cascade.STAGES["sweep"].propose(candidates)[0]
     assert name == NAME
     assert lag * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
 
 
 def test_votes_find_a_faint_track_in_a_large_collection_on_any_number_of_threads(collection):
     query = noisy(cut(collection.tracks[NAME], 9, 10), -8)
-    large = configured(search={"stages": ("voted_lags",)}, retrieval={"large_hours": 0})
+    large = configured(search={"stages": ("sweep",)}, retrieval={"large_hours": 0, **WAYS["votes"]})
     one, two = (collection.identify(query, top=1, jobs=jobs, config=large) for jobs in (1, 2))
     assert (one.match, one) == (NAME, two)
 
 
-def test_the_scan_follows_the_votes(collection):
-    config = configured(
-        search={"stages": ("scan",)}, retrieval={"shallow_ranks": 0, "scan_scored": 1}
-    )
-    query = noisy(cut(collection.tracks[NAME], 9, 10), -5)
+@pytest.mark.parametrize("nearer", [lambda: talk(10), lambda: cut(piece(99), 9, 10)])
+def test_sound_that_is_plain_to_hear_does_not_hide_a_track_far_under_it(collection, nearer):
+    track, over = cut(collection.tracks[NAME], 9, 10), nearer()
+    query = over / over.std() + 0.12 * track / track.std()
+    config = configured(retrieval={"voted_tracks": 0})
     assert collection.identify(query, top=1, config=config).match == NAME
 
 
-def test_a_voice_leaves_the_search_all_of_its_effort(collection, efforts):
-    words = talk(8) * (np.arange(8 * RATE) / RATE % 0.9 < 0.6)
-    sure_of_music = configured(retrieval={"audibilities": (0.0, 0.01)})
-    assert collection.identify(words, config=sure_of_music).match is None
-    assert set(efforts.values()) == {1}
-
-
-def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(collection, monkeypatch):
-    for name in list(cascade.STAGES)[1:]:
-        monkeypatch.setitem(cascade.STAGES, name, None)
+def test_an_easy_query_ends_with_the_shortlist_and_opens_no_index(
+    collection, stages_run, monkeypatch
+):
     monkeypatch.setattr(Library, "index", None)
     assert collection.identify(noisy(cut(collection.tracks[NAME], 9, 8), 10)).match == NAME
+    assert stages_run == ["shortlist"]
+
+
+def test_beside_a_clean_copy_no_rival_is_prefiltered_and_all_are_scored(collection, monkeypatch):
+    monkeypatch.setattr(Aligner, "prefilter", None)
+    result = collection.identify(cut(collection.tracks[NAME], 9, 8))
+    assert (result.match, len(result.candidates)) == (NAME, 16)
+    assert all(each.lfcs for each in result.candidates)
 
 
 @pytest.mark.parametrize(("verified_nats", "later"), [(9, set()), (999, {"speed"})])
 def test_a_likely_leader_is_tried_only_against_other_speeds_and_only_if_it_is_not_verified(
-    collection, efforts, verified_nats, later
+    collection, stages_run, verified_nats, later
 ):
     config = configured(search={"stop_log_odds": 99}, verification={"verified_nats": verified_nats})
     query = noisy(cut(collection.tracks[NAME], 9, 8), -5)
     assert collection.identify(query, config=config).match == NAME
-    assert efforts.keys() - {"shortlist", "votes"} == later
+    assert set(stages_run) - {"shortlist", "votes"} == later
 
 
-@pytest.mark.parametrize(("ratio_db", "effort"), [(40, 0.04), (-20, 1)])
-def test_unknown_music_gets_every_stage_and_less_effort_if_it_is_plain_to_hear(
-    collection, efforts, ratio_db, effort
-):
-    assert collection.identify(noisy(cut(piece(99), 9, 8), ratio_db)).match is None
-    assert efforts == dict.fromkeys(cascade.STAGES, effort)
+def test_unknown_music_gets_every_stage(collection, stages_run):
+    assert collection.identify(cut(piece(99), 9, 8)).match is None
+    assert stages_run == list(cascade.STAGES)
 
 
 def test_a_stage_that_does_not_exist_is_named_even_if_it_is_not_reached(collection):
@@ -136,7 +139,7 @@ def test_a_tempo_beyond_the_aligners_reach_is_refused():
 
 
 def test_a_pruned_track_that_leads_after_all_is_verified(collection):
-    config = configured(pruning={"clear_music_tracks": 0, "dominant_score": 1e9})
+    config = configured(pruning={"contenders": 0, "dominant_score": 1e9})
     opened = open_fingerprinters(collection.db, cache_dir=collection.cache, config=config)
     pipeline = pipeline_of(*opened)
     query, context = (
@@ -144,6 +147,6 @@ def test_a_pruned_track_that_leads_after_all_is_verified(collection):
         Context(pipeline.library, pipeline.options),
     )
     candidates = cascade.empty_candidates(query, {}, context)
-    candidates.add([Hypothesis(NAME), Hypothesis("music/01.wav")], effort=0)
+    candidates.add([Hypothesis(NAME), Hypothesis("music/01.wav")])
     assert candidates.alignments[NAME].is_verified
     assert candidates.alignments["music/01.wav"].waveform_nats is None

@@ -12,9 +12,9 @@ def profiles():
     return {name: profile_of(samples) for name, samples in tracks.items()}
 
 
-def spared(query, profiles, to_beat=0, effort=1.0, **pruning):
+def spared(query, profiles, leader=None, **pruning):
     aligner = aligner_of(query, list(profiles.values()), pruning=pruning)
-    return set(profiles) - set(pruned(aligner, profiles, to_beat, map, effort=effort))
+    return set(profiles) - set(pruned(aligner, profiles, leader, map))
 
 
 def test_a_clear_leader_spares_its_version_and_at_most_one_other(profiles):
@@ -29,13 +29,13 @@ def test_a_short_passage_of_a_second_track_is_spared(profiles):
     )
 
 
-def test_all_are_spared_until_some_track_is_clear(profiles):
+def test_the_contenders_are_spared_until_some_track_is_clear(profiles):
     noise = np.random.default_rng(0).standard_normal(8 * RATE, np.float32)
-    assert spared(noise, profiles) == set(profiles)
-    assert len(spared(noise, profiles, to_beat=200)) <= 1
+    assert len(spared(noise, profiles, contenders=5)) == 5
+    clear = aligner_of(cut(piece(20), 5, 8)).align(profile_of(piece(20)))
+    assert len(spared(cut(piece(20), 5, 8), profiles, clear)) <= 1
 
 
-def test_of_clear_music_the_last_in_the_prefilter_are_pruned_at_once(profiles):
-    settings = {"dominant_score": 10_000, "clear_music_tracks": 2}
-    assert spared(cut(piece(3), 11, 9), profiles, effort=0.04, **settings) == {"3", "edit"}
-    assert len(spared(cut(piece(3), 11, 9), profiles, effort=2 / 3, **settings)) == 6
+def test_the_contenders_are_the_prefilters_best(profiles):
+    settings = {"dominant_score": 10_000, "contenders": 2}
+    assert spared(cut(piece(3), 11, 9), profiles, **settings) == {"3", "edit"}

@@ -38,7 +38,7 @@ def test_a_setting_shows_as_losses_beside_an_earlier_run_and_in_an_ablation(quic
     assert sum(each["right"] for each in known) >= 0.8 * len(known) > 0
     assert {each["total"] for each in outcomes if each["part"] == "unknown"} == {0}
 
-    stages = "search.stages=('shortlist', 'votes', 'partial_sweep', 'sweep', 'scan')"
+    stages = "search.stages=('shortlist', 'votes', 'sweep', 'scan')"
     flags = ["--parts", "frontier,unknown", "--against", tmp_path / "a", "--set", stages]
     second = quick("--out", tmp_path / "b", *flags)
     assert second.status == 0
