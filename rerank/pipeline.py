@@ -29,7 +29,7 @@ from rerank.search.hashes_only import identify_hashes
 from rerank.search.identification import identify
 
 if TYPE_CHECKING:
-    from rerank.monitor.run import Searcher
+    from rerank.monitor.searching import Searcher
 
 Shortlist: TypeAlias = Sequence[Hit] | RerankError
 
@@ -125,7 +125,7 @@ class Pipeline:
     def searcher(self, name: str) -> "Searcher":
         """Return what the monitor asks about each chunk. Its failures are blamed on `name`."""
         from rerank.monitor.detector import Detector
-        from rerank.monitor.run import Searcher
+        from rerank.monitor.searching import Searcher
 
         return Searcher(self._shortlister(name), Detector(Context(self.library, self.options)))
 

@@ -11,7 +11,8 @@ from rerank.runtime.spool import Spool
 
 _TAPER = np.hanning(WINDOW + 2)[1:-1]
 _DYNAMIC_RANGE = 1e6
-_BLOCK_FRAMES = 32768  # 64 MiB, 12 minutes at 11,025 Hz; longer audio is transformed three times
+_KEPT_FRAMES = 32768  # 64 MiB, 12 minutes at 11,025 Hz; longer audio is transformed three times
+_BLOCK_FRAMES = 1024  # of longer audio: larger blocks would not stay in the processor's cache
 _FFT_FRAMES = 64  # few enough for the transform's temporaries to stay in the processor's cache
 
 
@@ -20,12 +21,13 @@ def log_spectrogram(
 ) -> Iterator[NDArray[np.float64]]:
     """Consecutive blocks (frames, 257) of log magnitude less its mean; none for silence."""
     frames = len(samples) // hop + 1
+    size = frames if frames <= _KEPT_FRAMES else _BLOCK_FRAMES
 
     def magnitudes() -> Iterator[NDArray[np.float64]]:
-        for first in range(0, frames, _BLOCK_FRAMES):
-            yield _magnitudes(_frames(samples, hop, first, min(_BLOCK_FRAMES, frames - first)))
+        for first in range(0, frames, size):
+            yield _magnitudes(_frames(samples, hop, first, min(size, frames - first)))
 
-    kept = list(magnitudes()) if frames <= _BLOCK_FRAMES else []
+    kept = list(magnitudes()) if size == frames else []
     floor = max(block.max() for block in kept or magnitudes()) / _DYNAMIC_RANGE
     if not floor > 0:
         return

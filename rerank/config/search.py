@@ -69,6 +69,8 @@ class RetrievalConfig:
     """Beside those offsets' tracks, how far down the ordinary votes are read."""
     sweep_hours_budget: float = 400.0
     """How much of the likeliest tracks' audio the sweep goes through."""
+    least_swept_s: float = 60.0
+    """A shorter track counts as this long there."""
     sweep_own_weight: float = 0.4
     """The weight of a track's own mean and deviation in a peak's z-score, beside all tracks'."""
     partial_lags: int = 300

@@ -23,8 +23,9 @@ from rerank.follow.reading import Pairing, read
 from rerank.follow.spans import Span
 from rerank.follow.time_map import Anchor, TimeMap
 from rerank.index.shard import Integers
+from rerank.profiles import levels
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import FRAME_S
+from rerank.profiles.spectra import FRAME_S, Floats, mean_over_time
 from rerank.scoring.near_duplicates import Comparison, Excerpt
 
 _ANCHORS = 200
@@ -98,6 +99,8 @@ def _resemble(
 
 def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config) -> Finding | None:
     """Return the finding for two tracks, if one is heard in the other on a line, with gaps."""
+    if _are_alike_throughout(first.profile, second.profile, lines[0], config):
+        return None
     inverses = [TimeMap((Anchor(it.reference_s(0), 0),), 1 / it.rate) for it in lines]
     in_first = _account(first, second, lines, config)
     in_second = _account(second, first, inverses, config)
@@ -118,6 +121,28 @@ def as_versions(first: Side, second: Side, lines: list[TimeMap], config: Config)
     times = (*account.span, *other) if side is first else (*other, *account.span)
     passage = Passage(*(round(each, 1) + 0.0 for each in times))
     return Finding("version", (passage,), MORE[has_more])
+
+
+def _are_alike_throughout(first: Profile, second: Profile, line: TimeMap, config: Config) -> bool:
+    """Return whether no gap could pass `_lacks`. Plain copies then need no decoding."""
+    is_heard = levels.audible(first, config.account.silence_db)
+    is_heard_there = levels.audible(second, config.account.silence_db)
+    gap_frames = round(config.account.min_gap_s / FRAME_S)
+    for start in range(0, first.frames, size := config.duplicates.passage_frames):
+        frames = range(start, min(start + size, first.frames))
+        partners = line.frames_at(np.array(frames) * FRAME_S)
+        counts = is_heard[frames] | is_heard_there.take(partners, mode="clip")
+        counts &= (partners >= 0) & (partners < second.frames)
+        cosines = np.where(counts, _cosines(first, second, frames, line), np.float32(1))
+        if mean_over_time(cosines[:, None], gap_frames).min() < config.duplicates.min_similarity:
+            return False
+    return True
+
+
+def _cosines(first: Profile, second: Profile, frames: range, line: TimeMap) -> Floats:
+    """Return how alike each of the first's frames is to its partner along a line."""
+    offsets = np.unique(line.frames_at(np.array(frames) * FRAME_S) - frames)
+    return band_similarity(first, second, frames, offsets).max(axis=1)
 
 
 def _account(recording: Side, reference: Side, time_maps: list[TimeMap], config: Config) -> _Heard:
@@ -144,12 +169,9 @@ def _lacks(recording: Side, reference: Side, account: Account, config: Config) -
     """
     for gap in (part for each in account.gaps for part in each.divided(config.account.passage_s)):
         frames = range(*(min(round(each / FRAME_S), recording.profile.frames) for each in gap))
-        times_s = np.array(frames) * FRAME_S
-        offsets = np.unique(account.paths[0].time_map.frames_at(times_s) - frames)
-        if frames:
-            cosines = band_similarity(recording.profile, reference.profile, frames, offsets)
-            if cosines.max(axis=1).mean() < config.duplicates.min_similarity:
-                return True
+        laid = recording.profile, reference.profile, frames, account.paths[0].time_map
+        if frames and _cosines(*laid).mean() < config.duplicates.min_similarity:
+            return True
     return False
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.profiles import partials
 from rerank.profiles.profile import Profile
-from rerank.profiles.spectra import BANDS, Floats, mean_over_time
+from rerank.profiles.spectra import BANDS, Floats, frames_at_tempo, mean_over_time
 
 STRIDE = 4  # frames from one of a reference's shingles to the next
 _HALF_FRAMES = 4
@@ -66,6 +67,18 @@ def shingles_of(frames: Floats, stride: int) -> Floats:
     rows = [frames[first : first + count : stride] for first in range(SPAN)]
     halves = [sum(rows[at + 1 : at + _HALF_FRAMES], rows[at]) for at in (0, _HALF_FRAMES)]
     return unit(np.hstack(halves))
+
+
+def query_shingles(features: Floats, count: int, tempo: float) -> tuple[Floats, NDArray[np.int64]]:
+    """Return about so many shingles of a query's (frames, rows) features, with a tempo undone.
+
+    They come as (2 * shingles, rows) halves, with the frames from each shingle to the query's end.
+    """
+    frames = frames_at_tempo(len(features), tempo)
+    stride = len(frames) // count // 2 * 2 + 1  # an odd one meets a reference's at every phase
+    firsts = np.arange(0, max(1, len(frames) - SPAN + 1), stride)
+    own = frames.take(firsts[:, None] + np.arange(SPAN), mode="clip").reshape(-1, _HALF_FRAMES)
+    return features[own.T].sum(axis=0), len(frames) - firsts
 
 
 def unit(vectors: Floats) -> Floats:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from rerank.config.search import Probe, RetrievalConfig
 from rerank.index.ivf import Searchable
 from rerank.index.shard import Integers, Neighbours
-from rerank.index.shingles import shingles_of
-from rerank.profiles.spectra import Floats
+from rerank.index.shingles import query_shingles
+from rerank.profiles.spectra import Floats, transposed
 from rerank.runtime.jit import kernel
 from rerank.runtime.threads import Mapper
 
@@ -26,30 +26,31 @@ _BATCHES = 4  # the same for any number of threads, so that the answer is too
 
 @dataclass(frozen=True)
 class Votes:
-    """One entry for each neighbour, sorted by track.
+    """One entry for each neighbour, sorted by the number of its speed and then by its track.
 
     `frames` is its place in its track, and `ranks` among its shingle's neighbours, from 0.
     `remaining` counts the query's frames from that shingle to the end. So `frames + remaining` is
     where the query would end in the track: an offset that is never negative.
     """
 
+    speeds: Integers
     tracks: Integers
     frames: Integers
     ranks: Integers
     remaining: Integers
 
     @classmethod
-    def of(cls, neighbours: Neighbours, stride: int, frames: int) -> Self:
-        """Gather the neighbours of shingles that lie `stride` apart in a query of `frames`."""
-        rows, ranks = np.nonzero(neighbours.tracks >= 0)
-        order = np.argsort(neighbours.tracks[rows, ranks], kind="stable")
-        at = rows, ranks = rows[order], ranks[order]
-        return cls(neighbours.tracks[at], neighbours.frames[at], ranks, frames - rows * stride)
+    def of(cls, neighbours: Neighbours, speeds: Integers, remaining: Integers) -> Self:
+        """Gather the neighbours of shingles, of which each has a speed and frames remaining."""
+        tracks, size = neighbours.tracks, neighbours.tracks.size
+        keys = (speeds[:, None] * (tracks.max() + 1) + tracks).ravel() * size + np.arange(size)
+        at = rows, ranks = np.divmod(np.sort(keys[tracks.ravel() >= 0]) % size, tracks.shape[1])
+        return cls(speeds[rows], tracks[at], neighbours.frames[at], ranks, remaining[rows])
 
     @cached_property
     def starts(self) -> Integers:
-        """The first entry of each track."""
-        return np.flatnonzero(np.diff(self.tracks, prepend=-1))
+        """The first entry of each track at each speed."""
+        return np.flatnonzero(np.diff(self.tracks, prepend=-1) | np.diff(self.speeds, prepend=0))
 
     def tally(
         self, weights: Weights, bin_frames: int, spill: float = 0.0, slopes: Sequence[float] = (1,)
@@ -65,26 +66,30 @@ class Votes:
 
 
 class TrackScores(NamedTuple):
-    """The (slopes, tracks) `scores` of those `tracks` that got any vote."""
+    """The (slopes, entries) `scores` of each track that got any vote, at each speed's number."""
 
+    speeds: Integers
     tracks: Integers
     scores: Weights
 
 
 def look_up(
-    index: Searchable, queries: Sequence[Floats], probe: Probe, mapper: Mapper | None = None
-) -> list[Votes]:
-    """Return the votes of each query's (frames, rows) features. Together they cost less."""
-    strides = [_odd_stride(len(features), probe.shingles) for features in queries]
-    shingles = list(map(shingles_of, queries, strides))
-    ends = np.cumsum([len(each) for each in shingles])
-    batches = np.array_split(np.vstack(shingles), min(_BATCHES, ends[-1]) if mapper else 1)
+    index: Searchable,
+    features: Floats,
+    probe: Probe,
+    speeds: Sequence[tuple[float, float]] = ((1, 1),),
+    mapper: Mapper | None = None,
+) -> Votes:
+    """Return the votes of a query's (frames, rows) features, with each (pitch, tempo) undone."""
+    by_tempo = {tempo: query_shingles(features, probe.shingles, tempo) for _, tempo in speeds}
+    halves, remaining = zip(*(by_tempo[tempo] for _, tempo in speeds), strict=True)
+    moved = [transposed(each, pitch) for each, (pitch, _) in zip(halves, speeds, strict=True)]
+    shingles = np.vstack(moved).reshape(-1, 2 * features.shape[1])
+    batches = np.array_split(shingles, min(_BATCHES, len(shingles)) if mapper else 1)
     found = (mapper or map)(lambda batch: index.search(batch, probe), batches)
-    columns = [np.split(np.vstack(column), ends[:-1]) for column in zip(*found, strict=True)]
-    return [
-        Votes.of(Neighbours(*own), stride, len(features))
-        for features, stride, *own in zip(queries, strides, *columns, strict=True)
-    ]
+    numbers = np.repeat(np.arange(len(speeds)), list(map(len, remaining)))
+    neighbours = Neighbours(*map(np.vstack, zip(*found, strict=True)))
+    return Votes.of(neighbours, numbers, np.concatenate(remaining))
 
 
 def by_all_offsets(
@@ -93,8 +98,8 @@ def by_all_offsets(
     """Score each track by the sum of its offsets' squared totals, which suits fragments too."""
     weights = 1 / np.sqrt(1 + votes.ranks)
     _, totals = votes.tally(weights, config.offset_bin_frames, slopes=slopes)
-    starts = votes.starts
-    return TrackScores(votes.tracks[starts], np.add.reduceat(totals * weights, starts, axis=1))
+    scores = np.add.reduceat(totals * weights, votes.starts, axis=1)
+    return TrackScores(votes.speeds[votes.starts], votes.tracks[votes.starts], scores)
 
 
 class Places(NamedTuple):
@@ -136,11 +141,6 @@ def places(found: Sequence[Votes], frames: int, config: RetrievalConfig) -> Plac
 def ranked(scores: TrackScores) -> list[int]:
     """Return the tracks by their scores, each at its best slope, highest first."""
     return scores.tracks[np.argsort(-scores.scores.max(axis=0), kind="stable")].tolist()
-
-
-def _odd_stride(frames: int, shingles: int) -> int:
-    """Return a stride that gives about this many. An odd one meets a reference's at every phase."""
-    return frames // shingles // 2 * 2 + 1
 
 
 @kernel

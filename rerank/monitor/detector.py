@@ -1,4 +1,4 @@
-"""The tracks that one window may hold. This depends on no other window, so it runs in threads.
+"""The tracks that one window may hold. This depends on no other window, so it can run ahead.
 
 A query's full search would cost too much here, and is not needed: a play that is found late is
 traced back to its start. A station or a DJ plays fast by a few percent of resampling. Such ratios
@@ -10,10 +10,10 @@ or tempo is left to a query's search for speeds, in every few windows.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rerank.adapters.protocol import Hit
 from rerank.monitor.buffer import Chunk
 from rerank.monitor.landmark_scan import LandmarkScan
 from rerank.monitor.screening import Plan, Screen
@@ -29,6 +29,16 @@ from rerank.search.context import Context
 from rerank.search.retrieval import Retriever
 from rerank.search.speed_search import at_other_speeds, of_short_tracks
 
+_FOUND = ("speed", "runs", "waveform_nats", "rate", "hit")  # the fields of an alignment's own
+
+
+class Outline(NamedTuple):
+    """`Detections` without audio or profiles, as one process sends them to another."""
+
+    resampling: float
+    cohort: list[str]
+    alignments: dict[str, dict[str, Any]]
+
 
 @dataclass(frozen=True)
 class Detections:
@@ -37,6 +47,7 @@ class Detections:
     candidates: CandidateSet
     start_s: float
     resampling: float
+    cohort: list[str]
     refines: bool
     """Whether each track is also tried at the speeds near its own, and not just the best."""
 
@@ -52,6 +63,10 @@ class Detections:
     @property
     def best_score(self) -> float:
         return max((each.score for each in self.alignments.values()), default=0.0)
+
+    def outline(self) -> Outline:
+        found = {n: {it: getattr(a, it) for it in _FOUND} for n, a in self.alignments.items()}
+        return Outline(self.resampling, self.cohort, found)
 
     def time_s(self, run: Run) -> float:
         """Return the middle of a run, in the recording's time."""
@@ -75,7 +90,6 @@ class Detector:
         self._is_query = is_query
         self._config = config = context.config.detector
         own = context.config.changed({"retrieval.probe.shingles": config.shingles})
-        # The windows share the threads out.
         self._context = Context(context.library, replace(context.options, config=own), map)
         library = context.library
         index = library.index() if context.rescues else None
@@ -113,27 +127,52 @@ class Detector:
         return self._screen.reduced(plan, chunk.features(chunk.window), chunk.number)
 
     def detect(self, chunk: Chunk, plan: Plan) -> list[Detections]:
-        """Return what a chunk's window holds at each speed that is tried, the best first."""
+        """Return what a chunk's window may hold at each speed that is tried, the best first."""
         if not (speeds := plan.speeds):
             return []
-        query, start_s = chunk.features(chunk.window), chunk.window_start_s
         if any(hit.moments >= self._config.unchanged_moments for hit in chunk.hits):
             speeds = (1.0,)
-        hits = {hit.name: hit.within(start_s, np.inf) for hit in chunk.hits}
-        found = {speed: self._at(speed, query, start_s, hits) for speed in speeds}
+        query = chunk.features(chunk.window)
+        found = {speed: self._at(speed, query, chunk) for speed in speeds}
         dominant_score = self._context.config.pruning.dominant_score
         if plan.has_speed_search and all(it.best_score < dominant_score for it in found.values()):
             candidates = found[1.0].candidates
             candidates.add(at_other_speeds(candidates))
-        return sorted(found.values(), key=lambda each: -each.best_score)
+        windows = sorted(found.values(), key=lambda each: -each.best_score)
+        return [
+            it
+            for it in windows
+            if self._is_query or it.promising or it.candidates.retriever.notices
+        ]
 
-    def _at(
-        self, speed: float, window: QueryFeatures, start_s: float, hits: dict[str, Hit]
+    def restored(self, chunk: Chunk, outline: Outline) -> Detections:
+        """Return the detections that another process has made of a chunk's window."""
+        retriever = self._retriever(outline.resampling, chunk.features(chunk.window), chunk)
+        window = self._empty(retriever, chunk, outline.resampling, outline.cohort)
+        aligner = window.candidates.aligner
+        for name, profile in retriever.profiles(outline.alignments).items():
+            own = aligner.alignment(profile, UNCHANGED, [])
+            window.candidates.keep(name, replace(own, **outline.alignments[name]))
+        return window
+
+    def _retriever(self, speed: float, window: QueryFeatures, chunk: Chunk) -> Retriever:
+        # Panako's own strategy names a track at another speed, with no offset.
+        hits = (hit for hit in chunk.hits if speed == 1 or hit.offset_s is None)
+        own = {hit.name: hit.within(chunk.window_start_s, np.inf) for hit in hits}
+        return Retriever(window.resampled(speed), own, self._context)
+
+    def _empty(
+        self, retriever: Retriever, chunk: Chunk, speed: float, names: list[str]
     ) -> Detections:
-        config, query = self._config, window.resampled(speed)
-        if speed != 1:  # Panako's own strategy names a track at another speed, with no offset
-            hits = {name: hit for name, hit in hits.items() if hit.offset_s is None}
-        retriever = Retriever(query, hits, self._context)
+        """Return no detections yet, with these tracks for a cohort."""
+        cohort = cohort_of(retriever.profiles(names).values())
+        aligner = Aligner(retriever.query, cohort, self._context.config, is_single=True)
+        candidates = CandidateSet(aligner, retriever)
+        return Detections(candidates, chunk.window_start_s, speed, names, self._is_query)
+
+    def _at(self, speed: float, window: QueryFeatures, chunk: Chunk) -> Detections:
+        config, retriever = self._config, self._retriever(speed, window, chunk)
+        query, hits = retriever.query, retriever.hits
         listed = [
             n for n, hit in hits.items() if hit.moments >= config.min_moments or not hit.times_s
         ]
@@ -143,12 +182,10 @@ class Detector:
         short = retriever.short_tracks(config.max_short_tracks)
         names = [*listed, *short, *self._scan.best(query, count)]
         names += retriever.most_voted(count)
-        cohort = cohort_of(retriever.profiles(names).values())
-        candidates = CandidateSet(
-            Aligner(query, cohort, self._context.config, is_single=True), retriever
-        )
+        found = self._empty(retriever, chunk, speed, names)
+        candidates = found.candidates
         candidates.add_unverified(names)
         if speed == 1:  # they are over before another speed has its turn
             at_speeds = of_short_tracks(candidates, config.max_short_tracks)
             candidates.add([each for each in at_speeds if each.speed != UNCHANGED], refines=False)
-        return Detections(candidates, start_s, speed, self._is_query)
+        return found

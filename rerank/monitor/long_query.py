@@ -16,7 +16,8 @@ from rerank.follow.accounts import Account
 from rerank.monitor.buffer import CHUNK_S, Chunk
 from rerank.monitor.detector import Detector
 from rerank.monitor.recording import Recording, Shortlister
-from rerank.monitor.run import Searcher, notices_of, tracked
+from rerank.monitor.run import notices_of, tracked
+from rerank.monitor.searching import Searcher
 from rerank.monitor.tracker import Tracker
 from rerank.monitor.uses import Accountant, Use
 from rerank.profiles import bands
@@ -43,7 +44,7 @@ def identify(recording: Recording, shortlister: Shortlister, context: Context) -
     counts, raw_counts, said, uses = Counter[str](), Counter[str](), dict[str, None](), list[Use]()
     energies: list[Floats] = []
     best: tuple[float, Chunk] | None = None
-    for chunk, windows in tracked(recording, lambda: searcher, tracker, context.map):
+    for chunk, windows in tracked(recording, lambda: searcher, tracker, context):
         counts.update({hit.name: hit.count for hit in chunk.hits})
         raw_counts.update({hit.name: hit.raw_count for hit in chunk.hits})
         said |= dict.fromkeys(notices_of(windows))

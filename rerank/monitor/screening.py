@@ -18,7 +18,7 @@ from rerank.index import voting
 from rerank.index.ivf import Searchable
 from rerank.profiles import bands
 from rerank.profiles.spectra import Floats
-from rerank.scoring.query import QueryFeatures, Speed, with_speed_undone
+from rerank.scoring.query import QueryFeatures, Speed
 from rerank.search.speed_search import voted_grid
 
 
@@ -72,10 +72,9 @@ class Screen:
 
         A shingle's nearest neighbour has one vote, the next a half, and so on.
         """
-        config, shares = self.config.screening, []
-        undone = [with_speed_undone(features, speed) for speed in speeds]
-        for votes in voting.look_up(self.index, undone, probe):
-            _, totals = votes.tally(1 / (1 + votes.ranks), config.bin_frames, config.spill, slopes)
-            shingles = int(np.count_nonzero(votes.ranks == 0))
-            shares.append(float(totals.max(initial=0)) / max(1, shingles))
-        return shares
+        config, votes = self.config.screening, voting.look_up(self.index, features, probe, speeds)
+        _, totals = votes.tally(1 / (1 + votes.ranks), config.bin_frames, config.spill, slopes)
+        strongest = np.zeros(len(speeds))
+        np.maximum.at(strongest, votes.speeds, totals.max(axis=0))
+        shingles = np.bincount(votes.speeds[votes.ranks == 0], minlength=len(speeds))
+        return list(strongest / shingles.clip(1))

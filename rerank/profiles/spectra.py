@@ -111,6 +111,11 @@ def _interpolation(pitch: float) -> tuple[NDArray[np.uint32], Floats]:
     return neighbours.clip(0, BANDS - 1).astype(np.uint32), weights.astype(np.float32)
 
 
+def frames_at_tempo(count: int, tempo: float) -> NDArray[np.int64]:
+    """Return which of a query's frames is nearest to each of a reference's, at this tempo."""
+    return np.rint(np.arange(0, count - 0.5, 1 / tempo)).astype(int).clip(max=count - 1)
+
+
 def mean_over_time(values: Floats, width: int) -> Floats:
     """Return the moving mean down each column, over `width` rows or as many as there are."""
     means = np.empty(values.shape, np.float32)

@@ -13,9 +13,9 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from rerank.errors import RerankError
 from rerank.runtime.cluster import Cluster
@@ -98,31 +98,35 @@ class Executor:
             return progress_bar(outcomes, len(tasks), description)
         return outcomes
 
-    def _in_workers(
-        self, function: Callable[[_Task], _Outcome], tasks: list[_Task]
-    ) -> Iterator[_Outcome]:
+    def started(self, function: Callable[[_Task], _Outcome], task: _Task) -> Callable[[], _Outcome]:
+        """Start one task in a worker, and return a function that waits for its outcome."""
         self._submit = self._submit or self._start_pool()
         level = logging.getLogger("rerank").getEffectiveLevel()
         # Dask would look inside bare arguments, and take a tuple or a string for a task of its own.
-        calls = (functools.partial(_run_and_log, function, task, level) for task in tasks)
-        submitted = map(self._submit, calls)
-        try:
-            under_way = deque(itertools.islice(submitted, self.workers * _LOOKAHEAD))
-            while under_way:
-                outcome, records = under_way.popleft()()
-                under_way.extend(itertools.islice(submitted, 1))
-                for record in records:
-                    logging.getLogger(record.name).handle(record)
-                yield outcome
-        except concurrent.futures.BrokenExecutor:
-            raise RerankError(
-                "a worker was killed, perhaps for lack of memory; run again with fewer --jobs"
-            ) from None
+        with _killed_workers_explained():
+            wait = self._submit(functools.partial(_run_and_log, function, task, level))
+
+        def outcome() -> _Outcome:
+            with _killed_workers_explained():
+                found, records = wait()
+            for record in records:
+                logging.getLogger(record.name).handle(record)
+            return cast(_Outcome, found)
+
+        return outcome
+
+    def _in_workers(
+        self, function: Callable[[_Task], _Outcome], tasks: list[_Task]
+    ) -> Iterator[_Outcome]:
+        started = (self.started(function, task) for task in tasks)
+        under_way = deque(itertools.islice(started, self.workers * _LOOKAHEAD))
+        while under_way:
+            outcome = under_way.popleft()()
+            under_way.extend(itertools.islice(started, 1))
+            yield outcome
 
     def _start_pool(self) -> _Submit:
-        # A fork has nothing to import, but would inherit the locks of any thread that it lacks.
-        is_alone = sys.platform == "linux" and len(list(Path("/proc/self/task").glob("*"))) == 1
-        context = multiprocessing.get_context("fork" if is_alone else "spawn")
+        context = multiprocessing.get_context("fork" if can_fork() else "spawn")
         pool = concurrent.futures.ProcessPoolExecutor(self.workers, context, _start_worker)
 
         def stop(failure: type[BaseException] | None, *_: object) -> None:
@@ -135,6 +139,26 @@ class Executor:
 
         self._cleanup.push(stop)
         return functools.partial(_submit_locally, pool)
+
+
+def can_fork() -> bool:
+    """Return whether a worker may be a copy of this process, which then has nothing to import.
+
+    A copy would inherit the locks of any other thread, such as BLAS's, and wait on them for ever.
+    """
+    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+        return False
+    return len(list(Path("/proc/self/task").glob("*"))) == 1
+
+
+@contextmanager
+def _killed_workers_explained() -> Iterator[None]:
+    try:
+        yield
+    except concurrent.futures.BrokenExecutor:
+        raise RerankError(
+            "a worker was killed, perhaps for lack of memory; run again with fewer --jobs"
+        ) from None
 
 
 def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Iterator[_Outcome]:

@@ -17,6 +17,7 @@ from rerank.profiles.spectra import (
     WINDOW,
     Floats,
     Spectra,
+    frames_at_tempo,
     power_of,
     short_time_spectra,
     transposed,
@@ -150,16 +151,13 @@ class QueryFeatures:
 
     def frame_features(self, speed: Speed) -> Floats:
         """Return (frames, BANDS) unit vectors at a reference's frame rate, with a speed undone."""
-        contrasts = self._once("frames", lambda: bands.query_contrasts(self._heights[:-1:2], 2))
-        return with_speed_undone(bands.query_features(contrasts), speed)
+        features = self._frame_features
+        return transposed(features[frames_at_tempo(len(features), speed.tempo)], speed.pitch)
 
-    def index_features(self, speed: Speed) -> Floats:
-        """Return the same for the index."""
-
-        def features() -> Floats:
-            return bands.query_features(bands.index_contrasts(self._heights[:-1:2]))
-
-        return with_speed_undone(self._once("index", features), speed)
+    @cached_property
+    def index_features(self) -> Floats:
+        """The (frames, BANDS) unit vectors from which the index's shingles are made."""
+        return _read_only(bands.query_features(bands.index_contrasts(self._heights[:-1:2])))
 
     def as_reference(self, pitch: float, odd: int) -> Floats:
         """Return the (frames, BANDS) peak weights that it would have if it were a reference.
@@ -193,14 +191,12 @@ class QueryFeatures:
         return bands.query_heights(self.power)
 
     @cached_property
+    def _frame_features(self) -> Floats:
+        return bands.query_features(bands.query_contrasts(self._heights[:-1:2], 2))
+
+    @cached_property
     def _log_ratios(self) -> Floats:
         return landmarks.log_ratios(self.samples)
-
-
-def with_speed_undone(features: Floats, speed: Speed) -> Floats:
-    """Return (frames, BANDS) features as they would roughly be at the reference's own speed."""
-    nearest = np.rint(np.arange(0, len(features) - 0.5, 1 / speed.tempo)).astype(int)
-    return transposed(features if speed.tempo == 1 else features[nearest], speed.pitch)
 
 
 def _read_only(array: _Array) -> _Array:

@@ -56,7 +56,7 @@ class CandidateSet:
     def add_unverified(self, names: Sequence[str]) -> None:
         """Align these tracks at their own speed, and no more."""
         for name, profile in self.retriever.profiles(names).items():
-            self._keep(name, self._aligned(name, profile, UNCHANGED))
+            self.keep(name, self._aligned(name, profile, UNCHANGED))
 
     def add(self, hypotheses: Sequence[Hypothesis], *, refines: bool = True) -> None:
         """Align and verify those that pruning leaves, and then refine the leader's speed."""
@@ -81,11 +81,19 @@ class CandidateSet:
         others = [each for each in new if each not in found]
         found |= zip(others, self.context.map(in_full, others), strict=True)
         for hypothesis in new:
-            self._keep(hypothesis.name, found[hypothesis])
+            self.keep(hypothesis.name, found[hypothesis])
         while self.alignments and (name := self.leader) in self._partial:
             self._complete(name)
         if self.alignments and refines and self.context.config.speed.refines:
             self._refine_leader()
+
+    def keep(self, name: str, alignment: Alignment | None) -> None:
+        """Keep an alignment if it is the track's best so far."""
+        known = self.alignments.get(name)
+        if alignment and (known is None or _merit(alignment) > _merit(known)):
+            landmarks = partial(self.context.library.landmarks, name)
+            self.alignments[name] = replace(alignment, landmarks=landmarks)
+            self._judged.clear()
 
     def verified(self, name: str, alignment: Alignment, lags: Sequence[int] = ()) -> Alignment:
         """Return a track's alignment with what its waveform and its hashes say."""
@@ -134,21 +142,13 @@ class CandidateSet:
         """Align and verify a pruned track in full, since it leads after all."""
         self._partial.remove(name)
         if alignment := self._aligned(name, self.alignments[name].profile, UNCHANGED):
-            self._keep(name, self.verified(name, alignment))
+            self.keep(name, self.verified(name, alignment))
 
     def _refine_leader(self) -> None:
         name = self.leader
         if self.alignments[name] not in self._refined:
-            self._keep(name, self.refined(name, self.alignments[name]))
+            self.keep(name, self.refined(name, self.alignments[name]))
             self._refined.add(self.alignments[name])
-
-    def _keep(self, name: str, alignment: Alignment | None) -> None:
-        """Keep an alignment if it is the track's best so far."""
-        known = self.alignments.get(name)
-        if alignment and (known is None or _merit(alignment) > _merit(known)):
-            landmarks = partial(self.context.library.landmarks, name)
-            self.alignments[name] = replace(alignment, landmarks=landmarks)
-            self._judged.clear()
 
 
 def _merit(alignment: Alignment) -> tuple[float, float]:

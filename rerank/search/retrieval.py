@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerank.adapters.protocol import Hit
 from rerank.config.search import Probe
@@ -44,15 +45,17 @@ class Retriever:
         """The tracks that the index holds, and their numbers in it."""
         return self._library.indexed(self._index)
 
-    @property
-    def hours(self) -> float:
-        """How much audio the index holds."""
-        return self._index.frames * FRAME_S / 3600 if self._index else 0.0
-
-    @property
+    @cached_property
     def is_large(self) -> bool:
         """Whether the index holds so much that its votes are less sure of a faint track."""
-        return self._index is not None and self.hours >= self._config.large_hours
+        hours = self._index.frames * FRAME_S / 3600 if self._index else 0
+        return self._index is not None and hours >= self._config.large_hours
+
+    @cached_property
+    def sweep_hours(self) -> NDArray[np.float64]:
+        """What sweeping each track of the index costs. A short one's file must still be read."""
+        frames = self._index.rows["frames"] if self._index else np.empty(0)
+        return np.maximum(frames * FRAME_S, self._config.least_swept_s * (frames > 0)) / 3600
 
     @property
     def notices(self) -> list[str]:
@@ -92,17 +95,16 @@ class Retriever:
 
     def votes_at(
         self, speeds: Sequence[Speed], slopes: Sequence[float], probe: Probe
-    ) -> list[TrackScores]:
+    ) -> TrackScores:
         """Return the votes at each speed, for tempos that are each slope times its own."""
         assert self._index is not None
-        features = list(map(self.query.index_features, speeds))
-        found = voting.look_up(self._index.ivf, features, probe, self.context.map)
-        return [voting.by_all_offsets(votes, self._config, slopes) for votes in found]
+        votes = self._look_up(self._index.ivf, self.query.index_features, probe, speeds)
+        return voting.by_all_offsets(votes, self._config, slopes)
 
     def voted_places(self, query: QueryFeatures) -> voting.Places:
         """Return where a part of the window may start, by a deep look-up of bands and partials."""
         assert self._index is not None
-        config, bands = self._config, query.index_features(UNCHANGED)
+        config, bands = self._config, query.index_features
         found = [self._look_up(self._index.ivf, bands, config.deep_probe)]
         if self._index.partial_ivf:
             features = partials.index_features(query.power[:-1:2])
@@ -111,32 +113,36 @@ class Retriever:
 
     def likeliest(self, places: voting.Places | None, hours: float) -> Iterator[str]:
         """Yield indexed tracks of so many hours: those of the `places` and the most voted first."""
-        if places is None or self._index is None:
+        if places is None:
             yield from self.indexed
             return
         shallow = self._by_votes[: self._config.shallow_ranks]
         numbers = _interleaved(dict.fromkeys(places.tracks.tolist()), shallow)
-        seen, frames = set[str](), self._index.rows["frames"]
+        seen = set[str]()
         for name in itertools.chain(self.indexed.names(numbers), self.indexed):
             if hours <= 0:
                 return
             if name not in seen:
                 seen.add(name)
-                hours -= int(frames[self.indexed[name]]) * FRAME_S / 3600
+                hours -= self.sweep_hours[self.indexed[name]]
                 yield name
 
     @cached_property
     def _by_votes(self) -> list[int]:
         if not (self._index and self.indexed):
             return []
-        features = self.query.index_features(UNCHANGED)
-        votes = self._look_up(self._index.ivf, features, self._config.probe)
-        return voting.ranked(voting.by_all_offsets(votes, self._config))
+        return voting.ranked(self.votes_at([UNCHANGED], [1], self._config.probe))
 
-    def _look_up(self, ivf: Searchable, features: Floats, probe: Probe) -> voting.Votes:
+    def _look_up(
+        self,
+        ivf: Searchable,
+        features: Floats,
+        probe: Probe,
+        speeds: Sequence[Speed] = (UNCHANGED,),
+    ) -> voting.Votes:
         # In a small index, threads cost more than they save.
         mapper = self.context.map if self.is_large else None
-        return voting.look_up(ivf, [features], probe, mapper)[0]
+        return voting.look_up(ivf, features, probe, speeds, mapper)
 
     @cached_property
     def _index(self) -> Index | None:

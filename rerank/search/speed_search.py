@@ -114,14 +114,13 @@ def _voted(candidates: CandidateSet) -> list[Hypothesis]:
 
 
 def _most_voted(
-    found: Sequence[TrackScores],
+    found: TrackScores,
     speeds: Sequence[Speed],
     slopes: Sequence[float],
     config: SpeedConfig,
 ) -> Iterator[tuple[int, Speed]]:
     """Yield the tracks of all look-ups, the strongest first, each at its best tempo there."""
-    tracks, scores = (np.hstack(each) for each in zip(*found, strict=True))
-    look_ups = np.repeat(np.arange(len(found)), [len(each.tracks) for each in found])
+    look_ups, tracks, scores = found
     for at in np.argsort(-scores.max(axis=0), kind="stable"):
         pitch, tempo = speeds[look_ups[at]]
         tempo = tempo * slopes[int(scores[:, at].argmax())]

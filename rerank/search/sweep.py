@@ -53,7 +53,7 @@ def _rankings(query: QueryFeatures, retriever: Retriever) -> Iterator[Sequence[P
     """Yield the sweep's places and, unless that has reached every track, those of the votes."""
     context, config = retriever.context, retriever.context.config.retrieval
     hours, voted = config.sweep_hours_budget / query.duration_s, None
-    if retriever.hours > hours:
+    if retriever.sweep_hours.sum() > hours:
         voted = retriever.voted_places(query)
     profiles = retriever.cached_profiles(retriever.likeliest(voted, hours))
     yield lag_ranking.by_partials(query, profiles, context)

@@ -13,7 +13,7 @@ from rerank.errors import AudioError, described
 from rerank.jobs.resident import Resident
 from rerank.library.presentation import shown_play
 from rerank.monitor.recording import Input
-from rerank.monitor.run import Searcher
+from rerank.monitor.searching import Searcher
 from rerank.options import Databases
 from rerank.pipeline import Pipeline
 from rerank.results import Play, Row

@@ -24,8 +24,8 @@ def index_of(reranker):
 
 def best_place(index, samples):
     features = partials.index_features(query_of(noisy(samples, -5)).power[:-1:2])
-    votes = voting.look_up(index.partial_ivf, [features], Probe(200, 32))
-    tracks, offsets = voting.places(votes, len(features), RetrievalConfig())
+    votes = voting.look_up(index.partial_ivf, features, Probe(200, 32))
+    tracks, offsets = voting.places([votes], len(features), RetrievalConfig())
     return tracks[0], pytest.approx(offsets[0] * FRAME_S, abs=FRAME_S)
 
 

@@ -53,6 +53,7 @@ def test_ties_fall_as_in_audfprint(samples, analysis):
 
 @pytest.mark.parametrize("block_frames", [10, 100, 430])
 def test_long_audio_is_analysed_in_blocks_to_the_same_effect(monkeypatch, block_frames):
+    monkeypatch.setattr(spectrogram, "_KEPT_FRAMES", 0)
     monkeypatch.setattr(spectrogram, "_BLOCK_FRAMES", block_frames)
     samples = music()["Coherence.ogg"][:110_250]
     np.testing.assert_array_equal(hashes_of(samples), their_hashes(samples, Analysis(shifts=1)))
@@ -63,7 +64,7 @@ def test_spooled_audio_gives_the_same_hashes(tmp_path, length, block_frames, pie
     samples = music()["Coherence.ogg"][50_000:][:length]
     expected = hashes_of(samples)
     with (
-        mock.patch.object(spectrogram, "_BLOCK_FRAMES", block_frames),
+        mock.patch.multiple(spectrogram, _KEPT_FRAMES=block_frames, _BLOCK_FRAMES=block_frames),
         mock.patch.object(spool, "_IN_MEMORY_BYTES", 40_000),
         spool.open_spool(tmp_path) as spooled,
     ):
