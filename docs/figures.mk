@@ -6,10 +6,11 @@
 # goes on where it was, and a change to the source measures again. FIGURES="speed quick" runs some.
 DATA ?= data
 OUT ?= $(DATA)/figures
-SCALE ?= 10000
+SCALE ?= 100000
+FINDER ?= audio-offset-finder
 AUDFPRINT ?= $(VENV)/bin/audfprint
 FIGURES ?= speed kernels quick phone strangers conditions landmarks shortlist versions sweep radio heard \
-	streams-20 streams-40 sync duplicates repeats tenfold \
+	streams sync duplicates repeats wide \
 	panako-olaf panako-panako ablation solvers unrelated scale
 
 EVAL = $(VENV)/bin/rerank eval
@@ -24,8 +25,6 @@ PROGRAMMES = $(EVAL) programmes $(CORPUS) --speech $(DATA)/held-out/speech --que
 BESIDE_PANAKO = $(EVAL) conditions $(DATA)/music/emotify/rock --half held-out --out $(OUT)/$* \
 	--work $(WORK)/rock --engine panako $(if $(PANAKO),--panako "$(PANAKO)") \
 	--seed 1 --queries 20 --conditions core --parts rerank,shortlist
-STREAMS = $(RUN) tests/support/streams.py $(firstword $(wildcard $(WORK)/mix-*/long-0-show.wav)) \
-	$(1) -- --db $(DATA)/music --cache-dir $(WORK)/cache
 
 figure-speed = $(EVAL) speed $(CORPUS) --audfprint "$(AUDFPRINT)" $(if $(OLAF),--olaf "$(OLAF)")
 figure-kernels = $(RUN) tests/support/kernels.py $(DATA)/music/debian/wesnoth/knolls.ogg
@@ -44,21 +43,22 @@ figure-versions = $(CONDITIONS) --queries 40 --conditions versions --parts reran
 figure-sweep = $(EVAL) sweep $(CORPUS)
 figure-radio = $(PROGRAMMES) --seed 1 --stations plain,fast,no-audio,unknown
 figure-heard = $(PROGRAMMES) --seed 201 --stations adverts,processed,cues,mixes,speeds
-figure-streams-20 = $(call STREAMS,20)
-figure-streams-40 = $(call STREAMS,40)
+figure-streams = $(RUN) tests/support/streams.py $(firstword $(wildcard $(WORK)/mix-*/long-0-show.wav)) \
+	50 -- --db $(DATA)/music --cache-dir $(WORK)/cache
 figure-sync = $(RUN) tests/support/takes.py $(DATA)/music/debian \
 	--noise $(DATA)/held-out/noise --rooms $(DATA)/held-out/rooms --speech $(DATA)/held-out/speech
 figure-duplicates = RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/planted.py $(WORK)/copies \
 	$(DATA)/music/debian --copies 56
 figure-repeats = $(ONE_THREAD) RERANK_CACHE_DIR=$(WORK)/cache $(RUN) tests/support/rotation.py $(WORK)/day \
 	$(DATA)/music --speech $(DATA)/held-out/speech
-figure-tenfold = $(ONE_THREAD) $(RUN) tests/support/tenfold.py $(WORK)/tenfold $(DATA)/music/emotify $(DATA)/podcast
+figure-wide = $(RUN) tests/support/wide.py $(WORK)/wide $(DATA)/4q $(DATA)/podcast \
+	--audfprint "$(AUDFPRINT)" --olaf "$(OLAF)" --finder "$(FINDER)"
 figure-panako-olaf = $(BESIDE_PANAKO) --strategy olaf
 figure-panako-panako = $(BESIDE_PANAKO) --strategy panako
 figure-solvers = $(EVAL) solvers $(addprefix $(DATA)/lfcsp/,large songs small) --out $(OUT)/$* \
 	--time-limit 3 --jobs 1
 figure-unrelated = $(RUN) tests/support/unrelated.py
-figure-scale = $(EVAL) scale $(CORPUS) $(SOUNDS) --seed 1 --queries 24 --seconds 240 \
+figure-scale = $(EVAL) scale $(CORPUS) $(SOUNDS) --seed 1 --queries 24 --seconds 30 \
 	--recordings $(DATA)/recordings/truth.csv --tracks $(SCALE)
 
 # One at a time: they share a database, and some are timed.

@@ -6,6 +6,7 @@ import html
 import io
 import itertools
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -50,7 +51,9 @@ class Report:
         self._parts.append(f"<h2>{_escaped(text)}</h2>")
 
     def text(self, text: str) -> None:
-        self._parts.append(f"<p>{_escaped(text)}</p>")
+        """Add a paragraph. What stands between backticks is set as code."""
+        marked = re.sub("`([^`]+)`", r"<code>\1</code>", _escaped(text))
+        self._parts.append(f"<p>{marked}</p>")
 
     def table(self, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
         """None shows as a dash; format numbers before passing them."""

@@ -73,7 +73,7 @@ class RetrievalConfig:
     """A shorter track counts as this long there."""
     sweep_own_weight: float = 0.4
     """The weight of a track's own mean and deviation in a peak's z-score, beside all tracks'."""
-    partial_lags: int = 300
+    partial_lags: int = 1300
     """How many of the partials' best lags get a test of the waveform."""
     band_tracks: int = 100
     band_lags: int = 60
@@ -81,6 +81,8 @@ class RetrievalConfig:
     phase_drift: float = 0.7e-4
     coherence_drift: float = 3e-4
     """The relative differences between two clocks that the two tests search there."""
+    hopeless_log_odds: float = -7.5
+    """A lag whose prior and coherence give less is spared the dearer test, by the phases."""
     tested_tracks: int = 4
     tested_log_odds: float = 3.0
     """So many of the tested tracks are added, if their nats and their rank's prior reach this."""
@@ -113,7 +115,7 @@ class SpeedConfig:
     max_slope: float = 1.26
     probe: Probe = Probe(shingles=20, lists=5)
     """For each of some sixty look-ups."""
-    prefiltered: int = 20
+    prefiltered: int = 24
     """How many of all their votes go through the prefilter."""
     large_probe: Probe = Probe(shingles=40, lists=16, budget=30_000)
     large_prefiltered: int = 96

@@ -6,12 +6,16 @@ index's votes say which hours are swept, and pick further lags themselves.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
-from rerank.runtime.threads import in_batches
+from rerank.config.search import RetrievalConfig
+from rerank.profiles.partials import PER_FRAME
+from rerank.profiles.phases import BYTES_PER_FRAME
+from rerank.profiles.profile import Profile
+from rerank.profiles.spectra import Floats
 from rerank.scoring.phase_correlation import NEARBY
 from rerank.scoring.query import QueryFeatures
 from rerank.scoring.verification import Verifier
@@ -20,6 +24,7 @@ from rerank.search.candidates import CandidateSet, Hypothesis
 from rerank.search.lag_ranking import Place
 from rerank.search.retrieval import Retriever
 
+_PLACES_AT_ONCE = 64
 _SPAN_HALF_HOPS = 256  # of a longer query, only the middle 12 s are heard
 
 
@@ -27,26 +32,50 @@ def by_waveform(candidates: CandidateSet) -> list[Hypothesis]:
     """Return the tracks whose waveforms fit best at the likeliest lags, each with its lag."""
     aligner, retriever, context = candidates.aligner, candidates.retriever, candidates.context
     config, (query, start) = context.config.retrieval, aligner.query.middle(_SPAN_HALF_HOPS)
-    priors: dict[str, dict[int, float]] = defaultdict(dict)  # a lag is as likely as 1 over its rank
+    priors: dict[Place, float] = {}
     for ranking in _rankings(query, retriever):
-        for rank, (name, lag) in enumerate(ranking, 1):
-            priors[name][lag] = max(-math.log(rank), priors[name].get(lag, -math.inf))
-    profiles = {n: p for n, p in retriever.cached_profiles(priors).items() if p.phases is not None}
-    if not profiles:
+        for rank, place in enumerate(ranking, 1):  # a lag is as likely as 1 over its rank
+            priors[place] = max(-math.log(rank), priors.get(place, -math.inf))
+    profiles = retriever.cached_profiles({name for name, _ in priors})
+    places = [it for it in priors if it.name in profiles and profiles[it.name].phases is not None]
+    if not places:
         return []
     verifier = Verifier(query, aligner.config.verification) if start else aligner.verifier()
+    batches = [places[at : at + _PLACES_AT_ONCE] for at in range(0, len(places), _PLACES_AT_ONCE)]
+    tested = partial(_log_odds, verifier, priors, profiles, config)
+    log_odds, best = np.concatenate(list(context.map(tested, batches))), dict[str, int]()
+    for number in np.argsort(-log_odds)[: np.count_nonzero(log_odds >= config.tested_log_odds)]:
+        best.setdefault(*places[number])
+    found = [Hypothesis(name, lags=(lag - start,)) for name, lag in best.items()]
+    return found[: config.tested_tracks]
 
-    def tested(name: str) -> tuple[float, Hypothesis]:
-        profile, lags = profiles[name], np.array(list(priors[name]))
-        assert profile.phases is not None
-        odds = verifier.phase_nats(profile.phases, lags, config.phase_drift)
-        if profile.partials is not None:
-            odds += verifier.coherence_nats(profile.partials, lags, config.coherence_drift).clip(0)
-        odds += list(priors[name].values())
-        return float(odds.max()), Hypothesis(name, lags=(int(lags[odds.argmax()]) - start,))
 
-    found = sorted(in_batches(context.map, tested, list(profiles)), key=lambda each: -each[0])
-    return [each for odds, each in found[: config.tested_tracks] if odds >= config.tested_log_odds]
+def _log_odds(
+    verifier: Verifier,
+    priors: Mapping[Place, float],
+    profiles: Mapping[str, Profile],
+    config: RetrievalConfig,
+    places: Sequence[Place],
+) -> Floats:
+    """Return each place's prior plus the nats of both tests. The passages are laid end to end."""
+    frames = verifier.query.half_hops // 2 + 2
+    phases = np.zeros((len(places), frames, BYTES_PER_FRAME), np.uint8)
+    partials = np.zeros((len(places), frames, PER_FRAME), np.uint16)
+    for number, (name, lag) in enumerate(places):
+        first, profile = lag // 2, profiles[name]
+        for passages, stored in (phases, profile.phases), (partials, profile.partials):
+            if stored is not None:
+                own = stored[max(0, first) : max(0, first + frames)]
+                passages[number, max(0, -first) :][: len(own)] = own
+    lags = np.array([2 * frames * number + lag % 2 for number, (_, lag) in enumerate(places)])
+    nats = verifier.coherence_nats(partials.reshape(-1, PER_FRAME), lags, config.coherence_drift)
+    nats *= partials.any(axis=(1, 2))  # a profile from before format 4 has none
+    odds = np.array([priors[each] for each in places], np.float32)
+    is_open = odds + nats >= config.hopeless_log_odds
+    odds[is_open] += verifier.phase_nats(
+        phases.reshape(-1, BYTES_PER_FRAME), lags[is_open], config.phase_drift
+    )
+    return odds + nats.clip(0)
 
 
 def _rankings(query: QueryFeatures, retriever: Retriever) -> Iterator[Sequence[Place]]:

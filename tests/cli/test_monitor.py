@@ -27,6 +27,32 @@ def show(collection, tmp_path):
     return save(tmp_path / "show.wav", np.concatenate(parts))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
+def test_forked_workers_find_the_same_plays_as_one_process(collection, tmp_path):
+    parts = [cut(collection.tracks[f"music/0{number}.wav"], 5, 15) for number in (3, 7, 1, 4)]
+    show = save(tmp_path / "show.wav", np.concatenate([*parts, resample(parts[0], 102, 100)]))
+    program = (
+        "import os, sys; from rerank.cli.main import main\n"
+        "os.register_at_fork(after_in_parent=lambda: print('forked', file=sys.stderr)); main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        program,
+        "monitor",
+        show,
+        *collection.flags,
+        "--json",
+        "--jobs",
+    ]
+    one, two = (
+        subprocess.run([*map(str, command), jobs], capture_output=True, text=True, check=True)
+        for jobs in "12"
+    )
+    assert (one.stderr.count("forked"), two.stderr.count("forked")) == (0, 2)
+    assert (len(one.stdout.splitlines()), one.stdout) == (5, two.stdout)
+
+
 def test_json_has_one_ended_play_a_line(collection, show, run):
     outcome = run("monitor", show, *collection.flags, "--json")
     assert (outcome.status, outcome.err) == (0, "")

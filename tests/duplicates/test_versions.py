@@ -6,6 +6,7 @@ from sounds import talk
 
 from rerank import Reranker
 from rerank.corpus import degrade
+from rerank.duplicates import versions
 
 MUSIC, OTHER = (0.1 * each / each.std() for each in (piece(1, 30), piece(2, 30)))
 SONG = MUSIC + talk(30, 1)
@@ -38,6 +39,12 @@ def overlaps(folder, tracks):
 )
 def test_a_version_says_which_has_more(tmp_path, other, more):
     assert overlaps(tmp_path, {"song": SONG, "other": other}) == [(more, "version")]
+
+
+@pytest.mark.slow
+def test_plain_copies_are_not_decoded_to_look_for_a_version(tmp_path, monkeypatch):
+    monkeypatch.setattr(versions, "paired", None)
+    assert overlaps(tmp_path, {"song": SONG, "copy": np.pad(SONG / 2, (3000, 0))}) == [([], "same")]
 
 
 @pytest.mark.slow

@@ -41,6 +41,12 @@ def test_names_stay_text_everywhere_in_a_self_contained_page():
     assert page.tags["img"] == {"alt": NAME}
 
 
+def test_a_command_in_a_paragraph_is_set_as_code():
+    report = Report("title")
+    report.text("run `rerank <index>`")
+    assert "<p>run <code>rerank &lt;index&gt;</code></p>" in report.html()
+
+
 def test_the_three_files_are_safe_to_open(tmp_path):
     rows = [
         {"query": "=1+1", "rank": -1},

@@ -58,9 +58,9 @@ def on_each(work, files):
 
 
 def seconds_of(work):
-    """The quickest of up to three runs. The first of them warms what there is to warm."""
+    """The quickest of three runs, or of fewer if they are long. The first warms the caches."""
     times = []
-    while len(times) < 3 and sum(times) < 6:
+    while len(times) < 3 and sum(times) < 4:
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
