@@ -26,6 +26,7 @@ ABLATIONS = {
     "votes": _without_stage("votes", ("core", "versions")),
     "sweep": _without_stage("sweep", _SINGLE),
     "band-sweep": Ablation({"retrieval.band_tracks": 0}, _SINGLE),
+    "clear-depth": Ablation({"retrieval.clear_depth": 1.0}, (*_SINGLE, "unknown")),
     "no-reach": Ablation({"retrieval.sweep_hours_budget": 4.0}, ("real", "real-2s")),
     "scan": _without_stage("scan", ("no-index", "no-audio")),
     "speed": _without_stage("speed", _SINGLE),

@@ -71,13 +71,20 @@ class RetrievalConfig:
     """How much of the likeliest tracks' audio the sweep goes through."""
     least_swept_s: float = 60.0
     """A shorter track counts as this long there."""
-    sweep_own_weight: float = 0.4
+    sweep_own_weight: float = 0.3
     """The weight of a track's own mean and deviation in a peak's z-score, beside all tracks'."""
-    partial_lags: int = 1300
-    """How many of the partials' best lags get a test of the waveform."""
-    band_tracks: int = 100
+    partial_lags: int = 1600
+    usual_s: float = 10.0
+    """So many of the partials' best lags are tested, and fewer in a query that is longer."""
+    band_tracks: int = 200
     band_lags: int = 60
     """So many of the most voted tracks are swept by their bands too, for so many more lags."""
+    clarities: tuple[float, ...] = (0.08, 0.15)
+    clear_depth: float = 0.15
+    """As clarity rises between these, those lags and tracks fall to this share.
+
+    The last of them have only ever helped in heavy noise, and a clear query is most often unknown.
+    """
     phase_drift: float = 0.7e-4
     coherence_drift: float = 3e-4
     """The relative differences between two clocks that the two tests search there."""

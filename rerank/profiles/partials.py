@@ -42,7 +42,7 @@ WEIGHTS = np.repeat(np.array([0, 0, 1, 2, 3, 4, 5, 6], np.uint16), _PHASES)
 # A query's heights are likewise logs, of 1 plus its power over so many times the level around.
 _QUERY_KNEE, _QUERY_CEILING = 3, 2
 _QUERY_LEVEL_HALF_HOPS, _QUERY_LEVEL_BINS, _QUERY_MEAN_BINS = 11, 21, 61
-_QUERY_TILT = (BIN_HZ / 1000) ** np.float32(0.15)
+_QUERY_TILT = (BIN_HZ / 1000) ** np.float32(0.25)
 # So much of the moving mean is taken off: over so many rows, this share.
 _QUERY_HELD, _INDEX_HELD = (21, 0.8), (31, 0.7)
 _TINY = np.float32(1e-30)

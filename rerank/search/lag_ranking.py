@@ -44,21 +44,21 @@ class Place(NamedTuple):
 
 
 def by_partials(
-    query: QueryFeatures, profiles: Mapping[str, Profile], context: Context
+    query: QueryFeatures, profiles: Mapping[str, Profile], count: int, context: Context
 ) -> list[Place]:
     """Return the places where a query fits these profiles' partials best, the best first."""
     tracks = {name: each.partials for name, each in profiles.items() if each.partials is not None}
-    features, count = partials.query_features(query.power), context.config.retrieval.partial_lags
-    return _best_places(features, tracks, _PARTIAL_WEIGHTS, count, context)
+    return _best_places(
+        partials.query_features(query.power), tracks, _PARTIAL_WEIGHTS, count, context
+    )
 
 
 def by_bands(
-    query: QueryFeatures, profiles: Mapping[str, Profile], context: Context
+    query: QueryFeatures, profiles: Mapping[str, Profile], count: int, context: Context
 ) -> list[Place]:
     """Return the places where a query fits these profiles' bands best, the best first."""
     tracks = {name: each.peaks.reshape(-1, PER_FRAME) for name, each in profiles.items()}
-    features, count = query.band_features(1.0), context.config.retrieval.band_lags
-    return _best_places(features, tracks, _BAND_WEIGHTS, count, context)
+    return _best_places(query.band_features(1.0), tracks, _BAND_WEIGHTS, count, context)
 
 
 def _best_places(

@@ -85,11 +85,14 @@ def _rankings(query: QueryFeatures, retriever: Retriever) -> Iterator[Sequence[P
     if retriever.sweep_hours.sum() > hours:
         voted = retriever.voted_places(query)
     profiles = retriever.cached_profiles(retriever.likeliest(voted, hours))
-    yield lag_ranking.by_partials(query, profiles, context)
+    depth = np.interp(query.clarity, config.clarities, (1, config.clear_depth))
+    count = round(config.partial_lags * min(1, depth * config.usual_s / query.duration_s))
+    yield lag_ranking.by_partials(query, profiles, count, context)
     # The votes hear the same bands, so only their favourites need a sweep of those.
     older = [name for name, each in profiles.items() if each.partials is None]
-    favourites = retriever.cached_profiles([*retriever.most_voted(config.band_tracks), *older])
-    yield lag_ranking.by_bands(query, favourites, context)
+    favourites = retriever.most_voted(round(depth * config.band_tracks))
+    own = retriever.cached_profiles([*favourites, *older])
+    yield lag_ranking.by_bands(query, own, config.band_lags, context)
     if voted:
         count = math.ceil(config.voted_places_budget / query.duration_s)
         tracks, offsets = (each[:count].tolist() for each in voted)
