@@ -76,7 +76,7 @@ class RetrievalConfig:
     partial_lags: int = 1600
     usual_s: float = 10.0
     """So many of the partials' best lags are tested, and fewer in a query that is longer."""
-    band_tracks: int = 200
+    band_tracks: int = 400
     band_lags: int = 60
     """So many of the most voted tracks are swept by their bands too, for so many more lags."""
     clarities: tuple[float, ...] = (0.08, 0.15)

@@ -29,25 +29,39 @@ _SPAN_HALF_HOPS = 256  # of a longer query, only the middle 12 s are heard
 
 
 def by_waveform(candidates: CandidateSet) -> list[Hypothesis]:
-    """Return the tracks whose waveforms fit best at the likeliest lags, each with its lag."""
-    aligner, retriever, context = candidates.aligner, candidates.retriever, candidates.context
-    config, (query, start) = context.config.retrieval, aligner.query.middle(_SPAN_HALF_HOPS)
-    priors: dict[Place, float] = {}
-    for ranking in _rankings(query, retriever):
+    """Return the tracks whose waveforms fit best at the likeliest lags, each with its lag.
+
+    The first of each ranking is returned whatever its waveform, which a wobble may have cost it.
+    """
+    query, start = candidates.aligner.query.middle(_SPAN_HALF_HOPS)
+    priors, firsts = dict[Place, float](), dict[str, int]()
+    for ranking in _rankings(query, candidates.retriever):
+        firsts |= ranking[:1]
         for rank, place in enumerate(ranking, 1):  # a lag is as likely as 1 over its rank
             priors[place] = max(-math.log(rank), priors.get(place, -math.inf))
-    profiles = retriever.cached_profiles({name for name, _ in priors})
+    best = dict[str, int]()
+    for name, lag in _borne_out(query, priors, candidates):
+        if len(best) < candidates.context.config.retrieval.tested_tracks:
+            best.setdefault(name, lag)
+    best |= {name: lag for name, lag in firsts.items() if name not in best}
+    return [Hypothesis(name, lags=(lag - start,)) for name, lag in best.items()]
+
+
+def _borne_out(
+    query: QueryFeatures, priors: Mapping[Place, float], candidates: CandidateSet
+) -> list[Place]:
+    """Return the places at which the waveform may be there, the likeliest first."""
+    aligner, context = candidates.aligner, candidates.context
+    profiles = candidates.retriever.cached_profiles({name for name, _ in priors})
     places = [it for it in priors if it.name in profiles and profiles[it.name].phases is not None]
     if not places:
         return []
-    verifier = Verifier(query, aligner.config.verification) if start else aligner.verifier()
+    config, is_whole = context.config.retrieval, query is aligner.query
+    verifier = aligner.verifier() if is_whole else Verifier(query, context.config.verification)
     batches = [places[at : at + _PLACES_AT_ONCE] for at in range(0, len(places), _PLACES_AT_ONCE)]
-    tested = partial(_log_odds, verifier, priors, profiles, config)
-    log_odds, best = np.concatenate(list(context.map(tested, batches))), dict[str, int]()
-    for number in np.argsort(-log_odds)[: np.count_nonzero(log_odds >= config.tested_log_odds)]:
-        best.setdefault(*places[number])
-    found = [Hypothesis(name, lags=(lag - start,)) for name, lag in best.items()]
-    return found[: config.tested_tracks]
+    tested = context.map(partial(_log_odds, verifier, priors, profiles, config), batches)
+    log_odds = np.concatenate(list(tested))
+    return [places[n] for n in np.argsort(-log_odds) if log_odds[n] >= config.tested_log_odds]
 
 
 def _log_odds(

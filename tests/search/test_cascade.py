@@ -82,6 +82,12 @@ def test_the_sweeps_best_lag_is_the_querys_offset(collection, way, seconds):
     assert lag * HALF_HOP_S == pytest.approx(11, abs=HALF_HOP_S)
 
 
+def test_the_sweeps_first_track_is_aligned_though_its_waveform_is_lost(collection):
+    query = noisy(cut(collection.tracks[NAME], 9, 10), -3)
+    config = configured(search={"stages": ("sweep",)}, retrieval={"tested_log_odds": 1e9})
+    assert collection.identify(query, top=1, config=config).match == NAME
+
+
 def test_votes_find_a_faint_track_in_a_large_collection_on_any_number_of_threads(collection):
     query = noisy(cut(collection.tracks[NAME], 9, 10), -8)
     large = configured(search={"stages": ("sweep",)}, retrieval={"large_hours": 0, **WAYS["votes"]})
