@@ -77,7 +77,7 @@ class Pipeline:
     hashed: Callable[[Span], Sequence[Hit]] | None = None
     """Gives the shortlist of a span of the query from its hashes, in place of `shortlists`."""
     on_shortlists: Callable[[list[tuple[str, Samples, Shortlist]]], None] = lambda batch: None
-    """Is shown each batch of clips: the query's name, the audio at `rate_hz`, and its hits."""
+    """With one job, is shown each batch of clips: the query's name, its audio, and its hits."""
     notices: tuple[str, ...] = ()
     """What every result is to say of the databases."""
 

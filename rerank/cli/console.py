@@ -1,5 +1,6 @@
 """The standard streams, in any encoding or closed. A warning or failure is one line."""
 
+import gc
 import io
 import logging
 import os
@@ -20,19 +21,20 @@ def exit_status(command: Callable[[], int]) -> int:
             sys.stdout.flush()
             return status
     except RerankError as error:
-        message = str(error)
+        message, status = str(error), 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        message, status = "", 141
     except KeyboardInterrupt:
-        complain("interrupted")
-        return 130
+        message, status = "interrupted", 130
     except Exception as error:
         if sys.flags.dev_mode:
             traceback.print_exc()
-        message = described(error)
-    complain(message)  # only now, when the failed calls have given their memory back
-    return 2
+        message, status = described(error), 2
+    gc.collect()  # soxr would complain at exit of a resampler that a traceback still holds
+    if message:
+        complain(message)  # only now, when the failed calls have given their memory back
+    return status
 
 
 def complain(message: str) -> None:

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -131,7 +131,7 @@ def _searched(
 def _forked(searcher: Searcher) -> Iterator[Executor]:
     with Executor(_WORKERS) as executor:
         _inherited[:] = [searcher]
-        executor.started(len, ())  # which forks at once, before a progress bar starts its thread
+        executor.started(len, ())  # which forks at once
         _inherited.clear()
         yield executor
 
@@ -143,10 +143,19 @@ def _in_a_worker(
     batch: list[Chunk],
     speed: float,
 ) -> Iterator[Detected]:
-    outcome = executor.started(_outlined, (batch, speed))
+    """Start a batch in a worker. If that is killed, as by a signal to all, it is searched here."""
+    outcome = None
+    with suppress(RerankError):
+        outcome = executor.started(_outlined, (batch, speed))
 
     def restored() -> Iterator[Detected]:
-        for given, (hits, outlines) in zip(batch, outcome(), strict=True):
+        found = None
+        with suppress(RerankError):  # any other failure will come again
+            found = outcome() if outcome else None
+        if found is None:
+            yield from _searched(searcher, batch, speed, spectrogram, map)
+            return
+        for given, (hits, outlines) in zip(batch, found, strict=True):
             chunk = replace(_analysed(spectrogram, given), hits=hits)
             yield chunk, [searcher.detector.restored(chunk, each) for each in outlines]
 

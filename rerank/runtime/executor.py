@@ -33,6 +33,7 @@ _Submit = Callable[[_Call], _Call]  # starts a call, and returns one that waits 
 
 # Tasks under way for each worker: enough to ride out a slow one, few enough to bound memory.
 _LOOKAHEAD = 8
+_BAR_LOCK = threading.RLock()
 _MOST_WORKERS_ON_WINDOWS = 61  # it cannot wait for more processes at once
 
 
@@ -170,9 +171,11 @@ def progress_bar(items: Iterable[_Outcome], total: int, description: str) -> Ite
         return
     # In a log file, a line now and then is enough.
     delay_s, interval_s = (1.0, 0.2) if sys.stderr.isatty() else (20.0, 20.0)
-    yield from tqdm(
-        items, description, total, leave=False, delay=delay_s, mininterval=interval_s, unit=""
-    )
+    # Its usual thread would rule out any later fork, and its usual lock starts a process.
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(_BAR_LOCK)
+    times = {"delay": delay_s, "mininterval": interval_s, "miniters": 1}
+    yield from bar(items, description, total, leave=False, unit="", **times)
 
 
 def _submit_locally(pool: concurrent.futures.Executor, call: _Call) -> _Call:
@@ -188,6 +191,12 @@ def _submit_locally(pool: concurrent.futures.Executor, call: _Call) -> _Call:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops its workers itself
+    # A fork has its parent's handlers of signals and of the log.
+    for number in signal.valid_signals():
+        if callable(signal.getsignal(number)):
+            signal.signal(number, signal.SIG_DFL)
+    logger = logging.getLogger("rerank")
+    logger.handlers, logger.propagate = [], False
     single_threaded_libraries()
     if "numpy" in sys.modules:  # the user's script has loaded it already
         import threadpoolctl

@@ -57,7 +57,7 @@ def by_bands(
     query: QueryFeatures, profiles: Mapping[str, Profile], count: int, context: Context
 ) -> list[Place]:
     """Return the places where a query fits these profiles' bands best, the best first."""
-    tracks = {name: each.peaks.reshape(-1, PER_FRAME) for name, each in profiles.items()}
+    tracks = {name: each.peaks.reshape(each.frames, PER_FRAME) for name, each in profiles.items()}
     return _best_places(query.band_features(1.0), tracks, _BAND_WEIGHTS, count, context)
 
 

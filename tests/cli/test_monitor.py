@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -9,7 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from music import RATE, cut, save
+from processes import running
 from station import OK, RATE_HZ, Station, until_hung_up, wav
 
 from rerank.audio import resample
@@ -27,30 +30,40 @@ def show(collection, tmp_path):
     return save(tmp_path / "show.wav", np.concatenate(parts))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
-def test_forked_workers_find_the_same_plays_as_one_process(collection, tmp_path):
+FORKING = (
+    "import os, sys; from rerank.cli.main import main\n"
+    "os.register_at_fork(after_in_parent=lambda: print('forked', file=sys.stderr, flush=True))\n"
+    "sys.exit(main())"
+)
+only_where_workers_are_forked = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+@only_where_workers_are_forked
+def test_forked_workers_find_the_same_plays_in_each_file_as_one_process(collection, tmp_path):
     parts = [cut(collection.tracks[f"music/0{number}.wav"], 5, 15) for number in (3, 7, 1, 4)]
-    show = save(tmp_path / "show.wav", np.concatenate([*parts, resample(parts[0], 102, 100)]))
-    program = (
-        "import os, sys; from rerank.cli.main import main\n"
-        "os.register_at_fork(after_in_parent=lambda: print('forked', file=sys.stderr)); main()"
-    )
-    command = [
-        sys.executable,
-        "-c",
-        program,
-        "monitor",
-        show,
-        *collection.flags,
-        "--json",
-        "--jobs",
-    ]
-    one, two = (
-        subprocess.run([*map(str, command), jobs], capture_output=True, text=True, check=True)
-        for jobs in "12"
-    )
-    assert (one.stderr.count("forked"), two.stderr.count("forked")) == (0, 2)
-    assert (len(one.stdout.splitlines()), one.stdout) == (5, two.stdout)
+    sound = np.concatenate([*parts, resample(parts[0], 102, 100)])
+    shows = [save(tmp_path / name, sound) for name in ("a.wav", "b.wav")]
+    outcomes = []
+    for jobs in (1, 2):
+        with running(FORKING, "monitor", *shows, *collection.flags, "--json", "--jobs", jobs) as it:
+            out, err = it.communicate()
+        outcomes.append((out, err.count("forked")))
+    assert outcomes == [(out, 0), (out, 4)]
+    assert len(out.splitlines()) == 10
+
+
+@only_where_workers_are_forked
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 130), (signal.SIGKILL, -9)])
+def test_forked_workers_end_quietly_with_the_monitor(collection, tmp_path, number, status):
+    show = tmp_path / "long.wav"
+    songs = np.concatenate([cut(samples, 5, 15) for samples in collection.tracks.values()])
+    soundfile.write(show, np.tile(songs, 6), RATE)
+    with running(FORKING, "monitor", show, *collection.flags, "--json", "--jobs", 2) as process:
+        process.stdout.readline()
+        (os.killpg if number == signal.SIGTERM else os.kill)(process.pid, number)
+        _, err = process.communicate(timeout=60)  # which waits for the workers' ends of the pipes
+    assert process.returncode == status
+    assert set(err.splitlines()) <= {"forked", "rerank: interrupted"}
 
 
 def test_json_has_one_ended_play_a_line(collection, show, run):
