@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--opfile", metavar="FILE", help="write the matches there")
     add("-W", "--wavdir", default="", metavar="DIR", help="goes before each query's name")
     add("-V", "--wavext", default="", metavar="EXT", help="goes after each query's name")
-    add("-H", "--ncores", type=int, default=1, metavar="N", help="processes to use")
+    add("-H", "--ncores", type=int, metavar="N", help="processes (default: 1, and more for a show)")
     add("-v", "--verbose", default="1", metavar="N", help="if empty, print only query and track")
     for flags, meaning in _SWITCHES.items():
         add(*flags.split(), action="store_true", help=meaning)
@@ -99,15 +99,16 @@ def _match(args: argparse.Namespace, names: list[str], report: Callable[[str], N
     from rerank.jobs import dropin
     from rerank.jobs.batch import Batch
 
-    began, is_serial, database = time.monotonic(), args.ncores <= 1, printable(args.dbase)
-    batch = Batch(args.dbase, options.keywords(args) | {"jobs": 1})
+    processes = max(1, args.ncores or 1)
+    began, is_serial, database = time.monotonic(), processes == 1, printable(args.dbase)
+    batch = Batch(args.dbase, options.keywords(args) | {"jobs": None if args.ncores is None else 1})
     if args.verbose:
         report(f"{time.ctime()} Reading hash table {database}")
     tracks, hashes, dropped = dropin.size_of(batch)
     share = f"{100 * dropped / max(1, hashes):.2f}% dropped"
     print(f"Read fprints for {tracks} files ( {hashes} hashes) from {database} ({share})")
     total_s = 0.0
-    with closing(dropin.answers(batch, names, max(1, args.ncores))) as answers:
+    with closing(dropin.answers(batch, names, processes)) as answers:
         for number, answer in enumerate(answers):
             query, result = printable(answer.result.query), answer.result
             if result.error and not args.continue_on_error:

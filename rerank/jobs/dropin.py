@@ -120,6 +120,8 @@ def _of_audio(name: str, engine: Audfprint, pipeline: Pipeline) -> tuple[Result,
         start = np.array([round(span.start_s / engine.frame_s), 0], np.int32)
         return engine.hits(hashes[first:stop] - start, pipeline.options.top)
 
+    if duration_s <= config.long_query_s:  # threads would only slow a script's many short queries
+        pipeline = replace(pipeline, options=replace(pipeline.options, jobs=1))
     return replace(pipeline, hashed=hits_in).result(query), hashes, duration_s
 
 
