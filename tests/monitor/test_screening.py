@@ -78,7 +78,7 @@ def test_short_tracks_are_tried_in_every_window(screen):
 def test_the_plays_are_the_same_for_far_fewer_shortlists(collection, monkeypatch):
     show = np.concatenate([piece(101, 45), cut(collection.tracks[NAME], 9, 6), piece(102, 45)])
     asked, shortlists = [], Audfprint.shortlists
-    monkeypatch.setattr(Audfprint, "shortlists", lambda *it: asked.append(1) or shortlists(*it))
+    monkeypatch.setattr(Audfprint, "shortlists", lambda *it: asked.extend(it[1]) or shortlists(*it))
     counts, spans = [], []
     for settings in (SHARES, {"talk_share": 0.0}):
         asked.clear()

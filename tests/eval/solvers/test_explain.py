@@ -31,4 +31,4 @@ def test_without_the_extra_the_report_says_so(cases, monkeypatch):
     monkeypatch.setattr(explain, "find_spec", lambda name: None)
     report = Report("")
     assert explain.add_models(report, {"many": cases}, seed=0) == {}
-    assert "extra `explain`" in report.html()
+    assert "extra <code>explain</code>" in report.html()
