@@ -111,11 +111,8 @@ class Retriever:
             found.append(self._look_up(self._index.partial_ivf, features, config.deep_probe))
         return voting.places(found, len(bands), config)
 
-    def likeliest(self, places: voting.Places | None, hours: float) -> Iterator[str]:
+    def likeliest(self, places: voting.Places, hours: float) -> Iterator[str]:
         """Yield indexed tracks of so many hours: those of the `places` and the most voted first."""
-        if places is None:
-            yield from self.indexed
-            return
         shallow = self._by_votes[: self._config.shallow_ranks]
         numbers = _interleaved(dict.fromkeys(places.tracks.tolist()), shallow)
         seen = set[str]()

@@ -1,8 +1,8 @@
 """The stage that tries the waveform at hundreds of lags, all over the collection.
 
 The waveform can confirm a track far below where its profile stands out, but only at the right lag.
-A sweep of the partials (`lag_ranking`) picks the lags in up to some tens of hours. In more, the
-index's votes say which hours are swept, and pick further lags themselves.
+A sweep of the partials and the bands (`lag_ranking`) picks the lags in up to some tens of hours. In
+more, the index's votes say which hours are swept, and pick further lags themselves.
 """
 
 import math
@@ -98,7 +98,8 @@ def _rankings(query: QueryFeatures, retriever: Retriever) -> Iterator[Sequence[P
     hours, voted = config.sweep_hours_budget / query.duration_s, None
     if retriever.sweep_hours.sum() > hours:
         voted = retriever.voted_places(query)
-    profiles = retriever.cached_profiles(retriever.likeliest(voted, hours))
+    reached = retriever.likeliest(voted, hours) if voted else retriever.indexed
+    profiles = retriever.cached_profiles(reached)
     depth = np.interp(query.clarity, config.clarities, (1, config.clear_depth))
     count = round(config.partial_lags * min(1, depth * config.usual_s / query.duration_s))
     yield lag_ranking.by_partials(query, profiles, count, context)
